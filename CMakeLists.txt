@@ -1,0 +1,31 @@
+cmake_minimum_required(VERSION 3.22)
+project(waferfit VERSION 0.1.0 DESCRIPTION "Statistical SPICE models from wafer measurements" LANGUAGES CXX)
+
+option(WAFERFIT_BUILD_TESTS "Build the tests" OFF)
+option(WAFERFIT_BUILD_BENCHMARKS "Build the benchmarks against Ceres and cminpack" OFF)
+option(WAFERFIT_WARNINGS_AS_ERRORS "Fail the build on a compiler warning" OFF)
+option(WAFERFIT_CUDA "Build the CUDA plug-in if nvcc is found" ON)
+option(WAFERFIT_MPI "Build the MPI plug-in if MPI is found" ON)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+include(GNUInstallDirs)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/waferfit)
+
+include(cmake/dependencies.cmake)
+include(cmake/compiler_options.cmake)
+
+add_subdirectory(kernels)
+add_subdirectory(host)
+
+if(WAFERFIT_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(WAFERFIT_BUILD_BENCHMARKS)
+  add_subdirectory(benchmarks)
+endif()

@@ -1,0 +1,25 @@
+set(WAFERFIT_HOST_LIBRARIES Boost::headers Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json
+                            OpenMP::OpenMP_CXX tomlplusplus::tomlplusplus ZLIB::ZLIB ${FREEXL_LIBRARY} ${CMAKE_DL_LIBS})
+set(WAFERFIT_HOST_LIBRARIES ${WAFERFIT_HOST_LIBRARIES} PARENT_SCOPE)
+
+# Each folder is compiled as one unit: parsing and instantiating Eigen once a file would triple the build.
+function(waferfit_add_folders target)
+  foreach(folder IN LISTS ARGN)
+    file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
+    target_sources(${target} PRIVATE ${sources})
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  waferfit_configure_target(${target})
+endfunction()
+
+add_library(waferfit STATIC)
+add_library(waferfit::waferfit ALIAS waferfit)
+waferfit_add_folders(waferfit support model io io/measurements backend extraction spatial propagation simulation
+                     report pipeline)
+target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit")
+target_compile_features(waferfit PUBLIC cxx_std_20)
+target_include_directories(waferfit INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(waferfit PRIVATE waferfit_cpu ${WAFERFIT_HOST_LIBRARIES})

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace waferfit {
+
+/// The ranks of one job. This base class is a job of one.
+class Cluster {
+ public:
+  Cluster() = default;
+  Cluster(const Cluster&) = delete;
+  Cluster& operator=(const Cluster&) = delete;
+  virtual ~Cluster() = default;
+
+  [[nodiscard]] virtual int rank() const { return 0; }
+  [[nodiscard]] virtual int size() const { return 1; }
+  /// Among the ranks on this machine.
+  [[nodiscard]] virtual int local_rank() const { return 0; }
+  [[nodiscard]] virtual int local_size() const { return 1; }
+
+  /// Every rank gives some bytes, and gets those of all, in order of rank.
+  virtual std::vector<std::string> all_gather(const std::string& bytes) { return {bytes}; }
+
+  [[nodiscard]] bool is_leader() const { return rank() == 0; }
+  [[nodiscard]] bool owns(std::size_t task) const { return task % static_cast<std::size_t>(size()) == static_cast<std::size_t>(rank()); }
+};
+
+/// Runs `work` on every rank, and gathers what each returns. If any throws, all throw the Error of the
+/// lowest such rank, so that none is left waiting.
+std::vector<std::string> together(Cluster& cluster, const std::function<std::string()>& work);
+
+/// Starts MPI if a launcher started this process as one of several. Otherwise MPI is not even loaded.
+std::unique_ptr<Cluster> join_cluster();
+
+/// This process's rank by its launcher's environment; 0 without one.
+int launcher_rank();
+
+}  // namespace waferfit
+
+/// What the MPI plug-in exports. The caller owns the result.
+extern "C" __attribute__((visibility("default"))) waferfit::Cluster* waferfit_mpi_cluster();

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "cuda/plugin.hpp"
+#include "engine.hpp"
+#include "waferfit/backend.hpp"
+
+namespace waferfit {
+
+struct BackendAccess {
+  static Engine& engine(const Backend& backend) { return *backend.engine_; }
+};
+
+inline Engine& engine_of(const Backend& backend) { return BackendAccess::engine(backend); }
+
+/// The best instruction set, or the one in WAFERFIT_ISA.
+std::unique_ptr<Engine> make_cpu_engine();
+
+/// Carries on with the CPU if `gpu` fails in the middle of a run; hardware() then says why.
+std::unique_ptr<Engine> with_cpu_fallback(std::unique_ptr<Engine> gpu);
+
+/// Loads the plug-in, but only once a driver has answered. Throws Error, which names the cause.
+const cuda::Plugin& cuda_plugin();
+
+}  // namespace waferfit

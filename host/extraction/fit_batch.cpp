@@ -1,0 +1,109 @@
+#include "extraction/fit_batch.hpp"
+
+#include <unordered_map>
+
+#include "model/evaluate.hpp"
+#include "model/parameters.hpp"
+#include "support/parallel.hpp"
+#include "support/statistics.hpp"
+
+namespace waferfit {
+namespace {
+
+constexpr std::size_t starter_points = 8;
+
+/// Points far apart in the bias plane, from just under the threshold upwards. They depend on the grid and
+/// the card alone, so that no device's data reaches another's fit.
+std::vector<int> choose_starter(const Card& card, const std::vector<core::Terminals<float>>& terminals, const core::Segment& segment) {
+  const double threshold = sign_of(card.type) * card[Parameter::vto] - 0.1;
+  std::vector<int> candidates;
+  std::vector<Eigen::Vector2d> places;
+  for (const bool picky : {true, false}) {
+    for (int i = segment.begin; i < segment.end; ++i) {
+      const double overdrive = static_cast<double>(terminals[i].gate) - 1.3 * static_cast<double>(terminals[i].source) - threshold;
+      if (picky && (overdrive <= 0.0 || terminals[i].half_vds == 0.0F)) continue;
+      candidates.push_back(i);
+      places.emplace_back(std::sqrt(std::max(overdrive, 0.0)), std::sqrt(2.0 * static_cast<double>(terminals[i].half_vds)));
+    }
+    if (candidates.size() >= starter_points) break;
+  }
+  std::vector<int> chosen;
+  std::vector<double> gap(places.size(), infinity);
+  for (std::size_t next = places.size() - 1; chosen.size() < starter_points;) {
+    chosen.push_back(candidates[next]);
+    for (std::size_t i = 0; i < places.size(); ++i) gap[i] = std::min(gap[i], (places[i] - places[next]).squaredNorm());
+    next = static_cast<std::size_t>(std::ranges::max_element(gap) - gap.begin());
+  }
+  return chosen;
+}
+
+void check_free(const Card& card, const std::vector<Parameter>& free) {
+  if (free.empty()) fail("no parameter is free; name some with --free");
+  for (const Parameter p : free) {
+    if (std::ranges::count(free, p) > 1) fail("{} is listed twice among the free parameters", name_of(p));
+    const bool field_model = card[Parameter::e0] != 0.0;
+    if (p == (field_model ? Parameter::theta : Parameter::e0)) {
+      fail("{} has no effect in card '{}', whose E0 is {}0; free {} instead", name_of(p), card.name, field_model ? "not " : "", field_model ? "E0" : "THETA");
+    }
+  }
+}
+
+}  // namespace
+
+core::FitSetup make_fit_setup(const Card& card, const std::vector<Parameter>& free) {
+  check_free(card, free);
+  core::FitSetup setup{};
+  setup.structure = structure_of(card, card.w, card.l);
+  setup.width = kernel_width(free);
+  setup.starter_steps = 3;
+  setup.max_evaluations = setup.width == core::common_parameters ? 100 : 300;
+  for (int i = 0; i < parameter_count; ++i) {
+    const Parameter p = parameter_at(i);
+    setup.nominal[i] = static_cast<float>(card[p]);
+    setup.unit[i] = static_cast<float>(scale_of(card, p));
+    const float start = setup.nominal[i] / setup.unit[i];
+    const Range range = fit_range(card, p, card.w, card.l);
+    const bool is_free = std::ranges::find(free, p) != free.end();
+    setup.bounds.lower[i] = is_free ? std::min(start, static_cast<float>(range.low) / setup.unit[i]) : start;
+    setup.bounds.upper[i] = is_free ? std::max(start, static_cast<float>(range.high) / setup.unit[i]) : start;
+    const bool in_starter = i < core::common_parameters;
+    setup.starter_bounds.lower[i] = in_starter ? setup.bounds.lower[i] : start;
+    setup.starter_bounds.upper[i] = in_starter ? setup.bounds.upper[i] : start;
+  }
+  return setup;
+}
+
+void FitBatch::prepare(const Card& card, Grid& grid) {
+  const std::vector<Bias>& bias = *grid.bias;
+  grid.segments.emplace_back();
+  for (int i = 0; i < std::ssize(bias); ++i) {
+    grid.terminals.push_back(terminals_of<float>(card.type, bias[i]));
+    if (i == 0 || bias[i].temp != bias[i - 1].temp) grid.segments.push_back({i, i, core::temperature<float>(bias[i].temp, card.tnom)});
+    ++grid.segments.back().end;
+  }
+  const core::Segment longest = *std::ranges::max_element(grid.segments, {}, [](const core::Segment& s) { return s.end - s.begin; });
+  grid.starter = choose_starter(card, grid.terminals, longest);
+  grid.segments.front() = {0, static_cast<int>(grid.starter.size()), longest.temperature};
+  grid.coverage = coverage_of(bias);
+}
+
+FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_floor) : items_(devices.size()) {
+  std::unordered_map<const void*, const Grid*> known;
+  grid_of_item_.reserve(devices.size());
+  for (const Device* device : devices) {
+    const Grid*& grid = known[device->bias.get()];
+    if (grid == nullptr) grid = &grids_.emplace_back(Grid{device->bias.get()});
+    grid_of_item_.push_back(grid);
+  }
+  parallel_for(grids_.size(), [&](std::size_t i) { prepare(card, grids_[i]); });
+  parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      const Device& device = *devices[i];
+      const Grid& grid = *grid_of_item_[i];
+      items_[i] = {grid.terminals.data(), grid.segments.data(), static_cast<int>(grid.segments.size()), grid.starter.data(), device.id.data(),
+                   1.0 / device.m, static_cast<float>(device.m / floor_of(device, chosen_floor))};
+    }
+  });
+}
+
+}  // namespace waferfit

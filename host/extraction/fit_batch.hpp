@@ -1,0 +1,39 @@
+#pragma once
+
+// Devices of one card in the form that the back ends take.
+
+#include <deque>
+
+#include "core/device_fit.hpp"
+#include "extraction/screening.hpp"
+
+namespace waferfit {
+
+/// Throws Error for a set of parameters that cannot be free with this card.
+core::FitSetup make_fit_setup(const Card& card, const std::vector<Parameter>& free);
+
+class FitBatch {
+ public:
+  /// Every device needs at least one point, and must outlive the batch.
+  FitBatch(const Card& card, const DeviceList& devices, double chosen_floor);
+
+  [[nodiscard]] const std::vector<core::FitItem>& items() const { return items_; }
+  [[nodiscard]] const Coverage& coverage(std::size_t item) const { return grid_of_item_[item]->coverage; }
+
+ private:
+  struct Grid {
+    const std::vector<Bias>* bias;
+    std::vector<core::Terminals<float>> terminals{};
+    std::vector<core::Segment> segments{};
+    std::vector<int> starter{};
+    Coverage coverage{};
+  };
+
+  static void prepare(const Card& card, Grid& grid);
+
+  std::deque<Grid> grids_;
+  std::vector<const Grid*> grid_of_item_;
+  std::vector<core::FitItem> items_;
+};
+
+}  // namespace waferfit

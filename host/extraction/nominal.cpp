@@ -1,0 +1,194 @@
+#include "extraction/nominal.hpp"
+
+#include <numbers>
+#include <numeric>
+
+#include "core/ekv_conditions.hpp"
+#include "extraction/curve_fit.hpp"
+#include "extraction/screening.hpp"
+#include "io/card_writer.hpp"
+#include "model/bias.hpp"
+#include "model/evaluate.hpp"
+#include "model/parameters.hpp"
+#include "support/parallel.hpp"
+#include "support/statistics.hpp"
+
+namespace waferfit {
+namespace {
+
+using P = Parameter;
+
+/// Values that the size and the supply suggest. Those that DC data cannot tell stay in the card.
+Card physical_guess(const CardKey& key, const Curve& curve) {
+  Card card = default_card(key.type());
+  card.name = card_name(name_of(key.type()), key.w, key.l);
+  card.w = key.w;
+  card.l = key.l;
+  card.tnom = main_temperature(curve.bias);
+  double supply = 1.0;
+  for (const Bias& bias : curve.bias) supply = std::max(supply, std::abs(bias.vg - bias.vs));
+  constexpr double oxide_field = 5e8;  // V/m, what gate oxides are run at
+  card[P::cox] = std::stod(fmt::format("{:.2g}", core::oxide_permittivity * oxide_field / supply));
+  card[P::xj] = std::clamp(key.l / 3.0, 1e-8, 2e-7);
+  card[P::ucrit] = std::max(key.pmos ? 1.2e7 : 4e6, 0.3 / key.l);
+  card[P::gamma] = 0.5;
+  card[P::phi] = 0.8;
+  card[P::theta] = 0.1;
+  card[P::e0] = card[P::leta] = card[P::weta] = 0.0;
+  return card;
+}
+
+Curve thin_curve(const Curve& curve, std::size_t most) {
+  if (curve.bias.size() <= most) return curve;
+  std::vector<int> points;
+  for (std::size_t i = 0; i < most; ++i) {
+    points.push_back(static_cast<int>(std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0) * static_cast<double>(curve.bias.size())));
+  }
+  std::ranges::sort(points);
+  return select_points(curve, points);
+}
+
+/// Scans the threshold over the gate range. For each, the median current ratio gives KP.
+void guess_threshold_and_gain(Card& card, const Curve& curve) {
+  const double sign = sign_of(card.type);
+  const auto [low, high] = std::ranges::minmax(curve.bias, {}, [&](const Bias& b) { return sign * (b.vg - b.vs); });
+  const double first = std::min(sign * (low.vg - low.vs), 0.0) - 0.3;
+  const double last = sign * (high.vg - high.vs) + 0.3;
+  double best = infinity;
+  Card trial = card;
+  constexpr int steps = 30;
+  for (int step = 0; step <= steps; ++step) {
+    trial[P::vto] = sign * std::lerp(first, last, static_cast<double>(step) / steps);
+    const Vector model = drain_currents(trial, curve.bias);
+    std::vector<double> ratios;
+    for (Index i = 0; i < model.size(); ++i) {
+      if (std::abs(curve.current(i)) > 30.0 * curve.floor && model(i) * curve.current(i) > 0.0) ratios.push_back(curve.current(i) / model(i));
+    }
+    const double gain = ratios.empty() ? 1.0 : median(ratios);
+    double cost = 0.0;
+    for (Index i = 0; i < model.size(); ++i) cost += std::abs(std::asinh(gain * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
+    if (!(cost < best)) continue;
+    best = cost;
+    card[P::vto] = trial[P::vto];
+    card[P::kp] = std::clamp(gain * trial[P::kp], info(P::kp).fit_low, info(P::kp).fit_high);
+  }
+}
+
+/// Leaves out spikes: large errors that their neighbours do not share. A region that EKV fits badly stays in.
+Curve without_spikes(const Card& card, const Curve& curve) {
+  const std::vector<double> errors = to_std(fit_residuals(card, curve).cwiseAbs());
+  const double threshold = std::max(0.1, 10.0 * median(errors));
+  const int count = static_cast<int>(errors.size());
+  std::vector<int> kept;
+  for (int i = 0; i < count; ++i) {
+    std::vector<double> around;
+    // Points are in order of bias, so the neighbours in the list are neighbours on a transfer curve.
+    for (int j = std::max(i - 2, 0); errors[i] > threshold && j <= std::min(i + 2, count - 1); ++j) {
+      if (j != i) around.push_back(errors[j]);
+    }
+    if (around.size() < 2 || errors[i] < 8.0 * quantile(around, 0.6)) kept.push_back(i);
+  }
+  return select_points(curve, kept);
+}
+
+/// The parameters worth trying, the most telling first.
+std::vector<P> candidates_for(const Curve& curve) {
+  const Coverage coverage = coverage_of(curve.bias);
+  std::vector<P> candidates;
+  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::tcv, P::bex, P::ucex}) {
+    if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2)) candidates.push_back(p);
+  }
+  return candidates;
+}
+
+/// Gain and threshold, then the slope and mobility, then the short-channel effects from several starts:
+/// those trade off against each other, and have local minima.
+Card staged_fit(const Card& guess, const Curve& curve, const std::vector<P>& free) {
+  const Curve sparse = thin_curve(curve, 250);
+  const auto among_free = [&](std::vector<P> wanted) {
+    std::erase_if(wanted, [&](P p) { return std::ranges::find(free, p) == free.end(); });
+    return wanted;
+  };
+  Card start = guess;
+  if (!among_free({P::vto}).empty()) guess_threshold_and_gain(start, sparse);
+  fit_curve(start, sparse, among_free({P::vto, P::kp}), Loss::robust, 10);
+  fit_curve(start, sparse, among_free({P::vto, P::kp, P::gamma, P::theta, P::ucrit, P::tcv, P::bex}), Loss::robust, 20);
+  Card best = start;
+  double best_cost = infinity;
+  for (const auto& [lambda, field, junction] : {std::array{1.0, 1.0, 1.0}, std::array{3.0, 4.0, 0.2}, std::array{0.3, 0.5, 5.0}}) {
+    Card card = start;
+    for (const P p : among_free({P::lambda, P::ucrit, P::xj})) {
+      const Range range = fit_range(guess, p, guess.w, guess.l);
+      card[p] = std::clamp(guess[p] * (p == P::lambda ? lambda : (p == P::xj ? junction : field)), range.low, range.high);
+    }
+    const double cost = fit_curve(card, sparse, free, Loss::robust, 60);
+    if (cost < best_cost) {
+      best_cost = cost;
+      best = card;
+    }
+  }
+  return best;
+}
+
+/// Puts back to its guess each parameter that is loosely determined and whose loss the others make good.
+void fix_unidentified(Card& card, const Card& guess, const Curve& curve, std::vector<P>& free, double cost) {
+  for (auto j = std::ssize(free) - 1; j >= 2; --j) {
+    // Exact data would otherwise pin parameters through differences that no instrument resolves.
+    const double variance = std::max(cost / static_cast<double>(std::max<std::size_t>(curve.bias.size() - std::min(curve.bias.size(), free.size()), 1)), 1e-10);
+    if (relative_errors(card, curve, free)(j) * std::sqrt(variance) < 0.3) continue;
+    Card trial = card;
+    trial[free[j]] = guess[free[j]];
+    std::vector<P> fewer = free;
+    fewer.erase(fewer.begin() + j);
+    const double trial_cost = fit_curve(trial, curve, fewer, Loss::squares, 60);
+    if (!(trial_cost - cost < 9.0 * variance)) continue;
+    card = trial;
+    free = fewer;
+    cost = trial_cost;
+  }
+}
+
+void fit_card(NominalCard& nominal, const Curve& curve) {
+  const Card guess = nominal.card;
+  nominal.fitted = candidates_for(curve);
+  nominal.card = staged_fit(guess, curve, nominal.fitted);
+  const Curve clean = without_spikes(nominal.card, curve);
+  const double cost = fit_curve(nominal.card, clean, nominal.fitted, Loss::squares, 200);
+  fix_unidentified(nominal.card, guess, clean, nominal.fitted, cost);
+  std::ranges::sort(nominal.fitted);
+  if (clean.bias.size() < curve.bias.size()) {
+    notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes", guess.name, counted(curve.bias.size() - clean.bias.size(), "point"));
+  }
+}
+
+}  // namespace
+
+Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double chosen_floor, const Card* given) {
+  check_gate_direction(devices);
+  const DeviceList sample = thin_out(devices, 4000);
+  const DeviceList working = only_ok(sample, screen(sample));
+  Nominal nominal;
+  if (!working.empty()) nominal.typical = typical_curve(working, chosen_floor);
+  NominalCard& fit = nominal.fit;
+  fit.card = given != nullptr ? *given : physical_guess(key, nominal.typical);
+  fit.devices = devices.size();
+  fit.points = nominal.typical.bias.size();
+  if (working.empty()) {
+    notify(fit.warnings, "{}: no device works as a transistor{}", fit.card.name, given != nullptr ? "" : ", so the card holds only guesses");
+    return nominal;
+  }
+  if (given == nullptr) fit_card(fit, nominal.typical);
+  fit.rms = fit_rms(fit.card, nominal.typical);
+  if (!(fit.rms < 0.2)) notify(fit.warnings, "{}: the card is {:.0f} % (rms) from the typical device; check the polarity, the size, the biases and --floor", fit.card.name, 100.0 * fit.rms);
+  return nominal;
+}
+
+std::vector<NominalCard> fit_nominal(const Measurements& measurements, const NominalOptions& options) {
+  const auto by_key = group_devices(measurements.devices);
+  const std::vector<std::pair<CardKey, DeviceList>> groups(by_key.begin(), by_key.end());
+  std::vector<NominalCard> cards(groups.size());
+  parallel_for(groups.size(), [&](std::size_t i) { cards[i] = extract_nominal(groups[i].first, groups[i].second, options.floor).fit; });
+  return cards;
+}
+
+}  // namespace waferfit

@@ -1,0 +1,140 @@
+#include "extraction/screening.hpp"
+
+#include <unordered_map>
+
+#include "model/bias.hpp"
+#include "model/evaluate.hpp"
+#include "model/parameters.hpp"
+#include "support/statistics.hpp"
+
+namespace waferfit {
+namespace {
+
+/// A dead device passes less than this share of its peers' on-current, or less than `dead_amperes`.
+constexpr double dead_share = 2e-4;
+constexpr double dead_amperes = 1e-11;
+/// Across this gate swing, in volts, even a device deep in strong inversion changes by more than `gate_effect`.
+constexpr double telling_swing = 0.3;
+constexpr double gate_effect = 1.05;
+
+/// The point where a device should conduct most, and the one below it where it should conduct least.
+struct OnAndOff {
+  int on = -1;
+  int off = -1;  // -1 when the gate is not swept far enough to tell
+};
+
+OnAndOff find_on_and_off(const std::vector<Bias>& grid, Polarity type) {
+  OnAndOff found;
+  double best = -infinity;
+  for (int i = 0; i < std::ssize(grid); ++i) {
+    const auto t = terminals_of<double>(type, grid[i]);
+    const double drive = t.gate - 1.3 * t.source + 0.6 * t.half_vds;
+    if (2.0 * t.half_vds < bias_tolerance || drive <= best) continue;
+    best = drive;
+    found.on = i;
+  }
+  double widest = telling_swing;
+  for (int i = 0; found.on >= 0 && i < std::ssize(grid); ++i) {
+    Bias moved = grid[i];
+    moved.vg = grid[found.on].vg;
+    const double swing = sign_of(type) * (moved.vg - grid[i].vg);
+    if (swing <= widest || bias_distance(moved, grid[found.on]) >= bias_tolerance) continue;
+    widest = swing;
+    found.off = i;
+  }
+  return found;
+}
+
+struct Conduction {
+  double on = not_a_number;  // amperes per parallel device
+  double off = not_a_number;
+};
+
+std::vector<Conduction> conductions(const DeviceList& devices) {
+  std::unordered_map<const void*, OnAndOff> by_grid;
+  std::vector<Conduction> result;
+  result.reserve(devices.size());
+  for (const Device* device : devices) {
+    const auto [entry, fresh] = by_grid.try_emplace(device->bias.get());
+    if (fresh) entry->second = find_on_and_off(*device->bias, device->type);
+    const auto at = [&](int i) { return i < 0 ? not_a_number : std::abs(device->id[i]) / device->m; };
+    result.push_back({at(entry->second.on), at(entry->second.off)});
+  }
+  return result;
+}
+
+bool gate_is_idle(const Conduction& c) { return c.on < gate_effect * c.off; }
+
+FitStatus judge_device(const Device& device, const Conduction& c, double typical) {
+  if (device.clipped_points > 9 * std::ssize(device.id)) return FitStatus::shorted;
+  if (std::isnan(c.on)) return FitStatus::too_few_points;
+  if (c.on < dead_amperes || c.on < dead_share * typical) return FitStatus::dead;
+  if (c.on > 1e3 * typical) return FitStatus::shorted;
+  if (!gate_is_idle(c)) return FitStatus::ok;
+  return c.on < 0.5 * typical ? FitStatus::leaky : FitStatus::shorted;
+}
+
+}  // namespace
+
+std::vector<FitStatus> screen(const DeviceList& devices) {
+  const std::vector<Conduction> all = conductions(devices);
+  std::vector<double> working;
+  for (const Conduction& c : all) {
+    if (c.on > dead_amperes && !gate_is_idle(c)) working.push_back(c.on);
+  }
+  // The upper quartile still belongs to working devices when more than half are dead.
+  const double typical = quantile(working, 0.75);
+  std::vector<FitStatus> statuses;
+  statuses.reserve(devices.size());
+  for (std::size_t i = 0; i < devices.size(); ++i) statuses.push_back(judge_device(*devices[i], all[i], typical));
+  return statuses;
+}
+
+DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuses) {
+  DeviceList kept;
+  for (std::size_t i = 0; i < devices.size(); ++i) {
+    if (statuses[i] == FitStatus::ok) kept.push_back(devices[i]);
+  }
+  return kept;
+}
+
+void check_gate_direction(const DeviceList& devices) {
+  const std::vector<Conduction> all = conductions(thin_out(devices, 200));
+  const auto backwards = std::ranges::count_if(all, [](const Conduction& c) { return c.off > 1e-7 && c.off > 10.0 * c.on; });
+  if (2 * backwards <= std::ssize(all)) return;
+  fail("the devices with W = {:g}, L = {:g} were taken for {}, but they turn off as the gate is driven on. For a PMOS with its source at the supply, "
+       "give --set vs=VOLTS; otherwise give the polarity with --set type=nmos or pmos",
+       devices[0]->w, devices[0]->l, name_of(devices[0]->type));
+}
+
+Coverage coverage_of(std::span<const Bias> grid) {
+  const auto varies = [&](const auto& value, double tolerance) {
+    double low = infinity;
+    double high = -infinity;
+    for (const Bias& bias : grid) {
+      if (std::abs(bias.vd - bias.vs) < bias_tolerance) continue;
+      low = std::min(low, value(bias));
+      high = std::max(high, value(bias));
+    }
+    return high - low > tolerance;
+  };
+  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, 5 * bias_tolerance), varies([](const Bias& b) { return b.vg - b.vs; }, 5 * bias_tolerance),
+          varies([](const Bias& b) { return b.temp; }, 5.0)};
+}
+
+bool Coverage::reveals(Parameter parameter) const {
+  switch (parameter) {
+    case Parameter::ucrit:
+    case Parameter::lambda:
+    case Parameter::leta:
+    case Parameter::xj: return drain_voltages;
+    case Parameter::theta:
+    case Parameter::e0: return gate_voltages;
+    case Parameter::tcv:
+    case Parameter::bex: return temperatures;
+    case Parameter::ucex: return temperatures && drain_voltages;
+    default: return true;
+  }
+}
+
+}  // namespace waferfit

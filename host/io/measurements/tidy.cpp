@@ -1,0 +1,194 @@
+#include "io/measurements/tidy.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <tuple>
+#include <unordered_map>
+
+#include "io/measurements/sweeps.hpp"
+#include "model/bias.hpp"
+#include "model/parameters.hpp"
+#include "support/statistics.hpp"
+
+namespace waferfit {
+namespace {
+
+using Grid = std::shared_ptr<const std::vector<Bias>>;
+
+/// What tidying does to every device that has one raw grid and polarity.
+struct GridPlan {
+  Grid raw;  // keeps the address that the plan is filed under from being reused
+  Grid tidy;
+  std::vector<int> order;  // of the raw points
+  Polarity type = Polarity::nmos;
+  bool mirrored = false;
+  bool bulk_tied = false;
+  bool out_and_back = false;
+  bool repeated = false;
+};
+
+double net_vds(const std::vector<Bias>& grid) {
+  double drain = 0.0;
+  double gate = 0.0;
+  for (const Bias& bias : grid) {
+    drain += bias.vd - bias.vs;
+    gate += bias.vg - bias.vs;
+  }
+  return drain != 0.0 ? drain : gate;
+}
+
+/// A PMOS with its source at 0 V and its drain and gate above it can only be given as magnitudes.
+bool given_as_magnitudes(const std::vector<Bias>& grid) {
+  double gate = 0.0;
+  for (const Bias& bias : grid) {
+    if (bias.vs != 0.0 || bias.vd < -bias_tolerance) return false;
+    gate += bias.vg;
+  }
+  return gate > 0.0;
+}
+
+/// Leaves out a plateau at a round current under different gate voltages: compliance that no flag marks.
+void drop_unflagged_clipping(Device& device) {
+  double top = 0.0;
+  for (const double current : device.id) top = std::max(top, std::abs(current));
+  const auto near_top = [&](double current) { return std::abs(current) >= FragmentBuilder::clipping_share * top; };
+  if (top == 0.0 || std::ranges::count_if(device.id, near_top) < 3) return;
+  const double digits = top / std::pow(10.0, std::floor(std::log10(top)) - 2.0);  // 100 to 1000
+  if (std::abs(digits - 5.0 * std::round(digits / 5.0)) > 1e-4 * digits) return;
+  std::vector<double> gates;
+  std::vector<Bias> grid;
+  std::vector<double> currents;
+  for (std::size_t i = 0; i < device.id.size(); ++i) {
+    if (near_top(device.id[i])) {
+      gates.push_back((*device.bias)[i].vg);
+    } else {
+      grid.push_back((*device.bias)[i]);
+      currents.push_back(device.id[i]);
+    }
+  }
+  if (count_levels(gates, 0.02) < 2) return;
+  device.clipped_points += static_cast<int>(gates.size());
+  device.bias = std::make_shared<const std::vector<Bias>>(std::move(grid));
+  device.id = std::move(currents);
+}
+
+class Tidier {
+ public:
+  Tidier(const ReadOptions& options, TidyCounts& counts) : options_(options), counts_(counts) {}
+
+  Device tidy(Fragment& fragment) {
+    Device& device = fragment.device;
+    if (options_.compliance == 0.0) drop_unflagged_clipping(device);
+    const GridPlan& plan = plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
+    const std::vector<Bias>& grid = *plan.tidy;
+    scratch_.swap(device.id);
+    device.id.resize(grid.size());
+    double power = 0.0;
+    for (std::size_t i = 0; i < grid.size(); ++i) {
+      device.id[i] = scratch_[plan.order[i]];
+      power += device.id[i] * (grid[i].vd - grid[i].vs);
+    }
+    // A transistor cannot deliver power, so the current was recorded as a magnitude or at the source.
+    // Dead devices read noise of either sign, and are left as they are.
+    const bool reversed = power < -1e-8;
+    if (reversed) {
+      for (double& current : device.id) current = -current;
+    }
+    if (plan.repeated) sort_repeats(grid, device.id);
+    device.bias = plan.tidy;
+    device.type = plan.type;
+
+    count(TidyCounts::out_and_back, plan.out_and_back);
+    count(TidyCounts::repeated, plan.repeated && !(plan.out_and_back && options_.sweep == Sweep::both));
+    count(TidyCounts::magnitudes, plan.mirrored);
+    count(TidyCounts::reversed_current, reversed && !plan.mirrored);
+    count(TidyCounts::bulk_tied, plan.bulk_tied);
+    counts_.of[TidyCounts::invalid_points] += static_cast<std::size_t>(device.invalid_points);
+    counts_.of[TidyCounts::clipped_points] += static_cast<std::size_t>(device.clipped_points);
+    counts_.of[TidyCounts::other_leg_points] += plan.raw->size() - grid.size();
+    return std::move(device);
+  }
+
+ private:
+  void count(TidyCounts::Kind kind, bool happened) { counts_.of[kind] += happened ? 1 : 0; }
+
+  /// Readings at one bias go in order of size, so that the order of rows leaves no trace.
+  static void sort_repeats(const std::vector<Bias>& grid, std::vector<double>& currents) {
+    for (std::ptrdiff_t first = 0, end = 0; first < std::ssize(grid); first = end) {
+      while (end < std::ssize(grid) && grid[end] == grid[first]) ++end;
+      std::sort(currents.begin() + first, currents.begin() + end);
+    }
+  }
+
+  const GridPlan& plan_for(const Grid& raw, std::optional<Polarity> type) {
+    GridPlan& plan = plans_[{raw.get(), type ? static_cast<int>(*type) : 0}];
+    if (plan.raw) return plan;
+    plan.raw = raw;
+    std::vector<Bias> grid = *raw;
+    plan.type = type.value_or(net_vds(grid) < 0.0 ? Polarity::pmos : Polarity::nmos);
+    plan.mirrored = plan.type == Polarity::pmos && given_as_magnitudes(grid);
+    double highest_source = 0.0;
+    for (const Bias& bias : grid) highest_source = std::max(highest_source, bias.vs);
+    for (Bias& bias : grid) {
+      if (std::isnan(bias.vb)) {
+        // A well at 0 V under a source at the supply would be a forward-biased diode.
+        plan.bulk_tied = plan.type == Polarity::pmos && highest_source > 0.0;
+        bias.vb = plan.bulk_tied ? highest_source : 0.0;
+      } else if (plan.mirrored) {
+        bias.vb = std::abs(bias.vb);
+      }
+      if (plan.mirrored) bias = {0.0 - bias.vg, 0.0 - bias.vd, 0.0, bias.vb, bias.temp};
+    }
+    SweepChoice choice = choose_legs(grid, options_.sweep);
+    plan.out_and_back = choice.out_and_back;
+    plan.order = std::move(choice.kept);
+    std::ranges::stable_sort(plan.order, {}, [&](int i) { return std::tie(grid[i].temp, grid[i].vb, grid[i].vs, grid[i].vd, grid[i].vg); });
+    std::vector<Bias> sorted;
+    sorted.reserve(plan.order.size());
+    for (const int i : plan.order) sorted.push_back(grid[i]);
+    plan.repeated = std::ranges::adjacent_find(sorted) != sorted.end();
+    plan.tidy = share(std::move(sorted));
+    return plan;
+  }
+
+  Grid share(std::vector<Bias> grid) {
+    const Grid fresh = std::make_shared<const std::vector<Bias>>(std::move(grid));
+    return grids_.try_emplace({reinterpret_cast<const char*>(fresh->data()), fresh->size() * sizeof(Bias)}, fresh).first->second;
+  }
+
+  const ReadOptions& options_;
+  TidyCounts& counts_;
+  std::map<std::pair<const void*, int>, GridPlan> plans_;
+  std::unordered_map<std::string_view, Grid> grids_;
+  std::vector<double> scratch_;
+};
+
+}  // namespace
+
+std::vector<Device> tidy(std::vector<Fragment> fragments, const ReadOptions& options, TidyCounts& counts) {
+  Tidier tidier(options, counts);
+  std::vector<Device> devices;
+  devices.reserve(fragments.size());
+  for (Fragment& fragment : fragments) devices.push_back(tidier.tidy(fragment));
+  return devices;
+}
+
+Notices explain(const TidyCounts& counts, Sweep sweep) {
+  Notices notices;
+  const auto say = [&](TidyCounts::Kind kind, std::string_view noun, std::string_view what) {
+    if (counts.of[kind] > 0) notify(notices, "{}: {}", counted(counts.of[kind], noun), what);
+  };
+  say(TidyCounts::out_and_back, "device",
+      sweep == Sweep::both ? "swept out and back; using both legs"
+                           : fmt::format("swept out and back; using the {} leg and leaving out {} (change with --sweep)", sweep == Sweep::outward ? "outward" : "return",
+                                         counted(counts.of[TidyCounts::other_leg_points], "point")));
+  say(TidyCounts::repeated, "device", "measured more than once at some biases; every reading counts as a point (if these are different devices, tell them apart with --column dut=NAME)");
+  say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
+  say(TidyCounts::reversed_current, "device", "the current flows against the drain voltage; its sign was reversed");
+  say(TidyCounts::bulk_tied, "PMOS device", "the source is above 0 V and no vb is given; the well was tied to the source");
+  say(TidyCounts::invalid_points, "point", "left out as empty, not a number, or overflow");
+  say(TidyCounts::clipped_points, "point", "left out as clipped at the instrument's compliance");
+  return notices;
+}
+
+}  // namespace waferfit

@@ -1,0 +1,22 @@
+#pragma once
+
+// From merged rows to devices that the analyses can trust: polarity and signs settled, clipped points
+// and unwanted sweep legs left out, and the points in one fixed order.
+
+#include <array>
+
+#include "io/measurements/fragments.hpp"
+
+namespace waferfit {
+
+/// What tidying did. Counts of several wafers add up.
+struct TidyCounts {
+  enum Kind : int { out_and_back, repeated, magnitudes, reversed_current, bulk_tied, invalid_points, clipped_points, other_leg_points, kinds };
+  std::array<std::size_t, kinds> of{};
+};
+
+std::vector<Device> tidy(std::vector<Fragment> fragments, const ReadOptions& options, TidyCounts& counts);
+
+Notices explain(const TidyCounts& counts, Sweep sweep);
+
+}  // namespace waferfit

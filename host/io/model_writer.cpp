@@ -1,0 +1,81 @@
+#include "io/json.hpp"
+#include "io/model_file.hpp"
+#include "model/parameters.hpp"
+
+namespace waferfit {
+namespace {
+
+Json card_json(const Card& card) {
+  Json values = Json::object();
+  for (int i = 0; i < parameter_count; ++i) values[std::string(name_of(parameter_at(i)))] = card.values[i];
+  return {{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w}, {"l", card.l}, {"tnom", card.tnom}, {"values", values}};
+}
+
+Json factor_json(const Factor& factor, const Names& labels) {
+  Json json{{"name", factor.name}, {"scope", name_of(factor.scope)}};
+  if (factor.area > 0.0) json["area"] = factor.area;
+  if (!factor.effect.empty()) json["effect"] = factor.effect;
+  Json& loadings = json["loadings"] = Json::object();
+  for (Index i = 0; i < factor.loadings.size(); ++i) {
+    if (factor.loadings(i) != 0.0) loadings[labels[i]] = factor.loadings(i);
+  }
+  return json;
+}
+
+Json pattern_json(const Pattern& pattern) {
+  Json sites = Json::array();
+  for (const PatternSite& site : pattern.sites) {
+    Json& json = sites.emplace_back(Json{{"x", site.x}, {"y", site.y}});
+    if (!site.label.empty()) json = {{"label", site.label}};
+    if (site.weight != 1.0) json["weight"] = site.weight;
+    json["shift"] = to_std(site.shift);
+  }
+  return {{"name", pattern.name}, {"scope", name_of(pattern.scope)}, {"terms", pattern.terms}, {"sites", sites}};
+}
+
+Json rows_json(const Matrix& matrix) {
+  Json rows = Json::array();
+  for (Index i = 0; i < matrix.rows(); ++i) rows.push_back(to_std(matrix.row(i)));
+  return rows;
+}
+
+Json response_json(const EkvResponseSpec& spec, const StatisticalModel& model) {
+  Json outputs = Json::array();
+  for (const Performance& p : spec.performances) {
+    Json& json = outputs.emplace_back(Json{{"name", p.name}, {"card", model.cards[p.card].name}, {"monitor", monitor_names()[static_cast<std::size_t>(p.monitor)]},
+                                           {"vg", p.bias.vg}, {"vd", p.bias.vd}, {"vs", p.bias.vs}, {"vb", p.bias.vb}, {"temp", p.bias.temp}});
+    if (p.w > 0.0) json.update({{"w", p.w}, {"l", p.l}});
+  }
+  return {{"kind", "ekv"}, {"outputs", outputs}};
+}
+
+Json response_json(const SurfaceSpec& spec, const StatisticalModel& /*model*/) {
+  Json outputs = Json::array();
+  for (Index i = 0; i < spec.linear.rows(); ++i) {
+    Json& json = outputs.emplace_back(Json{{"name", spec.outputs[i]}, {"constant", spec.constant(i)}, {"linear", to_std(spec.linear.row(i))}});
+    if (!spec.quadratic.empty()) json["quadratic"] = rows_json(spec.quadratic[i]);
+  }
+  return {{"kind", "surface"}, {"outputs", outputs}};
+}
+
+Json response_json(const DeckSpec& spec, const StatisticalModel& /*model*/) {
+  return {{"kind", "ngspice"}, {"outputs", spec.outputs}, {"path", spec.path}, {"deck", spec.text}};
+}
+
+}  // namespace
+
+std::string format_model(const StatisticalModel& model) {
+  Json json{{"format", "waferfit-model"}, {"version", model_format_version}, {"provenance", model.provenance}};
+  for (const char* list : {"cards", "parameters", "factors", "patterns"}) json[list] = Json::array();
+  for (const Card& card : model.cards) json["cards"].push_back(card_json(card));
+  for (const ModelParameter& p : model.parameters) {
+    json["parameters"].push_back(p.card < 0 ? Json{{"name", p.name}, {"nominal", p.nominal}} : Json{{"name", p.name}, {"card", model.cards[p.card].name}});
+  }
+  const Names labels = model.labels();
+  for (const Factor& factor : model.factors) json["factors"].push_back(factor_json(factor, labels));
+  for (const Pattern& pattern : model.patterns) json["patterns"].push_back(pattern_json(pattern));
+  json["response"] = std::visit([&](const auto& spec) { return response_json(spec, model); }, model.response);
+  return format_json(json);
+}
+
+}  // namespace waferfit

@@ -1,0 +1,38 @@
+#pragma once
+
+// One interface from parameters to performances, for EKV, a fitted surface, or the user's ngspice deck.
+
+#include <memory>
+
+#include "model/statistical_model.hpp"
+
+namespace waferfit {
+
+class Response {
+ public:
+  Response() = default;
+  Response(const Response&) = delete;
+  Response& operator=(const Response&) = delete;
+  virtual ~Response() = default;
+
+  [[nodiscard]] virtual Names outputs() const = 0;
+
+  /// A column of performances for each column of parameter values. May be called from several threads.
+  [[nodiscard]] virtual Matrix evaluate(const Matrix& parameters) const = 0;
+
+  /// An evaluation starts a process, so they are to be used sparingly.
+  [[nodiscard]] virtual bool is_slow() const { return false; }
+};
+
+struct SimulatorOptions {
+  std::string program = "ngspice";
+  double timeout = 60.0;  ///< seconds for one simulation
+};
+
+/// The response keeps a copy of what it needs.
+std::unique_ptr<Response> make_response(const StatisticalModel& model, const SimulatorOptions& simulator = {});
+
+/// "A", "V" or "S" for each output of an EKV response; empty where the unit is the user's.
+Names output_units(const StatisticalModel& model);
+
+}  // namespace waferfit

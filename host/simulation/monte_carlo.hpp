@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+
+#include "backend/cluster.hpp"
+#include "engine.hpp"
+#include "propagation/response.hpp"
+#include "simulation/draws.hpp"
+#include "simulation/tally.hpp"
+
+namespace waferfit {
+
+/// Outputs as a function of random draws.
+struct Experiment {
+  Names outputs;
+  int normals = 0;
+  int choices = 0;
+  /// A column of outputs for each column of draws.
+  std::function<Matrix(const Matrix&)> evaluate;
+  bool slow = false;
+  /// Not null when a back end's fused kernel can stand in for `evaluate`.
+  const StatisticalModel* fused = nullptr;
+};
+
+/// The model's own outputs. Both arguments must outlive the experiment.
+Experiment experiment_of(const StatisticalModel& model, const Response& response);
+
+struct MonteCarloOptions {
+  std::uint64_t samples = 1'000'000;
+  std::uint64_t seed = 1;
+  core::Design design = core::Design::philox;
+  std::map<std::string, Interval> limits{};  ///< by output; NaN for no limit on that side
+
+  /// Called now and then, on every rank, with the share that is done.
+  std::function<void(double)> progress{};
+  /// Called every few seconds with all that is needed to carry on; and such bytes from an earlier run.
+  std::function<void(const std::string&)> save{};
+  std::string saved{};
+  double seconds_between_saves = 2.0;
+};
+
+/// Gives the same tally on every rank, whatever the threads and ranks, and whether or not it was resumed.
+Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine, Cluster& cluster);
+
+/// Throws Error, with a suggestion. A part of a name will do when only one output has it.
+int output_named(const Names& outputs, std::string_view name);
+
+}  // namespace waferfit

@@ -1,0 +1,126 @@
+#include "spatial/pattern_terms.hpp"
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "io/numbers.hpp"
+#include "support/fail.hpp"
+
+namespace waferfit {
+namespace {
+
+using PlaceAxis = double Place::*;
+
+Eigen::ArrayXd centred_axis(const std::vector<Place>& places, PlaceAxis axis) {
+  Eigen::ArrayXd values(std::ssize(places));
+  for (Index i = 0; i < values.size(); ++i) values(i) = places[i].*axis;
+  const double reach = 0.5 * (values.maxCoeff() - values.minCoeff());
+  return (values - (values.minCoeff() + reach)) / (reach > 0.0 ? reach : 1.0);
+}
+
+Terms quadratic_terms(const Eigen::ArrayXd& x, const Eigen::ArrayXd& y) {
+  Terms terms;
+  terms.add("x", x);
+  terms.add("y", y);
+  terms.add("xy", x * y);
+  terms.add("x^2", x * x);
+  terms.add("y^2", y * y);
+  return terms;
+}
+
+/// A zone of one or two places would only single out stray dies.
+template <class Inside>
+void add_region(Terms& terms, std::string name, const std::vector<Place>& places, const Inside& inside, double fewest = 3.0) {
+  Vector member(std::ssize(places));
+  for (Index i = 0; i < member.size(); ++i) member(i) = inside(places[i]) ? 1.0 : 0.0;
+  if (member.sum() >= fewest && member.sum() + fewest <= static_cast<double>(member.size())) terms.add(std::move(name), member);
+}
+
+/// Stripes one to three rows, or columns, wide.
+void add_stripes(Terms& terms, const std::vector<Place>& places, PlaceAxis axis, std::string_view noun) {
+  std::set<double> distinct;
+  for (const Place& place : places) distinct.insert(place.*axis);
+  const std::vector<double> levels(distinct.begin(), distinct.end());
+  constexpr std::size_t most_levels = 300;  // beyond this the positions are not a grid
+  for (std::size_t span = 0; span < 3 && levels.size() <= most_levels; ++span) {
+    for (std::size_t first = 0; first + span < levels.size(); ++first) {
+      const double low = levels[first];
+      const double high = levels[first + span];
+      add_region(terms, span == 0 ? fmt::format("{} {:g}", noun, low) : fmt::format("{}s {:g} to {:g}", noun, low, high), places,
+                 [&](const Place& place) { return place.*axis >= low && place.*axis <= high; });
+    }
+  }
+}
+
+/// The ring is the first and last place of every row and column, which holes inside the map do not disturb.
+void add_edge_rings(Terms& terms, const std::vector<Place>& places) {
+  std::set<Place> inner(places.begin(), places.end());
+  for (const char* name : {"edge ring", "two edge rings"}) {
+    std::map<std::pair<bool, double>, std::pair<Place, Place>> ends;
+    for (const Place& place : inner) {
+      for (const auto& line : {std::pair(false, place.x), std::pair(true, place.y)}) ends.try_emplace(line, place, place).first->second.second = place;
+    }
+    for (const auto& [line, pair] : ends) {
+      inner.erase(pair.first);
+      inner.erase(pair.second);
+    }
+    add_region(terms, name, places, [&](const Place& place) { return !inner.contains(place); });
+  }
+}
+
+}  // namespace
+
+Zone parse_zone(std::string_view text) {
+  const Names parts = split(text, '=');
+  const Names limits = parts.size() == 2 ? words(parts[1], ":,") : Names{};
+  if (limits.size() != 4 || parts[0].empty()) fail<UsageError>("--zone: \"{}\" is not NAME=X0:X1,Y0:Y1", excerpt(text));
+  std::vector<double> at;
+  for (const std::string& limit : limits) at.push_back(option_number(limit, "--zone"));
+  return {parts[0], {std::min(at[0], at[1]), std::min(at[2], at[3])}, {std::max(at[0], at[1]), std::max(at[2], at[3])}};
+}
+
+void Terms::add(std::string name, const Vector& values) {
+  names.push_back(std::move(name));
+  append_column(basis, values);
+}
+
+Terms parabola_terms(const std::vector<Place>& places) {
+  Terms terms;
+  terms.add("constant", Vector::Ones(std::ssize(places)));
+  const Terms all = quadratic_terms(centred_axis(places, &Place::x), centred_axis(places, &Place::y));
+  const Index wanted = places.size() >= 9 ? 5 : (places.size() >= 5 ? 2 : 0);
+  for (Index j = 0; j < wanted; ++j) {
+    const Vector term = all.basis.col(j);
+    const bool is_new = (term - terms.basis * least_squares(terms.basis, term)).norm() > 1e-6;
+    if (is_new) terms.add(all.names[j], term);
+  }
+  return terms;
+}
+
+Terms candidate_terms(const std::vector<Place>& places, const std::vector<Zone>& zones) {
+  const Eigen::ArrayXd x = centred_axis(places, &Place::x);
+  const Eigen::ArrayXd y = centred_axis(places, &Place::y);
+  // Zones come first, so that the user's name wins over a stripe that covers the same places.
+  Terms terms{{}, Matrix(x.size(), 0)};
+  for (const Zone& zone : zones) {
+    const auto inside = [&](const Place& p) { return p.x >= zone.low.x && p.x <= zone.high.x && p.y >= zone.low.y && p.y <= zone.high.y; };
+    add_region(terms, "zone " + zone.name, places, inside, 1.0);
+  }
+  const Terms quadratic = quadratic_terms(x, y);
+  for (Index j = 0; j < quadratic.basis.cols(); ++j) terms.add(quadratic.names[j], quadratic.basis.col(j));
+  const Eigen::ArrayXd r2 = x * x + y * y;
+  terms.add("r^2", r2);
+  terms.add("r", r2.sqrt());
+  terms.add("r^4", r2 * r2);
+  terms.add("x^3", x * x * x);
+  terms.add("x^2y", x * x * y);
+  terms.add("xy^2", x * y * y);
+  terms.add("y^3", y * y * y);
+  add_stripes(terms, places, &Place::y, "row");
+  add_stripes(terms, places, &Place::x, "column");
+  add_edge_rings(terms, places);
+  return terms;
+}
+
+}  // namespace waferfit

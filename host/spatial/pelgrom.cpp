@@ -1,0 +1,46 @@
+#include "model/parameters.hpp"
+#include "spatial/wafer_model.hpp"
+
+namespace waferfit {
+namespace {
+
+/// Each size gives an estimate of ln A, weighted by its own interval. Where they disagree by more than
+/// their errors, the law does not hold exactly, and the error grows to say so.
+std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Polarity type, Parameter parameter, Index column) {
+  PelgromFit fit{type, parameter, parameter != Parameter::vto, 0.0, 0.0, {}, {}};
+  std::vector<double> logs;
+  std::vector<double> weights;
+  for (const CardResult& result : cards) {
+    const WaferHierarchy& hierarchy = result.analysis.hierarchy;
+    if (result.card().type != type || hierarchy.components.empty() || hierarchy.residual_scope != Scope::device) continue;
+    const double variance = hierarchy.components.back().covariance(column, column);
+    const Interval interval = hierarchy.components.back().intervals[column];
+    const double sigma = std::sqrt(variance) / (fit.relative ? std::abs(hierarchy.mean(column)) : 1.0);
+    if (!(interval.low > 0.0) || !std::isfinite(sigma + interval.high)) continue;
+    fit.areas.push_back(result.area());
+    fit.sigmas.push_back(sigma);
+    logs.push_back(std::log(sigma * std::sqrt(result.area())));
+    weights.push_back(square(4.0 * z95 / std::log(interval.high / interval.low)));
+  }
+  if (logs.size() < 2) return std::nullopt;
+  const Vector weight = to_vector(weights);
+  const double mean = weight.dot(to_vector(logs)) / weight.sum();
+  const double scatter = weight.dot((to_vector(logs).array() - mean).square().matrix()) / static_cast<double>(logs.size() - 1);
+  fit.coefficient = std::exp(mean);
+  fit.error = fit.coefficient * std::sqrt(std::max(scatter, 1.0) / weight.sum());
+  return fit;
+}
+
+}  // namespace
+
+std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
+  std::vector<PelgromFit> fits;
+  for (const Polarity type : {Polarity::nmos, Polarity::pmos}) {
+    for (Index j = 0; j < std::ssize(free); ++j) {
+      if (const auto fit = fit_one_law(cards, type, free[j], j)) fits.push_back(*fit);
+    }
+  }
+  return fits;
+}
+
+}  // namespace waferfit

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "spatial/card_analysis.hpp"
+
+namespace waferfit {
+
+/// One card with its devices and what was found of them.
+struct CardResult {
+  CardSetup setup;
+  Population population;
+  CardAnalysis analysis;
+
+  [[nodiscard]] const Card& card() const { return setup.card(); }
+  /// W·L·m, where m is the harmonic mean, as mismatch variances add.
+  [[nodiscard]] double area() const;
+};
+
+/// Joins the cards into one model. Cards that were measured on the same dies share factors and pattern
+/// sites, so the model keeps their correlation, that of NMOS with PMOS included.
+StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free);
+
+struct PelgromFit {
+  Polarity type;
+  Parameter parameter;
+  bool relative;       ///< of σ / value; VTO's is of σ itself
+  double coefficient;  ///< A in σ = A / sqrt(W·L·m), for one device; a pair's difference has √2 more
+  double error;
+  std::vector<double> areas;
+  std::vector<double> sigmas;
+};
+
+/// For each polarity that has mismatch at two sizes or more.
+std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const std::vector<Parameter>& free);
+
+}  // namespace waferfit

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <fmt/format.h>
+
+#include <string>
+#include <vector>
+
+#include "waferfit/error.hpp"
+
+namespace waferfit {
+
+/// What the user should know although the work goes on.
+using Notices = std::vector<std::string>;
+
+/// Flags that cannot go together, or a flag's value of the wrong form.
+class UsageError : public Error {
+ public:
+  using Error::Error;
+};
+
+template <class Exception = Error, class... Args>
+[[noreturn]] void fail(fmt::format_string<Args...> format, Args&&... args) {
+  throw Exception(fmt::format(format, std::forward<Args>(args)...));
+}
+
+template <class... Args>
+void notify(Notices& notices, fmt::format_string<Args...> format, Args&&... args) {
+  notices.push_back(fmt::format(format, std::forward<Args>(args)...));
+}
+
+inline void append(Notices& notices, const Notices& more) { notices.insert(notices.end(), more.begin(), more.end()); }
+
+}  // namespace waferfit

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <exception>
+
+namespace waferfit {
+
+/// Runs `work(0)` to `work(count - 1)` on OpenMP's threads. If some throw, the one with the lowest index
+/// is rethrown, so that the error does not depend on the threads.
+template <class Work>
+void parallel_for(std::size_t count, const Work& work) {
+  std::exception_ptr error;
+  std::size_t error_index = count;
+#pragma omp parallel for schedule(dynamic) if (count > 1)
+  for (std::size_t i = 0; i < count; ++i) {
+    try {
+      work(i);
+    } catch (...) {
+#pragma omp critical(waferfit_first_error)
+      if (i < error_index) {
+        error_index = i;
+        error = std::current_exception();
+      }
+    }
+  }
+  if (error) std::rethrow_exception(error);
+}
+
+/// The same for cheap work: `work(begin, end)` gets ranges of `grain` indices.
+template <class Work>
+void parallel_ranges(std::size_t count, std::size_t grain, const Work& work) {
+  parallel_for((count + grain - 1) / grain, [&](std::size_t part) {
+    work(part * grain, count < (part + 1) * grain ? count : (part + 1) * grain);
+  });
+}
+
+}  // namespace waferfit

@@ -1,0 +1,106 @@
+#include "support/process.hpp"
+
+#include <fcntl.h>
+#include <poll.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <array>
+#include <csignal>
+#include <cstdlib>
+#include <cstring>
+
+#include "support/fail.hpp"
+#include "support/stopwatch.hpp"
+
+namespace waferfit {
+namespace {
+
+/// A child that prints without end must not exhaust our memory.
+constexpr std::size_t most_kept = std::size_t{256} << 20U;
+
+/// Returns the child, whose standard output and error are the write ends of `pipes`.
+pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::path& directory, const std::array<std::array<int, 2>, 2>& pipes, int& error) {
+  std::vector<std::string> copies = arguments;
+  std::vector<char*> pointers;
+  pointers.reserve(copies.size() + 1);
+  for (std::string& argument : copies) pointers.push_back(argument.data());
+  pointers.push_back(nullptr);
+
+  posix_spawn_file_actions_t actions;
+  posix_spawn_file_actions_init(&actions);
+  posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
+  posix_spawn_file_actions_adddup2(&actions, pipes[0][1], STDOUT_FILENO);
+  posix_spawn_file_actions_adddup2(&actions, pipes[1][1], STDERR_FILENO);
+  if (!directory.empty()) posix_spawn_file_actions_addchdir_np(&actions, directory.c_str());
+  posix_spawnattr_t attributes;
+  posix_spawnattr_init(&attributes);
+  posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP);
+  pid_t child = 0;
+  error = posix_spawnp(&child, pointers[0], &actions, &attributes, pointers.data(), environ);
+  posix_spawnattr_destroy(&attributes);
+  posix_spawn_file_actions_destroy(&actions);
+  return child;
+}
+
+/// Reads what is there; closes the stream at its end.
+void drain(pollfd& stream, std::string& text) {
+  if (stream.fd < 0 || stream.revents == 0) return;
+  std::array<char, 65536> buffer{};
+  const ssize_t size = read(stream.fd, buffer.data(), buffer.size());
+  if (size > 0 && text.size() < most_kept) text.append(buffer.data(), static_cast<std::size_t>(size));
+  if (size == 0 || (size < 0 && errno != EINTR)) {
+    close(stream.fd);
+    stream.fd = -1;
+  }
+}
+
+}  // namespace
+
+ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds, const std::filesystem::path& directory) {
+  std::array<std::array<int, 2>, 2> pipes{};
+  for (auto& ends : pipes) {
+    if (pipe2(ends.data(), O_CLOEXEC) != 0) fail("cannot open a pipe: {}", std::strerror(errno));
+  }
+  int error = 0;
+  const pid_t child = spawn(arguments, directory, pipes, error);
+  for (const auto& ends : pipes) close(ends[1]);
+  if (error != 0) {
+    for (const auto& ends : pipes) close(ends[0]);
+    fail("cannot run '{}': {}", arguments[0], std::strerror(error));
+  }
+
+  ProcessResult result;
+  std::array<pollfd, 2> streams{{{pipes[0][0], POLLIN, 0}, {pipes[1][0], POLLIN, 0}}};
+  const Stopwatch watch;
+  int status = 0;
+  for (bool running = true; running;) {
+    const bool open = streams[0].fd >= 0 || streams[1].fd >= 0;
+    if (poll(streams.data(), streams.size(), open ? 20 : 1) > 0) {
+      drain(streams[0], result.output);
+      drain(streams[1], result.errors);
+    }
+    result.timed_out = watch.seconds() > timeout_seconds;
+    if (result.timed_out) kill(-child, SIGKILL);
+    if (!open || result.timed_out) running = waitpid(child, &status, result.timed_out ? 0 : WNOHANG) == 0;
+  }
+  for (const pollfd& stream : streams) {
+    if (stream.fd >= 0) close(stream.fd);
+  }
+  result.status = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+  return result;
+}
+
+TemporaryFolder::TemporaryFolder() {
+  std::string pattern = (std::filesystem::temp_directory_path() / "waferfit-XXXXXX").string();
+  if (mkdtemp(pattern.data()) == nullptr) fail("cannot create {}: {}; set TMPDIR to a writable folder", pattern, std::strerror(errno));
+  path_ = pattern;
+}
+
+TemporaryFolder::~TemporaryFolder() {
+  std::error_code ignored;
+  std::filesystem::remove_all(path_, ignored);
+}
+
+}  // namespace waferfit

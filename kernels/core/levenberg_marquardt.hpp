@@ -1,0 +1,151 @@
+#pragma once
+
+// Bounded Levenberg-Marquardt on the normal equations. It has no data-dependent branches, so each lane
+// of T may be a problem of its own; no lane reads another, and a finished lane no longer changes.
+
+#include "core/symmetric.hpp"
+
+namespace waferfit::core {
+
+template <class T, int N>
+struct NormalEquations {
+  T cost;                   ///< Σ r²
+  T gradient[N];            ///< Jᵀ r
+  Symmetric<T, N> hessian;  ///< Jᵀ J
+
+  WAFERFIT_INLINE void clear() {
+    cost = T(0.0);
+    for (T& element : gradient) element = T(0.0);
+    hessian.clear();
+  }
+
+  WAFERFIT_INLINE void add(const T& residual, const T (&jacobian)[N]) {
+    cost = cost + residual * residual;
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) gradient[i] = gradient[i] + residual * jacobian[i];
+    hessian.add_outer(jacobian);
+  }
+};
+
+/// A variable with lower == upper is fixed.
+template <class S, int N>
+struct Bounds {
+  S lower[N];
+  S upper[N];
+};
+
+struct StopRule {
+  /// Done when |step| · min(1, |step| / |previous step|) < tolerance, which estimates the error that the
+  /// step leaves. |·| is the largest change relative to max(|x|, smallest_size).
+  double tolerance;
+  double smallest_size;
+  /// Also done when a step promises less than this share of the cost.
+  double cost_tolerance;
+  double first_damping;
+};
+
+/// Evaluate the problem at `trial`, call `advance`, and repeat until `done`. `trial` is then the answer.
+template <class T, int N>
+struct LevenbergMarquardt {
+  T trial[N];
+  T best[N];
+  NormalEquations<T, N> at_best;
+  T scale[N];  ///< the largest diagonal of Jᵀ J seen lately, which shapes the damping (Moré, 1978)
+  T damping;
+  T growth;
+  T promised;  ///< the fall in cost from `best` to `trial`, by the linear model
+  T last_step;
+  T evaluations;
+  Flag<T> done;
+
+  /// Starts afresh from `trial`.
+  WAFERFIT_INLINE void restart(const StopRule& rule) {
+    at_best.clear();
+    at_best.cost = T(INFINITY);
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) {
+      best[i] = trial[i];
+      scale[i] = T(0.0);
+    }
+    damping = T(rule.first_damping);
+    growth = T(2.0);
+    promised = last_step = evaluations = T(0.0);
+    done = T(1.0) < T(0.0);
+  }
+
+  /// Returns where `at_trial` was accepted.
+  template <class S>
+  WAFERFIT_INLINE Flag<T> advance(const NormalEquations<T, N>& at_trial, const Bounds<S, N>& bounds, const StopRule& rule) {
+    const Flag<T> accepted = judge(at_trial);
+    T step[N];
+    propose(bounds, step);
+
+    T size(0.0);
+    T descent(0.0);
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) {
+      size = max(size, abs(step[i]) / max(abs(best[i]), T(rule.smallest_size)));
+      descent = descent - step[i] * at_best.gradient[i];
+    }
+    const T fall = descent + descent - at_best.hessian.quadratic_form(step);
+    const T contraction = select(accepted && size < last_step, size / last_step, T(1.0));
+    const Flag<T> settled = size * contraction < T(rule.tolerance) || abs(fall) < T(rule.cost_tolerance) * at_best.cost;
+
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) {
+      trial[i] = select(done, trial[i], clamp(best[i] + step[i], bounds, i));
+    }
+    promised = select(done, promised, fall);
+    last_step = size;
+    // The first evaluation never ends a fit: there is no previous step to judge by.
+    done = done || (settled && evaluations > T(1.0));
+    return accepted;
+  }
+
+ private:
+  template <class S>
+  WAFERFIT_INLINE static T clamp(const T& x, const Bounds<S, N>& bounds, int i) {
+    return min(max(x, T(bounds.lower[i])), T(bounds.upper[i]));
+  }
+
+  /// Keeps the better point, and adapts the damping by Nielsen's rule. NaN counts as worse.
+  WAFERFIT_INLINE Flag<T> judge(const NormalEquations<T, N>& at_trial) {
+    const Flag<T> accepted = !done && at_trial.cost < at_best.cost;
+    const T gain = select(promised > T(0.0), min((at_best.cost - at_trial.cost) / promised, T(1.0)), T(0.5));
+    const T centred = gain + gain - T(1.0);
+    const T relief = max(T(0.1), T(1.0) - centred * centred * centred);
+    damping = min(max(damping * select(accepted, relief, growth), T(1e-16)), T(1e16));
+    growth = select(accepted, T(2.0), min(growth + growth, T(1e3)));
+    evaluations = evaluations + select(done, T(0.0), T(1.0));
+
+    at_best.cost = select(accepted, at_trial.cost, at_best.cost);
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) {
+      best[i] = select(accepted, trial[i], best[i]);
+      at_best.gradient[i] = select(accepted, at_trial.gradient[i], at_best.gradient[i]);
+      WAFERFIT_UNROLL
+      for (int j = 0; j <= i; ++j) {
+        at_best.hessian(i, j) = select(accepted, at_trial.hessian(i, j), at_best.hessian(i, j));
+      }
+      scale[i] = select(accepted, max(T(0.5) * scale[i], at_best.hessian(i, i)), scale[i]);
+    }
+    return accepted;
+  }
+
+  /// The damped step inside the bounds. A variable on a bound that the gradient presses against is held.
+  template <class S>
+  WAFERFIT_INLINE void propose(const Bounds<S, N>& bounds, T (&step)[N]) const {
+    Flag<T> held[N];
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) {
+      const Flag<T> falling = at_best.gradient[i] > T(0.0);
+      held[i] = (falling && !(best[i] > T(bounds.lower[i]))) || (!falling && !(best[i] < T(bounds.upper[i])));
+      step[i] = -at_best.gradient[i];
+    }
+    Ldlt<T, N>(at_best.hessian, scale, damping, held).solve(step);
+    WAFERFIT_UNROLL
+    for (int i = 0; i < N; ++i) step[i] = clamp(best[i] + step[i], bounds, i) - best[i];
+  }
+};
+
+}  // namespace waferfit::core

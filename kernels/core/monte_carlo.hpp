@@ -1,0 +1,140 @@
+#pragma once
+
+// One Monte Carlo sample of EKV currents, and the layout of what is summed over samples.
+
+#include <cstring>
+
+#include "core/ekv.hpp"
+#include "core/sampling.hpp"
+
+namespace waferfit::core {
+
+/// Samples are summed in chunks of this size and the chunks in order, whoever computes them.
+inline constexpr int chunk_samples = 4096;
+inline constexpr int histogram_bins = 4096;
+
+/// How one output is summed. Moments use (value - centre) · per_scale. The histogram is on the bits of
+/// (value - origin) · per_unit, a piecewise linear logarithm that costs nothing.
+struct OutputAxis {
+  double centre;
+  double per_scale;
+  double origin;
+  double per_unit;
+  std::int32_t first_key;
+  int shift;
+  double lower_limit;  ///< of the specification
+  double upper_limit;
+};
+
+WAFERFIT_INLINE std::int32_t float_bits(float x) {
+  std::int32_t bits = 0;
+  memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
+
+/// The first and last bin also take all that lies beyond them.
+WAFERFIT_INLINE int histogram_bin(float position, std::int32_t first_key, int shift) {
+  const std::int32_t key = float_bits(position);
+  const std::int32_t bin = ((key < first_key ? first_key : key) - first_key) >> shift;
+  return bin < histogram_bins ? bin : histogram_bins - 1;
+}
+
+/// A chunk's sums: the samples inside all limits; six numbers an output; then the products of pairs.
+/// All start at 0, the extremes too: the centre is a value that the samples straddle.
+struct SumLayout {
+  enum Moment : int { first, third, fourth, outside, lowest, highest, per_output };
+  int outputs;
+  bool pairs;  ///< false keeps only each output's square
+
+  static constexpr int passed = 0;
+  [[nodiscard]] WAFERFIT_INLINE static int moment(int output, Moment which) { return 1 + output * per_output + which; }
+  /// For column <= row.
+  [[nodiscard]] WAFERFIT_INLINE int product(int row, int column) const {
+    return 1 + outputs * per_output + (pairs ? row * (row + 1) / 2 + column : row);
+  }
+  [[nodiscard]] WAFERFIT_INLINE int size() const { return product(outputs - 1, outputs - 1) + 1; }
+
+  /// Element `at` of two chunks' sums, joined.
+  [[nodiscard]] WAFERFIT_INLINE double join(int at, double a, double b) const {
+    const int which = at > 0 && at <= outputs * per_output ? (at - 1) % per_output : first;
+    if (which == lowest) return min(a, b);
+    return which == highest ? max(a, b) : a + b;
+  }
+};
+
+/// Adds one standardised value to an output's moments, all but `outside`.
+template <class T>
+WAFERFIT_INLINE void add_moments(const T& x, T (&sums)[SumLayout::per_output]) {
+  const T square = x * x;
+  sums[SumLayout::first] = sums[SumLayout::first] + x;
+  sums[SumLayout::third] = sums[SumLayout::third] + square * x;
+  sums[SumLayout::fourth] = sums[SumLayout::fourth] + square * square;
+  sums[SumLayout::lowest] = min(sums[SumLayout::lowest], x);
+  sums[SumLayout::highest] = max(sums[SumLayout::highest], x);
+}
+
+template <class T>
+WAFERFIT_INLINE void clear_moments(T (&sums)[SumLayout::per_output]) {
+  for (T& sum : sums) sum = T(0.0);
+}
+
+/// One random contribution to one parameter: loading · z, or a table entry picked by a coordinate.
+struct Term {
+  int dimension;
+  int table;  ///< the first entry in SamplePlan::tables
+  int sites;  ///< entries in the table; 0 for a normal factor
+  float loading;
+};
+
+struct SampledDevice {
+  Structure structure;
+  Temperature<float> temperature;
+  float nominal[parameter_count];
+  float lowest[parameter_count];  ///< where the equations still hold
+  int first_term[parameter_count + 1];  ///< parameter i has terms first_term[i] to first_term[i + 1]
+  int first_output;
+  int end_output;
+};
+
+struct SamplePlan {
+  Sampler sampler;
+  int dimensions;
+  SumLayout layout;
+  int device_count;
+  int term_count;
+  int table_size;
+  const SampledDevice* devices;
+  const Term* terms;
+  const float* tables;
+  const Terminals<float>* bias;  ///< one an output
+  const OutputAxis* axes;        ///< one an output
+};
+
+/// Evaluates every output of one sample (or of one a lane). `draws.normal(dimension)` and
+/// `draws.lookup(dimension, table, sites)` give its random values; `emit(output, current)` takes the results.
+template <class T, class Draws, class Emit>
+WAFERFIT_INLINE void evaluate_sample(const SamplePlan& plan, const Draws& draws, Emit&& emit) {
+  for (int d = 0; d < plan.device_count; ++d) {
+    const SampledDevice& device = plan.devices[d];
+    T values[parameter_count];
+#if defined(__CUDA_ARCH__)
+#pragma unroll
+#endif
+    for (int p = 0; p < parameter_count; ++p) {
+      values[p] = T(device.nominal[p]);
+      if (device.first_term[p] == device.first_term[p + 1]) continue;
+      for (int t = device.first_term[p]; t < device.first_term[p + 1]; ++t) {
+        const Term& term = plan.terms[t];
+        values[p] = values[p] + (term.sites == 0 ? T(term.loading) * draws.normal(term.dimension)
+                                                 : draws.lookup(term.dimension, plan.tables + term.table, term.sites));
+      }
+      values[p] = max(values[p], T(device.lowest[p]));
+    }
+    const Transistor<T> transistor(PlainCard<T>{values}, device.structure, convert<T>(device.temperature));
+    for (int output = device.first_output; output < device.end_output; ++output) {
+      emit(output, transistor.current(convert<T>(plan.bias[output])).value);
+    }
+  }
+}
+
+}  // namespace waferfit::core

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+
+#include "core/device_fit.hpp"
+#include "core/monte_carlo.hpp"
+
+namespace waferfit::cpu {
+
+/// The kernels of one instruction set. They do not allocate, so that no library code is compiled with
+/// instructions that another machine may lack; the caller brings the scratch space.
+struct Target {
+  const char* name;
+  int lanes;
+
+  /// Fits up to `lanes` devices, and writes one record each. Needs fit_scratch() floats.
+  void (*fit)(const core::FitSetup& setup, const core::FitItem* items, int count, float* scratch, float* records);
+
+  /// Sums one chunk into `sums`, and adds to one histogram an output. Needs sample_scratch() floats.
+  void (*simulate)(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums, std::uint64_t* histograms);
+};
+
+/// Points of one device that are in flight together.
+inline constexpr int points_in_flight = 4;
+/// Floats that describe a point, and a segment's temperature.
+inline constexpr int floats_per_point = 6;
+/// Samples that go through each stage together.
+inline constexpr int tile_samples = 256;
+
+/// `points` is the sum, over segments, of the longest device's points.
+constexpr std::size_t fit_scratch(std::size_t lanes, std::size_t segments, std::size_t points) {
+  return (points + segments * (points_in_flight + 2)) * floats_per_point * lanes;
+}
+
+constexpr std::size_t sample_scratch(std::size_t dimensions, std::size_t outputs) {
+  return (dimensions + outputs + 2) * tile_samples;
+}
+
+}  // namespace waferfit::cpu
