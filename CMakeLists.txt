@@ -17,6 +17,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib/waferfit)
 
 include(cmake/dependencies.cmake)
+include(cmake/optional_back_ends.cmake)
 include(cmake/compiler_options.cmake)
 
 add_subdirectory(kernels)

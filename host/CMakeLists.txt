@@ -23,3 +23,14 @@ target_compile_features(waferfit PUBLIC cxx_std_20)
 target_include_directories(waferfit INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(waferfit PRIVATE waferfit_cpu ${WAFERFIT_HOST_LIBRARIES})
+
+add_executable(waferfit_program)
+waferfit_add_folders(waferfit_program cli cli/commands)
+set_target_properties(waferfit_program PROPERTIES OUTPUT_NAME waferfit)
+target_link_libraries(waferfit_program PRIVATE waferfit waferfit_cpu CLI11::CLI11 ${WAFERFIT_HOST_LIBRARIES})
+
+if(WAFERFIT_MPI AND MPI_CXX_FOUND)
+  add_library(waferfit_mpi MODULE backend/mpi/mpi_cluster.cpp)
+  waferfit_configure_target(waferfit_mpi)
+  target_link_libraries(waferfit_mpi PRIVATE MPI::MPI_CXX)
+endif()

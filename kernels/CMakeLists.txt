@@ -1,1 +1,4 @@
 add_subdirectory(cpu)
+if(CMAKE_CUDA_COMPILER AND WAFERFIT_CUDA)
+  add_subdirectory(cuda)
+endif()

@@ -9,6 +9,11 @@
 namespace waferfit {
 namespace {
 
+// The last byte of what a rank shares.
+constexpr char succeeded = '+';
+constexpr char went_wrong = 'e';
+constexpr char misused = 'u';
+
 int first_in_environment(std::initializer_list<const char*> names, int fallback) {
   for (const char* name : names) {
     if (const char* found = std::getenv(name)) {
@@ -27,24 +32,28 @@ int launcher_size() { return first_in_environment({"OMPI_COMM_WORLD_SIZE", "PMI_
 
 int launcher_rank() { return launcher_size() > 1 ? first_in_environment({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"}, 0) : 0; }
 
-std::vector<std::string> together(Cluster& cluster, const std::function<std::string()>& work) {
-  if (cluster.size() == 1) return {work()};
-  std::string outcome;
+std::vector<std::string> Cluster::share(char outcome, const std::string& bytes) {
+  std::vector<std::string> parts = all_gather(bytes + outcome);
+  for (std::string& part : parts) {
+    const char kind = part.back();
+    part.pop_back();
+    failed_ = kind != succeeded;
+    if (kind == misused) throw UsageError(part);
+    if (failed_) throw Error(part);
+  }
+  return parts;
+}
+
+std::vector<std::string> Cluster::exchange(const std::string& bytes) { return share(succeeded, bytes); }
+
+void Cluster::run(const std::function<void()>& work) {
   try {
-    outcome = "+" + work();
-  } catch (const UsageError& error) {
-    outcome = std::string("u") + error.what();
+    work();
   } catch (const std::exception& error) {
-    outcome = std::string("e") + error.what();
+    if (failed_ || size() == 1) throw;
+    share(dynamic_cast<const UsageError*>(&error) != nullptr ? misused : went_wrong, error.what());
   }
-  std::vector<std::string> outcomes = cluster.all_gather(outcome);
-  for (std::string& one : outcomes) {
-    const char kind = one.front();
-    one.erase(0, 1);
-    if (kind == 'u') throw UsageError(one);
-    if (kind == 'e') throw Error(one);
-  }
-  return outcomes;
+  exchange();
 }
 
 std::unique_ptr<Cluster> join_cluster() {

@@ -21,16 +21,24 @@ class Cluster {
   [[nodiscard]] virtual int local_rank() const { return 0; }
   [[nodiscard]] virtual int local_size() const { return 1; }
 
-  /// Every rank gives some bytes, and gets those of all, in order of rank.
-  virtual std::vector<std::string> all_gather(const std::string& bytes) { return {bytes}; }
+  /// Every rank gives some bytes, and gets those of all, in order of rank. Throws if some rank has failed.
+  std::vector<std::string> exchange(const std::string& bytes = {});
+
+  /// Runs `work` on every rank. If it throws on any, all throw the error of the lowest such rank at
+  /// their next exchange or at the end, so that none is left waiting.
+  void run(const std::function<void()>& work);
 
   [[nodiscard]] bool is_leader() const { return rank() == 0; }
   [[nodiscard]] bool owns(std::size_t task) const { return task % static_cast<std::size_t>(size()) == static_cast<std::size_t>(rank()); }
-};
 
-/// Runs `work` on every rank, and gathers what each returns. If any throws, all throw the Error of the
-/// lowest such rank, so that none is left waiting.
-std::vector<std::string> together(Cluster& cluster, const std::function<std::string()>& work);
+ protected:
+  virtual std::vector<std::string> all_gather(const std::string& bytes) { return {bytes}; }
+
+ private:
+  std::vector<std::string> share(char outcome, const std::string& bytes);
+
+  bool failed_ = false;
+};
 
 /// Starts MPI if a launcher started this process as one of several. Otherwise MPI is not even loaded.
 std::unique_ptr<Cluster> join_cluster();

@@ -96,6 +96,8 @@ std::vector<P> candidates_for(const Curve& curve) {
   const Coverage coverage = coverage_of(curve.bias);
   std::vector<P> candidates;
   for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::tcv, P::bex, P::ucex}) {
+    // Without a body bias, PHI would only stand in for GAMMA, at values that mean nothing.
+    if (p == P::phi && !coverage.body_voltages) continue;
     if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2)) candidates.push_back(p);
   }
   return candidates;

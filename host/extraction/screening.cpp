@@ -119,7 +119,7 @@ Coverage coverage_of(std::span<const Bias> grid) {
     return high - low > tolerance;
   };
   return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, 5 * bias_tolerance), varies([](const Bias& b) { return b.vg - b.vs; }, 5 * bias_tolerance),
-          varies([](const Bias& b) { return b.temp; }, 5.0)};
+          varies([](const Bias& b) { return b.vb - b.vs; }, 5 * bias_tolerance), varies([](const Bias& b) { return b.temp; }, 5.0)};
 }
 
 bool Coverage::reveals(Parameter parameter) const {

@@ -17,6 +17,7 @@ void check_gate_direction(const DeviceList& devices);
 struct Coverage {
   bool drain_voltages;  ///< more than one
   bool gate_voltages;
+  bool body_voltages;
   bool temperatures;
 
   /// False where the parameter's effect is defined by a bias that does not vary.

@@ -80,10 +80,14 @@ void write_file(const fs::path& path, std::string_view text, bool append) {
   if (error != 0) fail("cannot write {}: {}; earlier results are untouched", path.string(), std::strerror(error));
 }
 
+fs::path absolute_folder(const fs::path& folder) {
+  const fs::path path = fs::weakly_canonical(fs::absolute(folder));
+  return path.has_filename() ? path : path.parent_path();
+}
+
 OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs) : inputs_(std::move(inputs)) {
   try {
-    folder_ = fs::weakly_canonical(fs::absolute(folder));
-    if (!folder_.has_filename()) folder_ = folder_.parent_path();
+    folder_ = absolute_folder(folder);
     if (fs::exists(folder_) && !fs::is_directory(folder_)) fail("{} is a file; -o takes a folder", folder.string());
     staging_ = can_be_swapped(folder_) ? staging_beside(folder_) : staging_inside(folder_);
     fs::create_directories(staging_);

@@ -11,6 +11,9 @@ namespace waferfit {
 /// Writes a whole file, or adds to one. Throws Error, which names a full disk as such.
 void write_file(const std::filesystem::path& path, std::string_view text, bool append = false);
 
+/// Absolute, without links or a final slash. The folder need not exist.
+std::filesystem::path absolute_folder(const std::filesystem::path& folder);
+
 /// The results of one run. They are written aside, and appear together or not at all.
 class OutputFolder {
  public:

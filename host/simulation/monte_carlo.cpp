@@ -74,7 +74,7 @@ class MonteCarlo {
 /// Each rank has counted its own samples.
 std::vector<std::uint64_t> total_histograms(Cluster& cluster, std::vector<std::uint64_t>& own) {
   std::vector<std::uint64_t> total(own.size());
-  for (const std::string& bytes : cluster.all_gather(to_bytes(own))) {
+  for (const std::string& bytes : cluster.exchange(to_bytes(own))) {
     std::vector<std::uint64_t> part;
     from_bytes(bytes, part);
     for (std::size_t bin = 0; bin < total.size(); ++bin) total[bin] += part[bin];
@@ -91,43 +91,32 @@ Experiment experiment_of(const StatisticalModel& model, const Response& response
 }
 
 Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine, Cluster& cluster) {
-  std::unique_ptr<MonteCarlo> run;
+  MonteCarlo run(experiment, options, engine);
+  Tally& tally = run.tally();
   std::uint64_t next = 0;
-  together(cluster, [&] {
-    run = std::make_unique<MonteCarlo>(experiment, options, engine);
-    if (!options.saved.empty()) from_bytes(options.saved, next, run->tally().sums, run->tally().histograms);
-    if (!cluster.is_leader()) std::ranges::fill(run->tally().histograms, 0);
-    return std::string();
-  });
-  Tally& tally = run->tally();
+  if (!options.saved.empty()) from_bytes(options.saved, next, tally.sums, tally.histograms);
+  if (!cluster.is_leader()) std::ranges::fill(tally.histograms, 0);
   Stopwatch since_saved;
-  while (next < run->batches()) {
+  while (next < run.batches()) {
     const std::uint64_t mine = next + static_cast<std::uint64_t>(cluster.rank());
+    std::vector<double> sums = mine < run.batches() ? run.sum_batch(mine) : std::vector<double>{};
+    bool due = options.save && since_saved.seconds() >= options.seconds_between_saves;
     bool save = false;
-    for (const std::string& bytes : together(cluster, [&] {
-           std::vector<double> sums = mine < run->batches() ? run->sum_batch(mine) : std::vector<double>{};
-           bool due = options.save && since_saved.seconds() >= options.seconds_between_saves;
-           return to_bytes(sums, due);
-         })) {
-      std::vector<double> sums;
-      bool due = false;
+    for (const std::string& bytes : cluster.exchange(to_bytes(sums, due))) {
       from_bytes(bytes, sums, due);
       if (!sums.empty()) tally.join(tally.sums, sums);
       save = save || due;
     }
-    next = std::min(next + static_cast<std::uint64_t>(cluster.size()), run->batches());
-    if (save && next < run->batches()) {
+    next = std::min(next + static_cast<std::uint64_t>(cluster.size()), run.batches());
+    if (save && next < run.batches()) {
       std::vector<std::uint64_t> histograms = total_histograms(cluster, tally.histograms);
-      together(cluster, [&] {
-        if (cluster.is_leader()) options.save(to_bytes(next, tally.sums, histograms));
-        return std::string();
-      });
+      if (cluster.is_leader()) options.save(to_bytes(next, tally.sums, histograms));
       since_saved.lap();
     }
-    if (options.progress) options.progress(static_cast<double>(next) / static_cast<double>(run->batches()));
+    if (options.progress) options.progress(static_cast<double>(next) / static_cast<double>(run.batches()));
   }
   tally.histograms = total_histograms(cluster, tally.histograms);
-  tally.samples = run->samples();
+  tally.samples = run.samples();
   return std::move(tally);
 }
 

@@ -33,10 +33,10 @@ struct MonteCarloOptions {
 
   /// Called now and then, on every rank, with the share that is done.
   std::function<void(double)> progress{};
-  /// Called every few seconds with all that is needed to carry on; and such bytes from an earlier run.
+  /// Called every second or so with all that is needed to carry on; and such bytes from an earlier run.
   std::function<void(const std::string&)> save{};
   std::string saved{};
-  double seconds_between_saves = 2.0;
+  double seconds_between_saves = 1.0;
 };
 
 /// Gives the same tally on every rank, whatever the threads and ranks, and whether or not it was resumed.

@@ -1,5 +1,6 @@
 #include "spatial/card_analysis.hpp"
 
+#include "extraction/screening.hpp"
 #include "model/parameters.hpp"
 #include "spatial/second_order.hpp"
 #include "support/parallel.hpp"

@@ -1,6 +1,7 @@
 #include "spatial/wafer_model.hpp"
 
 #include <set>
+#include <utility>
 
 #include "model/bias.hpp"
 #include "model/parameters.hpp"

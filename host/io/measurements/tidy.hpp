@@ -13,6 +13,10 @@ namespace waferfit {
 struct TidyCounts {
   enum Kind : int { out_and_back, repeated, magnitudes, reversed_current, bulk_tied, invalid_points, clipped_points, other_leg_points, kinds };
   std::array<std::size_t, kinds> of{};
+
+  void operator+=(const TidyCounts& more) {
+    for (std::size_t kind = 0; kind < of.size(); ++kind) of[kind] += more.of[kind];
+  }
 };
 
 std::vector<Device> tidy(std::vector<Fragment> fragments, const ReadOptions& options, TidyCounts& counts);

@@ -1,0 +1,84 @@
+#include <utility>
+
+#include "cli/commands/commands.hpp"
+#include "io/numbers.hpp"
+#include "pipeline/wafer_data.hpp"
+#include "simulation/synthetic_wafer.hpp"
+
+namespace waferfit::cli {
+namespace {
+
+struct SynthFlags {
+  SynthOptions options;
+  Names geometries{"4"};
+  std::string stripes = "rows";
+  std::string type = "nmos";
+  std::filesystem::path card;
+  Names card_names;
+  bool one_file = false;
+};
+
+const Names stripe_choices{"rows", "columns", "none"};
+
+SynthOptions resolve(const SynthFlags& flags, Job& job) {
+  SynthOptions options = flags.options;
+  options.seed = job.settings().seed;
+  options.stripes = static_cast<SynthOptions::Stripes>(index_of(stripe_choices, flags.stripes));
+  options.geometries.clear();
+  for (const std::string& text : flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
+    options.geometries.push_back(static_cast<int>(std::clamp(option_number(text, "--geometry"), -1e6, 1e6)));
+  }
+  if (options.geometries.empty()) fail<UsageError>("--geometry needs a number from 1 to 7");
+  if (flags.type != "pmos") options.cards.push_back(synthetic_card(Polarity::nmos));
+  if (flags.type != "nmos") options.cards.push_back(synthetic_card(Polarity::pmos));
+  if (!flags.card.empty()) options.cards = load_cards(job.input(flags.card), flags.card_names, job.warnings);
+  return options;
+}
+
+void write_synthetic(Job& job, const SynthOptions& options, bool one_file) {
+  const std::vector<Card> cards = synthetic_cards(options);
+  const int wafers = options.lots * options.wafers;
+  job.write("cards.lib", "* The true cards of a synthetic wafer.\n" + format_cards(cards));
+  job.write("truth.csv", synthetic_truth_header());
+  std::string file;
+  synthesise(options, [&](int wafer, const std::string& measurements, const std::string& truth) {
+    const std::string name = one_file || wafers == 1 ? "wafer.csv" : fmt::format("wafer{:02}.csv", wafer + 1);
+    if (std::exchange(file, name) != name) job.write(name, synthetic_header(options));
+    job.write(name, measurements);
+    job.write("truth.csv", truth);
+    job.progress("writing", static_cast<double>(wafer) / wafers);
+  });
+  job.counts["devices"] = cards.size() * wafers * options.dies * options.rows * options.columns;
+  job.terminal.push_back({{"synthetic", fmt::format("{}, {} of 100 points", counted(wafers, "wafer"), counted(job.counts["devices"], "device"))}});
+}
+
+}  // namespace
+
+void add_synth(Commands& commands) {
+  Command& command = commands.add("synth", "Write a synthetic wafer and its true parameters", "waferfit synth --geometry 1,4 --dead 0.01 -o wafer");
+  auto& flags = command.keep<SynthFlags>();
+  SynthOptions& options = flags.options;
+  command.count("--lots", options.lots, 1, 1000, "Lots");
+  command.count("--wafers", options.wafers, 1, 1000, "Wafers in each lot");
+  command.count("--dies", options.dies, 1, 2000, "Dies on each wafer");
+  command.count("--rows", options.rows, 1, 1000, "Rows of devices in each die");
+  command.count("--columns", options.columns, 1, 1000, "Columns of devices in each die");
+  command.list("--geometry", "1,4|all", flags.geometries, "W/L in nm: 1 500/60, 2 375/60, 3 250/60, 4 120/60, 5 500/70, 6 500/100, 7 500/150");
+  command.choice("--type", {"nmos", "pmos", "both"}, flags.type, "Which built-in cards");
+  command.path("--card", "FILE", flags.card, "SPICE cards to use in their place");
+  command.list("--card-name", "NAMES", flags.card_names, "Which of that file's cards");
+  command.number("--supply", options.supply, 0.1, 100.0, "The highest gate and drain voltage");
+  command.toggle("--one-file", flags.one_file, "All wafers in one file");
+  command.section("Variation");
+  command.choice("--stripes", stripe_choices, flags.stripes, "One fast and one slow stripe of dies, placed by the seed");
+  command.number("--parabola", options.parabola, 0.0, 10.0, "A multiple of the built-in across-wafer pattern");
+  command.number("--die-shifts", options.die_shifts, 0.0, 20.0, "A multiple of 0.5 % between dies");
+  command.number("--mismatch", options.mismatch, 0.0, 5.0, "A multiple of 3 to 6 % between the smallest devices");
+  command.number("--in-die", options.in_die, 0.0, 10.0, "A multiple of a ±2 % gradient across each die");
+  command.count("--layouts", options.layouts, 1, 10, "Layout classes, 2 % apart");
+  command.number("--noise", options.noise, 0.0, 1.0, "Relative noise of each reading");
+  command.number("--dead", options.dead, 0.0, 1.0, "The share of dead devices");
+  command.action = [&](Job& job) { write_synthetic(job, resolve(flags, job), flags.one_file); };
+}
+
+}  // namespace waferfit::cli

@@ -1,0 +1,166 @@
+#include "cli/program.hpp"
+
+#include <omp.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+#include <thread>
+
+#include "cli/commands/commands.hpp"
+#include "cli/terminal.hpp"
+#include "io/config_file.hpp"
+#include "io/numbers.hpp"
+#include "waferfit/run.hpp"
+
+namespace waferfit::cli {
+namespace {
+
+enum ExitStatus : int { done = 0, bad_input = 1, bad_usage = 2, not_verified = 3 };
+
+CLI::Option* option_named(const Command& command, const std::string& key) {
+  for (CLI::Option* option : command.app().get_options()) {
+    if (same_letters(option->get_single_name(), key) || option->check_sname(key)) return option;
+  }
+  return nullptr;
+}
+
+Names flags_of(const Command& command, std::string_view dashes) {
+  Names flags;
+  for (const CLI::Option* option : command.app().get_options()) flags.push_back(std::string(dashes) + option->get_single_name());
+  return flags;
+}
+
+Names command_names(const Commands& commands) {
+  Names names;
+  for (const Command& command : commands.all) names.push_back(command.app().get_name());
+  return names;
+}
+
+/// A command's own section wins over the top level. One file may serve many commands, so a top-level key
+/// that only others know is passed over.
+void apply_config(const Commands& commands, const Command& command) {
+  std::vector<ConfigEntry> entries = read_config(command.shared.config, command_names(commands));
+  std::ranges::stable_partition(entries, [](const ConfigEntry& entry) { return !entry.section.empty(); });
+  for (const ConfigEntry& entry : entries) {
+    const std::string place = fmt::format("{}:{}", command.shared.config, entry.line);
+    const auto knows = [&](const Command& one) { return (entry.section.empty() || entry.section == one.app().get_name()) && option_named(one, entry.key) != nullptr; };
+    if (std::ranges::none_of(commands.all, knows) || entry.key == "config" || entry.key == "help") {
+      fail("{}: '{}' is not a flag that can be set here{}", place, excerpt(entry.key), suggestion(entry.key, flags_of(command, "")));
+    }
+    CLI::Option* option = knows(command) ? option_named(command, entry.key) : nullptr;
+    if (option == nullptr || option->count() > 0 || entry.values.empty()) continue;
+    try {
+      option->add_result(entry.values);
+      option->run_callback();
+    } catch (const std::runtime_error& error) {
+      fail("{}: {}", place, error.what());
+    }
+  }
+}
+
+BackendOptions backend_options(const SharedFlags& flags) {
+  BackendOptions options{static_cast<BackendOptions::Choice>(index_of(Names{"auto", "cpu", "cuda"}, flags.backend))};
+  for (const std::string& text : flags.gpus) {
+    const double index = option_number(text, "--gpu");
+    if (index < 0.0 || index > 1023.0 || index != std::floor(index) || std::ranges::count(options.gpus, index) > 0) fail<UsageError>("--gpu: give each GPU's number once, counting from 0");
+    options.gpus.push_back(static_cast<int>(index));
+  }
+  return options;
+}
+
+void set_threads(int wanted, const Cluster& cluster) {
+  // Ranks that a launcher has not bound to cores would each start a thread on every core.
+  const bool crowded = cluster.local_size() > 1 && std::getenv("OMP_NUM_THREADS") == nullptr && omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
+  if (wanted > 0 || crowded) omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
+}
+
+int execute(Command& command, Cluster& world) {
+  const SharedFlags& flags = command.shared;
+  Cluster alone;
+  if (!command.has(Command::uses_ranks) && !world.is_leader()) return done;
+  Cluster& cluster = command.has(Command::uses_ranks) ? world : alone;
+  set_threads(flags.threads, cluster);
+
+  ProgressLine progress(!flags.quiet && cluster.is_leader());
+  Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume, command.values(),
+           [&](std::string_view what, double share) { progress.show(what, share); }}, cluster);
+  job.input(flags.config);
+  if (flags.backend == "cuda" && !command.has(Command::has_no_folder)) job.engine();
+  command.action(job);
+  job.finish();
+  progress.clear();
+  if (!cluster.is_leader()) return done;
+  if (!flags.quiet) print_summary(job, command.has(Command::prints_result));
+  if (flags.quiet && command.has(Command::prints_result) && flags.output.empty()) {
+    for (const TextTable& table : job.terminal) fmt::print("{}\n", format_table(table));
+  }
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("cannot write to standard output");
+  if (!job.failure.empty()) throw Error(job.failure);
+  return job.verification_failed && flags.strict ? not_verified : done;
+}
+
+/// Null after printing help or the version.
+Command* parse(CLI::App& program, Commands& commands, int argc, const char* const* argv) {
+  try {
+    program.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    if (launcher_rank() == 0) program.exit(request);
+    return nullptr;
+  } catch (const CLI::ParseError& error) {
+    throw UsageError(error.what());
+  }
+  const auto chosen = std::ranges::find_if(commands.all, [](const Command& command) { return command.app().parsed(); });
+  const Names extras = program.remaining(true);
+  if (chosen == commands.all.end()) {
+    const Names names = command_names(commands);
+    if (extras.empty()) fail<UsageError>("name a command: {}", join(names));
+    fail<UsageError>("unknown command '{}'{}", excerpt(extras[0]), suggestion(extras[0], names));
+  }
+  for (const std::string& extra : extras) {
+    if (extra != "--") fail<UsageError>("unexpected '{}'{}", excerpt(extra), suggestion(split(extra, '=')[0], flags_of(*chosen, "--")));
+  }
+  if (!chosen->shared.config.empty()) apply_config(commands, *chosen);
+  chosen->check_required();
+  if (chosen->has(Command::writes_folder) && chosen->shared.output.empty()) fail<UsageError>("-o needs the name of a folder");
+  return &*chosen;
+}
+
+int report_error(const std::string& message, int status) {
+  if (launcher_rank() == 0) fmt::print(stderr, "waferfit: {}\n", message);
+  return status;
+}
+
+}  // namespace
+
+int run_program(int argc, const char* const* argv) {
+  // A file-size limit then fails a write, as a full disk does, and does not kill us.
+  std::signal(SIGXFSZ, SIG_IGN);
+  CLI::App program("From a wafer's I-V measurements to a verified statistical SPICE model.", "waferfit");
+  program.set_version_flag("--version", fmt::format("waferfit {}", version()));
+  program.get_formatter()->column_width(36);
+  program.require_subcommand(0, 1)->allow_extras();
+  Commands commands(program);
+  add_commands(commands);
+  for (Command& command : commands.all) command.complete();
+  program.footer("Example:\n  waferfit synth -o wafer && waferfit run wafer/wafer.csv -o results");
+
+  // It outlives the message, so that no rank exits, and has the launcher end the others, before that is printed.
+  std::unique_ptr<Cluster> cluster;
+  try {
+    cluster = join_cluster();
+    int status = done;
+    cluster->run([&] {
+      if (Command* command = parse(program, commands, argc, argv)) status = execute(*command, *cluster);
+    });
+    return status;
+  } catch (const UsageError& error) {
+    const auto parsed = program.get_subcommands();
+    return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(error.what()), parsed.empty() ? "" : parsed[0]->get_name() + " "), bad_usage);
+  } catch (const std::bad_alloc&) {
+    return report_error("out of memory; nothing was written. Split the input, or run where there is more", bad_input);
+  } catch (const std::exception& error) {
+    return report_error(printable(error.what()), bad_input);
+  }
+}
+
+}  // namespace waferfit::cli

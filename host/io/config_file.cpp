@@ -1,0 +1,68 @@
+#include "io/config_file.hpp"
+
+#include <toml++/toml.h>
+
+#include <algorithm>
+
+#include "io/limits.hpp"
+#include "io/text.hpp"
+
+namespace waferfit {
+namespace {
+
+std::string scalar_text(const toml::node& node) {
+  if (const auto* text = node.as_string()) return text->get();
+  if (const auto* whole = node.as_integer()) return std::to_string(whole->get());
+  if (const auto* real = node.as_floating_point()) return fmt::format("{}", real->get());
+  if (const auto* flag = node.as_boolean()) return flag->get() ? "true" : "false";
+  fail_at(node.source().begin.line, "a value must be text, a number, true or false, or a list or table of those");
+}
+
+ConfigEntry entry_of(const std::string& section, std::string key, const toml::node& node) {
+  std::ranges::replace(key, '_', '-');
+  ConfigEntry entry{section, lower(key), {}, node.source().begin.line};
+  if (const auto* list = node.as_array()) {
+    for (const toml::node& item : *list) entry.values.push_back(scalar_text(item));
+  } else if (const auto* table = node.as_table()) {
+    for (const auto& [name, item] : *table) entry.values.push_back(fmt::format("{}={}", name.str(), scalar_text(item)));
+  } else {
+    entry.values.push_back(scalar_text(node));
+  }
+  return entry;
+}
+
+/// The parser limits the nesting of values, but not that of dotted keys.
+void check_key_depth(std::string_view text) {
+  Lines lines(text);
+  for (std::string_view line; lines.next(line);) {
+    const bool has_key = line.find('=') != std::string_view::npos || trim(line).starts_with('[');
+    const std::string_view keys = line.substr(0, std::min(line.rfind('='), line.size()));
+    if (has_key && std::ranges::count(keys, '.') > 16 * limits::nesting) fail_at(lines.number(), "keys are nested deeper than the limit of {}", limits::nesting);
+  }
+}
+
+}  // namespace
+
+std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections) {
+  const std::string text = read_text(path);
+  if (text.size() > limits::line_bytes) fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);
+  return in_file(path, [&] {
+    check_key_depth(text);
+    std::vector<ConfigEntry> entries;
+    try {
+      for (const toml::table root = toml::parse(text); const auto& [key, node] : root) {
+        const std::string name(key.str());
+        if (!node.is_table() || index_of(sections, name) < 0) {
+          entries.push_back(entry_of({}, name, node));
+          continue;
+        }
+        for (const auto& [inner, value] : *node.as_table()) entries.push_back(entry_of(lower(name), std::string(inner.str()), value));
+      }
+    } catch (const toml::parse_error& error) {
+      fail_at(error.source().begin.line, "not valid TOML: {}; text such as \"10u\" needs quotes", error.description());
+    }
+    return entries;
+  });
+}
+
+}  // namespace waferfit

@@ -1,0 +1,144 @@
+#include <algorithm>
+#include <deque>
+#include <optional>
+#include <stdexcept>
+
+#include "cuda/eigen_solver.hpp"
+#include "cuda/fit_lane.hpp"
+#include "cuda/plugin.hpp"
+#include "cuda/sample_lane.hpp"
+
+namespace waferfit::cuda {
+namespace {
+
+int gpu_count() {
+  int count = 0;
+  check(cudaGetDeviceCount(&count), "counting GPUs");
+  if (count == 0) check(cudaErrorNoDevice, "counting GPUs");
+  return count;
+}
+
+cudaDeviceProp properties_of(int index) {
+  cudaDeviceProp properties{};
+  check(cudaGetDeviceProperties(&properties, index), "asking about a GPU");
+  return properties;
+}
+
+std::string describe_gpu(int index) {
+  const cudaDeviceProp p = properties_of(index);
+  return "GPU " + std::to_string(index) + ": " + p.name + ", sm_" + std::to_string(10 * p.major + p.minor) + ", " + std::to_string(p.totalGlobalMem >> 20U) + " MiB";
+}
+
+/// Its members belong to the GPU that is current when it is made.
+struct Gpu {
+  int index = 0;
+  std::array<FitLane, 2> fits;
+  SampleLane samples;
+};
+
+class CudaEngine final : public Engine {
+ public:
+  explicit CudaEngine(const std::vector<int>& wanted) {
+    const int count = gpu_count();
+    for (const int number : wanted.empty() ? std::vector{0} : wanted) {
+      // A negative number is a rank's turn among the GPUs that it sees.
+      const int index = number < 0 ? (-1 - number) % count : number;
+      if (index >= count) throw std::runtime_error("there is no GPU " + std::to_string(index) + ": " + std::to_string(count) + " visible, numbered from 0; check --gpu and CUDA_VISIBLE_DEVICES");
+      const cudaDeviceProp properties = properties_of(index);
+      if (10 * properties.major + properties.minor < 75) throw std::runtime_error(describe_gpu(index) + " has an architecture older than sm_75, the oldest that waferfit is built for");
+      select_gpu(index);
+      gpus_.emplace_back().index = index;
+      hardware_ += (hardware_.empty() ? "" : "; ") + describe_gpu(index);
+    }
+  }
+
+  [[nodiscard]] std::string name() const override { return "cuda"; }
+  [[nodiscard]] std::string hardware() const override { return hardware_; }
+
+  void fit(const core::FitSetup& setup, std::span<const core::FitItem> items, float* records) override {
+    guarded([&] {
+      const std::size_t share = (items.size() + gpus_.size() - 1) / gpus_.size();
+      for (std::size_t done = 0, turn = 0; done < items.size(); ++turn) {
+        Gpu& gpu = on(turn % gpus_.size());
+        FitLane& lane = gpu.fits[turn / gpus_.size() % gpu.fits.size()];
+        lane.finish();
+        done += lane.start(setup, items.subspan(done, std::min(share, items.size() - done)), chunk_budget(gpu.fits[0].held() + gpu.fits[1].held()),
+                           records + done * core::fit_record_size(setup.width));
+      }
+      for (std::size_t g = 0; g < gpus_.size(); ++g) {
+        for (FitLane& lane : on(g).fits) lane.finish();
+      }
+    });
+  }
+
+  void weakest_directions(int size, std::span<const float> matrices, float* results) override {
+    guarded([&] {
+      on(0);
+      (eigen_solver_ ? *eigen_solver_ : eigen_solver_.emplace()).solve(size, matrices, results);
+    });
+  }
+
+  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums, std::uint64_t* histograms) override {
+    // On copies, so that a failure leaves the caller's as they were.
+    std::vector<double> new_sums(sums, sums + plan.layout.size());
+    std::vector<std::uint64_t> new_counts(histograms, histograms + std::ptrdiff_t{plan.layout.outputs} * core::histogram_bins);
+    guarded([&] {
+      const int share = (count + static_cast<int>(gpus_.size()) - 1) / static_cast<int>(gpus_.size());
+      for (int done = 0; done < count;) {
+        for (std::size_t g = 0; g < gpus_.size() && done < count; ++g) {
+          SampleLane& lane = on(g).samples;
+          done += lane.start(plan, first + done, std::min(share, count - done), chunk_budget(lane.held()));
+        }
+        for (std::size_t g = 0; g < gpus_.size(); ++g) on(g).samples.finish(new_sums, new_counts);
+      }
+    });
+    std::ranges::copy(new_sums, sums);
+    std::ranges::copy(new_counts, histograms);
+  }
+
+  [[nodiscard]] double kernel_seconds() const override {
+    double sum = 0.0;
+    for (const Gpu& gpu : gpus_) sum += gpu.fits[0].kernel_seconds() + gpu.fits[1].kernel_seconds() + gpu.samples.kernel_seconds();
+    return sum / static_cast<double>(gpus_.size());
+  }
+
+ private:
+  Gpu& on(std::size_t position) {
+    select_gpu(gpus_[position].index);
+    return gpus_[position];
+  }
+
+  template <class Work>
+  void guarded(const Work& work) {
+    try {
+      work();
+    } catch (...) {
+      for (Gpu& gpu : gpus_) {
+        for (FitLane& lane : gpu.fits) lane.abandon();
+        gpu.samples.abandon();
+      }
+      if (eigen_solver_) eigen_solver_->abandon();
+      throw;
+    }
+  }
+
+  std::deque<Gpu> gpus_;
+  std::optional<EigenSolver> eigen_solver_;
+  std::string hardware_;
+};
+
+std::vector<std::string> describe_gpus() {
+  std::vector<std::string> lines(gpu_count());
+  for (int index = 0; index < std::ssize(lines); ++index) lines[index] = describe_gpu(index);
+  return lines;
+}
+
+Engine* make_engine(const std::vector<int>& gpus) { return new CudaEngine(gpus); }
+
+}  // namespace
+}  // namespace waferfit::cuda
+
+const waferfit::cuda::Plugin* waferfit_cuda_plugin() {
+  static constexpr waferfit::cuda::Plugin plugin{WAFERFIT_VERSION, waferfit::cuda::describe_gpus, waferfit::cuda::make_engine};
+  return &plugin;
+}
