@@ -1,5 +1,5 @@
 set(WAFERFIT_HOST_LIBRARIES Boost::headers Eigen3::Eigen FastFloat::fast_float fmt::fmt nlohmann_json::nlohmann_json
-                            OpenMP::OpenMP_CXX tomlplusplus::tomlplusplus ZLIB::ZLIB ${FREEXL_LIBRARY} ${CMAKE_DL_LIBS})
+                            OpenMP::OpenMP_CXX tomlplusplus::tomlplusplus ZLIB::ZLIB ${CMAKE_DL_LIBS})
 set(WAFERFIT_HOST_LIBRARIES ${WAFERFIT_HOST_LIBRARIES} PARENT_SCOPE)
 
 # Each folder is compiled as one unit: parsing and instantiating Eigen once a file would triple the build.
@@ -17,8 +17,9 @@ endfunction()
 add_library(waferfit STATIC)
 add_library(waferfit::waferfit ALIAS waferfit)
 waferfit_add_folders(waferfit support model io io/measurements backend extraction spatial propagation simulation
-                     report pipeline)
-target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit")
+                     export report pipeline pipeline/model_jobs)
+target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit"
+                                            WAFERFIT_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 target_compile_features(waferfit PUBLIC cxx_std_20)
 target_include_directories(waferfit INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -20,17 +20,21 @@ std::vector<std::filesystem::path> plugin_folders() {
 
 }  // namespace
 
-void* load_plugin(const std::string& file, const char* symbol) {
+std::optional<std::filesystem::path> find_plugin(const std::string& file) {
   for (const std::filesystem::path& folder : plugin_folders()) {
-    const std::filesystem::path path = folder / file;
-    if (!std::filesystem::exists(path)) continue;
-    // Global, because MPI's own plug-ins need its symbols. It is never unloaded.
-    void* library = dlopen(path.c_str(), RTLD_NOW | RTLD_GLOBAL);
-    void* address = library == nullptr ? nullptr : dlsym(library, symbol);
-    if (address == nullptr) fail("the plug-in {} does not load: {}", path.string(), dlerror());
-    return address;
+    if (std::filesystem::exists(folder / file)) return folder / file;
   }
-  return nullptr;
+  return std::nullopt;
+}
+
+void* load_plugin(const std::string& file, const char* symbol) {
+  const auto path = find_plugin(file);
+  if (!path) return nullptr;
+  // Global, because MPI's own plug-ins need its symbols. It is never unloaded.
+  void* library = dlopen(path->c_str(), RTLD_NOW | RTLD_GLOBAL);
+  void* address = library == nullptr ? nullptr : dlsym(library, symbol);
+  if (address == nullptr) fail("the plug-in {} does not load: {}", path->string(), dlerror());
+  return address;
 }
 
 }  // namespace waferfit

@@ -11,7 +11,7 @@ enum class Loss {
   robust,   ///< Cauchy's, of a logarithmic error: it reaches far, and outliers hardly pull
 };
 
-inline constexpr std::size_t most_curve_parameters = 12;
+inline constexpr std::size_t most_curve_parameters = 13;
 
 /// Moves `free` in `card` to the optimum, and returns the cost there.
 double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss, int max_evaluations);

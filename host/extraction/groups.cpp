@@ -8,11 +8,7 @@
 #include "model/parameters.hpp"
 
 namespace waferfit {
-namespace {
-
 bool made_for(const Card& card, const CardKey& key) { return std::abs(card.w - key.w) <= 1e-9 * key.w && std::abs(card.l - key.l) <= 1e-9 * key.l; }
-
-}  // namespace
 
 std::map<CardKey, DeviceList> group_devices(std::span<const Device> devices) {
   std::map<CardKey, DeviceList> groups;

@@ -23,6 +23,9 @@ struct CardKey {
 inline CardKey key_of(const Device& device) { return {device.type == Polarity::pmos, device.l, device.w}; }
 inline CardKey key_of(const Card& card) { return {card.type == Polarity::pmos, card.l, card.w}; }
 
+/// True when the card is tied to this size.
+bool made_for(const Card& card, const CardKey& key);
+
 using DeviceList = std::vector<const Device*>;
 
 std::map<CardKey, DeviceList> group_devices(std::span<const Device> devices);

@@ -74,10 +74,12 @@ void guess_threshold_and_gain(Card& card, const Curve& curve) {
   }
 }
 
-/// Leaves out spikes: large errors that their neighbours do not share. A region that EKV fits badly stays in.
+/// Leaves out spikes: large errors that their neighbours do not share. A region that EKV fits badly stays in,
+/// and so does noise near the floor, which is what the floor is for.
 Curve without_spikes(const Card& card, const Curve& curve) {
   const std::vector<double> errors = to_std(fit_residuals(card, curve).cwiseAbs());
   const double threshold = std::max(0.1, 10.0 * median(errors));
+  const Vector size = drain_currents(card, curve.bias).cwiseAbs().cwiseMax(curve.current.cwiseAbs());
   const int count = static_cast<int>(errors.size());
   std::vector<int> kept;
   for (int i = 0; i < count; ++i) {
@@ -86,7 +88,7 @@ Curve without_spikes(const Card& card, const Curve& curve) {
     for (int j = std::max(i - 2, 0); errors[i] > threshold && j <= std::min(i + 2, count - 1); ++j) {
       if (j != i) around.push_back(errors[j]);
     }
-    if (around.size() < 2 || errors[i] < 8.0 * quantile(around, 0.6)) kept.push_back(i);
+    if (around.size() < 2 || (size(i) < 20.0 * curve.floor && errors[i] < 5.0) || errors[i] < 8.0 * quantile(around, 0.6)) kept.push_back(i);
   }
   return select_points(curve, kept);
 }
@@ -95,9 +97,9 @@ Curve without_spikes(const Card& card, const Curve& curve) {
 std::vector<P> candidates_for(const Curve& curve) {
   const Coverage coverage = coverage_of(curve.bias);
   std::vector<P> candidates;
-  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::tcv, P::bex, P::ucex}) {
-    // Without a body bias, PHI would only stand in for GAMMA, at values that mean nothing.
-    if (p == P::phi && !coverage.body_voltages) continue;
+  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::weta, P::tcv, P::bex, P::ucex}) {
+    // Without a body bias, PHI and WETA would only stand in for GAMMA, at values that mean nothing.
+    if ((p == P::phi || p == P::weta) && !coverage.body_voltages) continue;
     if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2)) candidates.push_back(p);
   }
   return candidates;
@@ -159,7 +161,8 @@ void fit_card(NominalCard& nominal, const Curve& curve) {
   fix_unidentified(nominal.card, guess, clean, nominal.fitted, cost);
   std::ranges::sort(nominal.fitted);
   if (clean.bias.size() < curve.bias.size()) {
-    notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes", guess.name, counted(curve.bias.size() - clean.bias.size(), "point"));
+    notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes; without them its rms is {:.1f} %", guess.name,
+           counted(curve.bias.size() - clean.bias.size(), "point"), 100.0 * fit_rms(nominal.card, clean));
   }
 }
 
@@ -181,7 +184,7 @@ Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double ch
   }
   if (given == nullptr) fit_card(fit, nominal.typical);
   fit.rms = fit_rms(fit.card, nominal.typical);
-  if (!(fit.rms < 0.2)) notify(fit.warnings, "{}: the card is {:.0f} % (rms) from the typical device; check the polarity, the size, the biases and --floor", fit.card.name, 100.0 * fit.rms);
+  if (!(fit.rms < 0.2)) notify(fit.warnings, "{}: the card is {:.0f} % (rms) from the typical device; if that is noise, raise --floor; else check the polarity, the size and the biases", fit.card.name, 100.0 * fit.rms);
   return nominal;
 }
 

@@ -166,7 +166,7 @@ std::optional<Header> find_header(std::string_view text, const std::function<boo
       const std::size_t score = header_score(rows[0], lines.rest(), delimiter, expected);
       // Prose is full of spaces, so a commented or spaced header must have data under it.
       if ((comment || delimiter == ' ') && (score % 2 == 0 || (comment && score < 5))) continue;
-      if (score <= best_score) continue;
+      if (score <= best_score || (delimiter == ' ' && score == 1 && lines.number() > 10)) continue;
       best_score = score;
       rows_since_best = 0;
       best = Header{{delimiter}, std::move(rows[0]), lines.number(), text.size() - lines.rest().size(), lines.number()};

@@ -93,6 +93,10 @@ Matrix covariance_of(const Pattern& pattern) {
   return second / total - first * first.transpose();
 }
 
+bool moves(const Pattern& pattern, Index parameter) {
+  return std::ranges::any_of(pattern.sites, [&](const PatternSite& site) { return site.shift(parameter) != 0.0; });
+}
+
 std::vector<int> site_slots(const Pattern& pattern) {
   double total = 0.0;
   bool equal = true;

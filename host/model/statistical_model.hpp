@@ -112,6 +112,7 @@ struct StatisticalModel {
 };
 
 Matrix covariance_of(const Pattern& pattern);
+bool moves(const Pattern& pattern, Index parameter);
 
 /// Of all parameters, from the factors and patterns whose scope `keep` accepts.
 template <class Keep>

@@ -23,14 +23,16 @@ Job::~Job() {
   if (work_ && folder_) work_->clear();
 }
 
+BackendOptions Job::backend_options() const {
+  BackendOptions options = settings_.backend;
+  // One GPU a rank. A negative number counts round the GPUs that the rank sees.
+  const int local = cluster_.local_rank();
+  if (cluster_.size() > 1) options.gpus = {options.gpus.empty() ? -1 - local : options.gpus[local % std::ssize(options.gpus)]};
+  return options;
+}
+
 Engine& Job::engine() {
-  if (!backend_) {
-    BackendOptions options = settings_.backend;
-    // One GPU a rank. A negative number counts round the GPUs that the rank sees.
-    const int local = cluster_.local_rank();
-    if (cluster_.size() > 1) options.gpus = {options.gpus.empty() ? -1 - local : options.gpus[local % std::ssize(options.gpus)]};
-    backend_.emplace(options);
-  }
+  if (!backend_) backend_.emplace(backend_options());
   return engine_of(*backend_);
 }
 
@@ -83,6 +85,7 @@ std::map<std::string, std::string> Job::provenance() const {
     const auto found = settings_.options.find(flag);
     if (found != settings_.options.end() && !found->second.empty()) provenance[flag] = found->second;
   }
+  provenance.insert(inherited.begin(), inherited.end());
   return provenance;
 }
 

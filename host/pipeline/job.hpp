@@ -39,6 +39,8 @@ class Job {
 
   [[nodiscard]] const JobSettings& settings() const { return settings_; }
   [[nodiscard]] Cluster& cluster() const { return cluster_; }
+  /// With this rank's own GPU.
+  [[nodiscard]] BackendOptions backend_options() const;
   /// Opened at first use.
   Engine& engine();
 
@@ -69,6 +71,7 @@ class Job {
   std::map<std::string, std::size_t> counts;
   std::map<std::string, double> timings;
   std::map<std::string, std::string> results;  ///< words for summary.json, such as the verdict
+  std::map<std::string, std::string> inherited;  ///< the provenance of a model that this job builds on
   std::vector<TextTable> terminal;
   /// Not empty when the run failed although what it wrote is worth keeping.
   std::string failure;

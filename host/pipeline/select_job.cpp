@@ -17,8 +17,6 @@ Selection select_for(const CardSetup& setup, const DeviceList& devices, const Wa
   if (count == 0) count = selector.usual_count();
   Selection selection{rank_parameters(setup.nominal, pilot, options.fit.floor, engine), {selector.optimal(count), selector.by_sensitivity(count), selector.published()}};
   if (!options.points.empty()) selection.choices.push_back(selector.given(setup.points));
-  selection.choices.push_back(selector.optimal(2 * count));
-  selection.choices.back().rule = "optimal, twice as many";
   return selection;
 }
 

@@ -43,6 +43,7 @@ class ParameterMap {
   /// What the patterns add, for one column of choices.
   [[nodiscard]] Vector pattern_shift(const Vector& choices) const;
   [[nodiscard]] const Matrix& loadings() const { return loadings_; }
+  [[nodiscard]] const std::vector<Matrix>& tables() const { return tables_; }
 
  private:
   Vector nominal_;

@@ -56,7 +56,7 @@ void SamplePlanData::add_terms(const StatisticalModel& model, Index parameter) {
     ++dimension;
   }
   for (const Pattern& pattern : model.patterns) {
-    if (std::ranges::any_of(pattern.sites, [&](const PatternSite& site) { return site.shift(parameter) != 0.0; })) {
+    if (moves(pattern, parameter)) {
       const std::vector<int> slots = site_slots(pattern);
       terms_.push_back({dimension, static_cast<int>(tables_.size()), static_cast<int>(slots.size()), 0.0F});
       for (const int site : slots) tables_.push_back(static_cast<float>(pattern.sites[site].shift(parameter)));

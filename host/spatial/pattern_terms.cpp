@@ -42,8 +42,8 @@ void add_stripes(Terms& terms, const std::vector<Place>& places, PlaceAxis axis,
   std::set<double> distinct;
   for (const Place& place : places) distinct.insert(place.*axis);
   const std::vector<double> levels(distinct.begin(), distinct.end());
-  constexpr std::size_t most_levels = 300;  // beyond this the positions are not a grid
-  for (std::size_t span = 0; span < 3 && levels.size() <= most_levels; ++span) {
+  const bool is_grid = levels.size() <= 300 && 4 * levels.size() <= places.size();
+  for (std::size_t span = 0; span < 3 && is_grid; ++span) {
     for (std::size_t first = 0; first + span < levels.size(); ++first) {
       const double low = levels[first];
       const double high = levels[first + span];

@@ -57,7 +57,7 @@ WaferOptions WaferFlags::resolve() const {
 
 void SamplingFlags::add(Command& command) {
   command.section("Monte Carlo");
-  command.count("--samples", options.samples, 2, 1e15, "How many");
+  command.count("--samples", options.samples, 2, 1e15, "How many; by default fewer for monitors and decks, which cost more");
   command.choice("--sampler", design_names(), sampler, "Pseudo-random, Latin hypercube, scrambled Sobol, or ±1σ");
 }
 
@@ -68,6 +68,20 @@ void SamplingFlags::add_tolerance(Command& command) {
 MonteCarloOptions SamplingFlags::resolve() const {
   MonteCarloOptions resolved = options;
   resolved.design = static_cast<core::Design>(index_of(design_names(), sampler));
+  return resolved;
+}
+
+void ModelFlags::add(Command& command, bool with_instances) {
+  add_model_flag(command, options.path);
+  command.section("Across-chip variation");
+  command.list("--effect", "pitch=off", switches, "Switches: on, off, correlated, uncorrelated, or reference (group 1 sees none)");
+  if (with_instances) command.path("--instances", "FILE", options.instances, "A table of name, card, w, l, m, count, sign, and each effect's group");
+  add_simulator_flags(command, options.simulator);
+}
+
+ModelOptions ModelFlags::resolve() const {
+  ModelOptions resolved = options;
+  resolved.switches = assignments(switches, "--effect");
   return resolved;
 }
 

@@ -3,7 +3,7 @@
 // Groups of flags that several commands have.
 
 #include "cli/command.hpp"
-#include "pipeline/wafer_jobs.hpp"
+#include "pipeline/model_jobs/simulation_jobs.hpp"
 
 namespace waferfit::cli {
 
@@ -33,6 +33,14 @@ struct SamplingFlags {
   void add(Command& command);
   void add_tolerance(Command& command);
   [[nodiscard]] MonteCarloOptions resolve() const;
+};
+
+struct ModelFlags {
+  ModelOptions options;
+  Names switches;
+
+  void add(Command& command, bool with_instances);
+  [[nodiscard]] ModelOptions resolve() const;
 };
 
 void add_zone_flag(Command& command, Names& zones);

@@ -24,7 +24,7 @@ struct GridPlan {
   bool mirrored = false;
   bool bulk_tied = false;
   bool out_and_back = false;
-  bool repeated = false;
+  std::size_t repeats = 0;  // points at the bias of the one before
 };
 
 double net_vds(const std::vector<Bias>& grid) {
@@ -94,12 +94,12 @@ class Tidier {
     if (reversed) {
       for (double& current : device.id) current = -current;
     }
-    if (plan.repeated) sort_repeats(grid, device.id);
+    if (plan.repeats > 0) sort_repeats(grid, device.id);
     device.bias = plan.tidy;
     device.type = plan.type;
 
     count(TidyCounts::out_and_back, plan.out_and_back);
-    count(TidyCounts::repeated, plan.repeated && !(plan.out_and_back && options_.sweep == Sweep::both));
+    count(3 * plan.repeats > grid.size() ? TidyCounts::repeated : TidyCounts::overlapping, plan.repeats > 0 && !(plan.out_and_back && options_.sweep == Sweep::both));
     count(TidyCounts::magnitudes, plan.mirrored);
     count(TidyCounts::reversed_current, reversed && !plan.mirrored);
     count(TidyCounts::bulk_tied, plan.bulk_tied);
@@ -146,7 +146,7 @@ class Tidier {
     std::vector<Bias> sorted;
     sorted.reserve(plan.order.size());
     for (const int i : plan.order) sorted.push_back(grid[i]);
-    plan.repeated = std::ranges::adjacent_find(sorted) != sorted.end();
+    for (std::size_t i = 1; i < sorted.size(); ++i) plan.repeats += sorted[i] == sorted[i - 1] ? 1 : 0;
     plan.tidy = share(std::move(sorted));
     return plan;
   }
@@ -182,7 +182,8 @@ Notices explain(const TidyCounts& counts, Sweep sweep) {
       sweep == Sweep::both ? "swept out and back; using both legs"
                            : fmt::format("swept out and back; using the {} leg and leaving out {} (change with --sweep)", sweep == Sweep::outward ? "outward" : "return",
                                          counted(counts.of[TidyCounts::other_leg_points], "point")));
-  say(TidyCounts::repeated, "device", "measured more than once at some biases; every reading counts as a point (if these are different devices, tell them apart with --column dut=NAME)");
+  say(TidyCounts::overlapping, "device", "some biases were measured more than once; every reading counts as a point");
+  say(TidyCounts::repeated, "device", "measured more than once; every reading counts as a point (if these are different devices, tell them apart with --column dut=NAME)");
   say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
   say(TidyCounts::reversed_current, "device", "the current flows against the drain voltage; its sign was reversed");
   say(TidyCounts::bulk_tied, "PMOS device", "the source is above 0 V and no vb is given; the well was tied to the source");

@@ -1,0 +1,15 @@
+cmake_minimum_required(VERSION 3.22)
+project(wafer_job LANGUAGES CXX)
+
+set(WAFERFIT_GIT_URL "" CACHE STRING "Fetch waferfit from here; if empty, use an installed one")
+if(WAFERFIT_GIT_URL)
+  include(FetchContent)
+  set(WAFERFIT_GIT_TAG main CACHE STRING "What to fetch")
+  FetchContent_Declare(waferfit GIT_REPOSITORY ${WAFERFIT_GIT_URL} GIT_TAG ${WAFERFIT_GIT_TAG})
+  FetchContent_MakeAvailable(waferfit)
+else()
+  find_package(waferfit 0.1 REQUIRED)
+endif()
+
+add_executable(wafer_job wafer_job.cpp)
+target_link_libraries(wafer_job PRIVATE waferfit::waferfit)

@@ -1,0 +1,48 @@
+#pragma once
+
+// The σ and correlations that a statistical model should give.
+
+#include "io/table.hpp"
+#include "model/statistical_model.hpp"
+
+namespace waferfit {
+
+struct Targets {
+  Names quantities;
+  std::vector<Transform> transforms;  ///< all else is of the transformed quantities
+  Vector means;                       ///< NaN where unknown
+  Vector sigmas;
+  Vector weights;
+  Matrix correlations;  ///< NaN where unknown
+  Matrix samples;       ///< a row a sample, NaN in gaps; no rows when there were none
+  bool sigmas_from_samples = false;
+
+  /// How many samples have both quantities.
+  [[nodiscard]] double pairs(Index a, Index b) const;
+};
+
+struct TargetSources {
+  const Table* sigmas = nullptr;        ///< `quantity`, and `sigma` or `lsl` and `usl`; may have `mean`, `weight` and `transform`
+  const Table* correlations = nullptr;
+  const Table* samples = nullptr;       ///< gives what the other two do not
+  Names quantities{};                   ///< which columns of the samples, where there is no table of σ
+  std::map<std::string, std::string> transforms{};
+  std::map<std::string, std::string> weights{};
+  double sigmas_between_limits = 9.0;
+};
+
+Targets make_targets(const TargetSources& sources, Notices& notices);
+
+/// NaN for 1/0 and ln 0. The logarithm is of the magnitude.
+double transformed(double value, Transform transform);
+
+/// Values more than six robust σ from their column's median become NaN, with a notice.
+void screen_outliers(Matrix& samples, const Names& names, Notices& notices);
+
+/// A table whose first column and header name the variables. One triangle is enough; absent entries are NaN.
+Matrix read_correlations(const Table& table, const Names& names);
+
+/// The nearest possible correlation matrix (Higham, 2002), with a notice when that is not the one given.
+Matrix possible_correlations(const Matrix& correlations, const Names& names, Notices& notices);
+
+}  // namespace waferfit

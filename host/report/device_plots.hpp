@@ -1,0 +1,20 @@
+#pragma once
+
+// Plots of one card's transistor.
+
+#include "report/plot.hpp"
+#include "spatial/wafer_model.hpp"
+
+namespace waferfit {
+
+Axis parameter_axis(Parameter parameter, std::string_view prefix = {});
+
+/// Measured against fitted: transfer curves, linear and logarithmic, and output curves.
+Html current_plots(const Nominal& nominal);
+
+/// d ln I / d ln p over the bias plane, with the propagation points.
+Html sensitivity_plots(const CardSetup& setup, const std::vector<Parameter>& free);
+
+Html pelgrom_plots(const std::vector<PelgromFit>& laws);
+
+}  // namespace waferfit

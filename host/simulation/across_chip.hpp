@@ -1,0 +1,75 @@
+#pragma once
+
+// Across-chip variation, and circuits of several instances (NSTI-Nanotech WCM 2005, section 5).
+
+#include "io/table.hpp"
+#include "simulation/monte_carlo.hpp"
+
+namespace waferfit {
+
+/// σ of each effect, in metres; 0 for none.
+struct AcrossChipSizes {
+  double vt_matching = 0.0;  ///< the Pelgrom coefficient of one device, in V·m
+  double width = 0.0;
+  double orientation = 0.0;
+  double distance = 0.0;
+  double pitch = 0.0;
+  double remainder = 0.0;
+  /// What the effects move in a model that is not EKV.
+  Names threshold_parameters{};
+  Names width_parameters{};
+  Names length_parameters{};
+};
+
+/// Length by orientation, distance and pitch is shared within a group; the others are each device's own.
+void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Notices& notices);
+
+/// The effects that a model's factors name, each once.
+Names effects_of(const StatisticalModel& model);
+
+/// Applies global switches, by effect: "on"; "off"; "correlated" or "uncorrelated", which change its scope;
+/// or "reference", for which group 1 matches the scribe-line FET and sees none of it. Returns those of the last kind.
+Names apply_switches(StatisticalModel& model, const std::map<std::string, std::string>& switches);
+
+/// Removes what a device of group 1 does not see.
+void drop_effects(StatisticalModel& model, const Names& effects);
+
+struct Instance {
+  std::string name;
+  int card = -1;
+  double w = 0.0;  ///< 0 in a model without sizes
+  double l = 0.0;
+  double m = 1.0;
+  int copies = 1;
+  double sign = 1.0;                            ///< -1 moves it the other way in a corner
+  std::map<std::string, std::string> groups{};  ///< by effect; "1" by default, or "unknown"
+
+  [[nodiscard]] double area() const { return w * l * m; }
+};
+
+/// `name`; and `card`, `w`, `l`, `m`, `count`, `sign`, and a column for each effect.
+std::vector<Instance> read_instances(const Table& table, const StatisticalModel& model);
+
+/// How much larger a factor's loadings are on a device of this area; 1 for an area of 0.
+double area_scale(const Factor& factor, double area);
+
+/// The model's outputs for one instance: those of its card, at its size, with currents times m.
+class InstanceResponse {
+ public:
+  InstanceResponse(const StatisticalModel& model, const Instance& instance, const SimulatorOptions& simulator);
+
+  [[nodiscard]] const Names& outputs() const { return outputs_; }
+  [[nodiscard]] Matrix evaluate(const Matrix& parameters) const { return multipliers_.asDiagonal() * response_->evaluate(parameters); }
+  [[nodiscard]] bool is_slow() const { return response_->is_slow(); }
+
+ private:
+  std::shared_ptr<const Response> response_;
+  Names outputs_;
+  Vector multipliers_;
+};
+
+/// Outputs "NAME.output" for each instance; "sum.output" over all that have it; and "B-A.output" for each
+/// later instance against the first.
+Experiment circuit_experiment(const StatisticalModel& model, const std::vector<Instance>& instances, const Names& reference_effects, const SimulatorOptions& simulator);
+
+}  // namespace waferfit

@@ -1,0 +1,57 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2034  # the lists are for the scripts that source this file
+# What the scripts share: installing Debian or Ubuntu packages, and building. Source it from the project's root.
+
+build_packages=(g++ cmake ninja-build ccache libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev libhwy-dev
+  libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libopenmpi-dev)
+test_packages=(libgtest-dev libgmock-dev librapidcheck-dev libceres-dev libcminpack-dev ngspice openmpi-bin chromium
+  fonts-dejavu-core git dpkg-dev file)
+
+as_root() {
+  if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+update_package_lists() {
+  [[ -n ${package_lists_updated:-} ]] || as_root apt-get update -qq >&2
+  package_lists_updated=1
+}
+
+install_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "This is not Debian or Ubuntu, so make sure that you have the like of: $*" >&2
+    return
+  fi
+  local package missing=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  echo "Installing ${missing[*]}" >&2
+  update_package_lists
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Prints 22 where the distribution has it, since that version reads CUDA 13; else its newest.
+newest_clang() {
+  if command -v clang-tidy-22 >/dev/null; then
+    echo 22
+    return
+  fi
+  update_package_lists
+  apt-cache pkgnames clang-tidy- | sed -n 's/^clang-tidy-\([0-9]*\)$/\1/p' | awk '$1 <= 22' | sort -n | tail -n 1
+}
+
+# Usage: configure PRESET [CMAKE_ARGUMENT...]
+configure() {
+  # The toolkit's installer does not put nvcc on the PATH.
+  command -v nvcc >/dev/null || PATH=$PATH:/usr/local/cuda/bin
+  local cache=()
+  if command -v ccache >/dev/null; then cache=(-DCMAKE_CXX_COMPILER_LAUNCHER=ccache -DCMAKE_CUDA_COMPILER_LAUNCHER=ccache); fi
+  cmake --preset "$1" --log-level=WARNING "${cache[@]}" "${@:2}" >/dev/null
+}
+
+# Usage: build PRESET [CMAKE_ARGUMENT...]
+build() {
+  configure "$@"
+  cmake --build --preset "$1" --parallel "$(nproc)" >&2
+}
