@@ -66,7 +66,7 @@ double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& f
     move_to(solver.trial);
     solver.advance(normal_equations(card, curve, free, loss), bounds, rule);
   }
-  move_to(solver.best);
+  move_to(solver.done ? solver.trial : solver.best);
   return solver.at_best.cost;
 }
 

@@ -132,6 +132,7 @@ class WaferMaker {
 
     const std::string name = fmt::format("{}d{},", place, site + 1);
     std::string start = fmt::format("{}{},{},{},{},", name, column + 1, row + 1, card.w, card.l);
+    if (options_.cards.size() > 1) start += fmt::format("{},", name_of(card.type));
     if (options_.layouts > 1) start += fmt::format("class{},", layout + 1);
     const Grid& grid = grids_[which];
     const Vector currents = drain_currents(card, grid.bias);
@@ -180,7 +181,7 @@ std::vector<Card> synthetic_cards(const SynthOptions& options) {
   return cards;
 }
 
-std::string synthetic_header(const SynthOptions& options) { return fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}vg,vd,id\n", options.layouts > 1 ? "layout," : ""); }
+std::string synthetic_header(const SynthOptions& options) { return fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n", options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : ""); }
 
 std::string synthetic_truth_header() { return "lot,wafer,die_x,die_y,dut,card,status,VTO,KP,UCRIT,LAMBDA\n"; }
 

@@ -49,6 +49,7 @@ Heading understand(std::string_view text, const ReadOptions& options) {
   Heading heading{recognise(name), unit, false, 0, {}};
   if (heading.spelling && !unit.empty() && unit.size() < 6 && std::ranges::all_of(unit, is_digit)) {
     heading.group = std::stoi(std::exchange(heading.unit, {}));
+    return heading;
   }
   const bool current_unit = !unit.empty() && parse_unit(unit, Dimension::current);
   if (Constants bias = bias_in_heading(current_unit ? name : text); !bias.empty()) {

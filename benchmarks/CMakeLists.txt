@@ -1,0 +1,17 @@
+find_package(Ceres REQUIRED)
+find_path(CMINPACK_INCLUDE_DIR cminpack.h PATH_SUFFIXES cminpack-1 REQUIRED)
+find_library(CMINPACK_LIBRARY cminpack REQUIRED)
+
+# The peers get every advantage: -O3 and this machine's instructions. They are a shared library with hidden
+# symbols and a plain interface, so that their Eigen, which is aligned for those instructions, never meets ours.
+add_library(waferfit_peers SHARED peers/solvers.cpp)
+waferfit_configure_target(waferfit_peers)
+target_compile_options(waferfit_peers PRIVATE -O3 -march=native -fvisibility-inlines-hidden)
+target_include_directories(waferfit_peers PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_include_directories(waferfit_peers SYSTEM PRIVATE ${CMINPACK_INCLUDE_DIR})
+target_link_libraries(waferfit_peers PRIVATE Ceres::ceres ${CMINPACK_LIBRARY})
+set_target_properties(waferfit_peers PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+add_executable(fit_benchmark fit_benchmark.cpp)
+waferfit_configure_target(fit_benchmark)
+target_link_libraries(fit_benchmark PRIVATE waferfit waferfit_cpu waferfit_peers ${WAFERFIT_HOST_LIBRARIES})

@@ -1,0 +1,107 @@
+// Fits per second on one core, against general solvers: the same model, data and start, in one run.
+// Usage: fit_benchmark [WAFER.csv CARDS.lib]; without files it makes a synthetic wafer in memory.
+
+#include <omp.h>
+
+#include <functional>
+
+#include "cpu/cpu_engine.hpp"
+#include "extraction/fit_batch.hpp"
+#include "extraction/golden.hpp"
+#include "model/parameters.hpp"
+#include "peers/solvers.hpp"
+#include "pipeline/machine_jobs.hpp"
+#include "pipeline/workload.hpp"
+#include "support/statistics.hpp"
+
+namespace waferfit {
+namespace {
+
+/// Contenders take turns, so that a busy spell of the machine does not fall on one of them.
+constexpr int rounds = 5;
+
+struct Contender {
+  std::string name;
+  std::size_t devices;
+  /// Does the work that is timed.
+  std::function<void()> run;
+  /// Afterwards: device i's parameters.
+  std::function<std::vector<double>(std::size_t)> answer;
+  std::vector<double> rates{};
+};
+
+class Contest {
+ public:
+  Contest(const Card& card, const DeviceList& devices, int free) : card_(card), devices_(devices), free_(free) {
+    for (int i = 0; i < free; ++i) options_.free.push_back(parameter_at(i));
+    const std::size_t few = std::min<std::size_t>(devices.size(), free == 9 ? 200 : 1000);
+    add_peer("Ceres TinySolver", few, [this](const Device& device) { return peers::fit_with_tiny_solver(card_, device, free_); });
+    add_peer("Ceres", few, [this](const Device& device) { return peers::fit_with_ceres(card_, device, free_); });
+    add_peer("cminpack", few / 2, [this](const Device& device) { return peers::fit_with_cminpack(card_, device, free_); });
+    for (const std::string& set : cpu::instruction_sets()) add_ours(set, set == "portable" || free == 9 ? few : devices.size());
+  }
+
+  void report() {
+    for (int round = 0; round < rounds; ++round) {
+      for (Contender& one : contenders_) {
+        const Stopwatch watch;
+        one.run();
+        one.rates.push_back(static_cast<double>(one.devices) / watch.seconds());
+      }
+    }
+    std::vector<std::vector<double>> optima;
+    for (std::size_t i = 0; i < contenders_[2].devices; ++i) optima.push_back(peers::fit_with_ceres(card_, *devices_[i], free_, true));
+    for (const Contender& one : contenders_) {
+      std::vector<double> deviations;
+      for (std::size_t i = 0; i < optima.size(); ++i) deviations.push_back((to_vector(one.answer(i)).cwiseQuotient(to_vector(optima[i])).array() - 1.0).abs().maxCoeff());
+      fmt::print("{:>4}  {:<18} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates), median(one.rates) / median(contenders_[0].rates), median(deviations), std::ranges::max(deviations));
+    }
+  }
+
+ private:
+  void add_peer(const std::string& name, std::size_t count, const std::function<std::vector<double>(const Device&)>& fit) {
+    const auto answers = std::make_shared<std::vector<std::vector<double>>>(count);
+    const auto run = [this, answers, fit] {
+      for (std::size_t i = 0; i < answers->size(); ++i) (*answers)[i] = fit(*devices_[i]);
+    };
+    contenders_.push_back({name, count, run, [answers](std::size_t i) { return (*answers)[i]; }});
+  }
+
+  /// From the same devices as the peers: the weights and the packing are timed too. It also gives standard errors, which they do not.
+  void add_ours(const std::string& set, std::size_t count) {
+    const std::shared_ptr<Engine> engine = cpu::make_engine(set);
+    const core::FitSetup setup = make_fit_setup(card_, options_.free);
+    const auto size = static_cast<std::size_t>(core::fit_record_size(setup.width));
+    const auto records = std::make_shared<std::vector<float>>(count * size);
+    const DeviceList some(devices_.begin(), devices_.begin() + static_cast<std::ptrdiff_t>(count));
+    const auto answer = [this, setup, records, size](std::size_t i) {
+      std::vector<double> values(free_);
+      for (int j = 0; j < free_; ++j) values[j] = static_cast<double>((*records)[i * size + j] * setup.unit[j]);
+      return values;
+    };
+    contenders_.push_back({"waferfit " + set, count, [this, engine, setup, some, records] { engine->fit(setup, FitBatch(card_, some, 0.0).items(), records->data()); }, answer});
+  }
+
+  const Card& card_;
+  const DeviceList& devices_;
+  int free_;
+  FitOptions options_{{}};
+  std::vector<Contender> contenders_;
+};
+
+}  // namespace
+}  // namespace waferfit
+
+int main(int argc, char** argv) try {
+  using namespace waferfit;
+  const Card card = argc == 3 ? read_cards(argv[2]).cards.front() : workload_card();
+  const Measurements wafer = argc == 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
+  const DeviceList devices = group_devices(wafer.devices).begin()->second;
+  omp_set_num_threads(1);
+  fmt::print("{}, one core, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(), card[Parameter::leta]);
+  fmt::print("free  solver                fits/s  x TinySolver  from the optimum: median, worst\n");
+  for (const int free : {4, 2, 9}) Contest(card, devices, free).report();
+} catch (const std::exception& error) {
+  std::fputs(error.what(), stderr);
+  return 1;
+}
