@@ -53,7 +53,7 @@ void check_free(const Card& card, const std::vector<Parameter>& free) {
 core::FitSetup make_fit_setup(const Card& card, const std::vector<Parameter>& free) {
   check_free(card, free);
   core::FitSetup setup{};
-  setup.structure = structure_of(card, card.w, card.l);
+  setup.structure = kernel_structure(card, free);
   setup.width = kernel_width(free);
   setup.starter_steps = 3;
   setup.max_evaluations = setup.width == core::common_parameters ? 100 : 300;
@@ -77,7 +77,7 @@ void FitBatch::prepare(const Card& card, Grid& grid) {
   const std::vector<Bias>& bias = *grid.bias;
   grid.segments.emplace_back();
   for (int i = 0; i < std::ssize(bias); ++i) {
-    grid.terminals.push_back(terminals_of<float>(card.type, bias[i]));
+    grid.terminals.push_back(kernel_terminals(card, terminals_of<double>(card.type, bias[i]), bias[i].temp));
     if (i == 0 || bias[i].temp != bias[i - 1].temp) grid.segments.push_back({i, i, core::temperature<float>(bias[i].temp, card.tnom)});
     ++grid.segments.back().end;
   }

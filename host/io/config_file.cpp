@@ -3,6 +3,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <charconv>
 
 #include "io/limits.hpp"
 #include "io/text.hpp"
@@ -10,8 +11,26 @@
 namespace waferfit {
 namespace {
 
+// toml++ 3.3 has undefined behaviour on some characters beyond ASCII, so it is given each such byte as
+// "~XX". Tildes are written the same way, which lets them all be turned back.
+std::string to_ascii(std::string_view text) {
+  std::string ascii;
+  for (const char c : text) ascii += c == '~' || static_cast<unsigned char>(c) >= 0x80 ? fmt::format("~{:02X}", static_cast<unsigned char>(c)) : std::string(1, c);
+  return ascii;
+}
+
+std::string from_ascii(std::string_view ascii) {
+  std::string text;
+  for (std::size_t at = 0; at < ascii.size(); ++at) {
+    unsigned byte = static_cast<unsigned char>(ascii[at]);
+    if (byte == '~' && at + 2 < ascii.size() && std::from_chars(&ascii[at + 1], &ascii[at + 2] + 1, byte, 16).ec == std::errc()) at += 2;
+    text += static_cast<char>(byte);
+  }
+  return text;
+}
+
 std::string scalar_text(const toml::node& node) {
-  if (const auto* text = node.as_string()) return text->get();
+  if (const auto* text = node.as_string()) return from_ascii(text->get());
   if (const auto* whole = node.as_integer()) return std::to_string(whole->get());
   if (const auto* real = node.as_floating_point()) return fmt::format("{}", real->get());
   if (const auto* flag = node.as_boolean()) return flag->get() ? "true" : "false";
@@ -24,7 +43,7 @@ ConfigEntry entry_of(const std::string& section, std::string key, const toml::no
   if (const auto* list = node.as_array()) {
     for (const toml::node& item : *list) entry.values.push_back(scalar_text(item));
   } else if (const auto* table = node.as_table()) {
-    for (const auto& [name, item] : *table) entry.values.push_back(fmt::format("{}={}", name.str(), scalar_text(item)));
+    for (const auto& [name, item] : *table) entry.values.push_back(fmt::format("{}={}", from_ascii(name.str()), scalar_text(item)));
   } else {
     entry.values.push_back(scalar_text(node));
   }
@@ -50,13 +69,13 @@ std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Na
     check_key_depth(text);
     std::vector<ConfigEntry> entries;
     try {
-      for (const toml::table root = toml::parse(text); const auto& [key, node] : root) {
-        const std::string name(key.str());
+      for (const toml::table root = toml::parse(to_ascii(text)); const auto& [key, node] : root) {
+        const std::string name = from_ascii(key.str());
         if (!node.is_table() || index_of(sections, name) < 0) {
           entries.push_back(entry_of({}, name, node));
           continue;
         }
-        for (const auto& [inner, value] : *node.as_table()) entries.push_back(entry_of(lower(name), std::string(inner.str()), value));
+        for (const auto& [inner, value] : *node.as_table()) entries.push_back(entry_of(lower(name), from_ascii(inner.str()), value));
       }
     } catch (const toml::parse_error& error) {
       fail_at(error.source().begin.line, "not valid TOML: {}; text such as \"10u\" needs quotes", error.description());

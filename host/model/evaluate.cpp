@@ -35,6 +35,21 @@ void fill_currents(const Card& card, double w, double l, std::span<const Bias> b
 
 core::Structure structure_of(const Card& card, double w, double l) { return {sign_of(card.type), w, l, card[Parameter::e0] != 0.0}; }
 
+core::Structure kernel_structure(const Card& card, const std::vector<Parameter>& varying) {
+  const auto varies = [&](Parameter p) { return std::ranges::find(varying, p) != varying.end(); };
+  core::Structure structure = structure_of(card, card.w, card.l);
+  structure.narrow_sharing = card[Parameter::weta] != 0.0 || varies(Parameter::weta);
+  structure.junctions_known = !varies(Parameter::phi);
+  return structure;
+}
+
+core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias, double celsius) {
+  const core::Transistor<double> transistor(core::PlainCard<double>{card.values.data()}, structure_of(card, card.w, card.l), core::temperature<double>(celsius, card.tnom));
+  core::Terminals<float> terminals = core::convert<float>(bias);
+  terminals.junctions = static_cast<float>(transistor.junction_roots(bias).value);
+  return terminals;
+}
+
 void check_size(const Card& card, double w, double l) {
   if (w > 0.0 && l > 0.0 && w + card[Parameter::dw] > 0.0 && l + card[Parameter::dl] > 0.0) return;
   fail("card '{}' (DW = {:g}, DL = {:g}) leaves no channel at W = {:g}, L = {:g}; sizes are in metres", card.name, card[Parameter::dw], card[Parameter::dl], w, l);

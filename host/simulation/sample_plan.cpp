@@ -8,11 +8,11 @@ namespace waferfit {
 namespace {
 
 /// The bias of a monitor that is one current, for a transistor that is mirrored into an NMOS.
-std::optional<core::Terminals<float>> single_bias(const Performance& p, Polarity type) {
+std::optional<core::Terminals<double>> single_bias(const Performance& p, Polarity type) {
   const double supply = std::abs(p.bias.vg);
-  if (p.monitor == Monitor::current) return terminals_of<float>(type, p.bias);
+  if (p.monitor == Monitor::current) return terminals_of<double>(type, p.bias);
   if (p.monitor != Monitor::idsat && p.monitor != Monitor::ioff) return std::nullopt;
-  return core::terminals<float>(1.0, p.monitor == Monitor::idsat ? supply : 0.0, supply, 0.0, 0.0);
+  return core::terminals<double>(1.0, p.monitor == Monitor::idsat ? supply : 0.0, supply, 0.0, 0.0);
 }
 
 }  // namespace
@@ -26,7 +26,8 @@ SamplePlanData::SamplePlanData(const StatisticalModel& model) {
   const Performance* previous = nullptr;
   for (const Performance& p : std::get<EkvResponseSpec>(model.response).performances) {
     if (previous == nullptr || !same_device(p, *previous) || p.bias.temp != previous->bias.temp) add_device(model, p);
-    bias_.push_back(single_bias(p, model.cards[p.card].type).value_or(core::Terminals<float>{}));
+    const Card card = model.card_at(p.card, model.nominal(), p.w, p.l);
+    bias_.push_back(kernel_terminals(card, single_bias(p, card.type).value_or(core::Terminals<double>{}), p.bias.temp));
     ++devices_.back().end_output;
     previous = &p;
   }
@@ -35,7 +36,7 @@ SamplePlanData::SamplePlanData(const StatisticalModel& model) {
 void SamplePlanData::add_device(const StatisticalModel& model, const Performance& first) {
   const Card card = model.card_at(first.card, model.nominal(), first.w, first.l);
   core::SampledDevice& device = devices_.emplace_back();
-  device.structure = structure_of(card, card.w, card.l);
+  std::vector<Parameter> varying;
   device.temperature = core::temperature<float>(first.bias.temp, card.tnom);
   device.first_output = device.end_output = static_cast<int>(bias_.size());
   for (int p = 0; p < parameter_count; ++p) {
@@ -45,7 +46,9 @@ void SamplePlanData::add_device(const StatisticalModel& model, const Performance
     for (Index j = 0; j < std::ssize(model.parameters); ++j) {
       if (model.parameters[j].card == first.card && model.parameters[j].name == name_of(parameter_at(p))) add_terms(model, j);
     }
+    if (std::ssize(terms_) > device.first_term[p]) varying.push_back(parameter_at(p));
   }
+  device.structure = kernel_structure(card, varying);
   device.first_term[parameter_count] = static_cast<int>(terms_.size());
 }
 

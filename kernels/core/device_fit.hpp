@@ -68,10 +68,11 @@ WAFERFIT_INLINE void write_record(const FitResult<T, N>& result, Store&& store) 
   for (const T& element : result.covariance.packed) store(at++, element);
 }
 
+/// T has one value a device, and V one for each of a device's points that a worker has in flight.
 /// `Team` owns the points and says how they are shared out:
-///   segment_count(), temperature(segment), rows(segment), load(segment, row) -> WeightedPoint<T>,
+///   segment_count(), temperature(segment), rows(segment), load(segment, row) -> WeightedPoint<V>,
 ///   and sum(x), which adds x over the workers of each device and gives all of them the total.
-template <class T, int N, class Team>
+template <class T, class V, int N, class Team>
 class DeviceFit {
  public:
   WAFERFIT_INLINE DeviceFit(const FitSetup& setup, const Team& team) : setup_(setup), team_(team) {}
@@ -103,10 +104,8 @@ class DeviceFit {
   }
 
   // The card that Transistor reads.
-  [[nodiscard]] WAFERFIT_INLINE T value(int i) const {
-    return i < N ? solver_.trial[i < N ? i : 0] * unit(i) : T(setup_.nominal[i]);
-  }
-  [[nodiscard]] WAFERFIT_INLINE T unit(int i) const { return T(setup_.unit[i]); }
+  [[nodiscard]] WAFERFIT_INLINE V value(int i) const { return i < N ? V(solver_.trial[i < N ? i : 0]) * unit(i) : V(setup_.nominal[i]); }
+  [[nodiscard]] WAFERFIT_INLINE V unit(int i) const { return V(setup_.unit[i]); }
 
  private:
   WAFERFIT_INLINE static Bounds<float, N> leading_bounds(const Bounds<float, parameter_count>& whole) {
@@ -124,15 +123,15 @@ class DeviceFit {
     meat.clear();
     const int last = pass < 0 ? 1 : team_.segment_count();
     for (int segment = pass < 0 ? 0 : 1; segment < last; ++segment) {
-      const Transistor<T, N> transistor(*this, setup_.structure, team_.temperature(segment));
+      const Transistor<V, N> transistor(*this, setup_.structure, convert<V>(team_.temperature(segment)));
       const int rows = team_.rows(segment);
       for (int row = 0; row < rows; ++row) {
-        const WeightedPoint<T> point = team_.load(segment, row);
+        const WeightedPoint<V> point = team_.load(segment, row);
         const auto current = transistor.current(point.bias);
-        T residual = current.value * point.weight - point.target;
-        T weight = point.weight;
+        V residual = current.value * point.weight - point.target;
+        V weight = point.weight;
         if (pass < 0) make_logarithmic(point.bias.direction, residual, weight);
-        T jacobian[N];
+        V jacobian[N];
         WAFERFIT_UNROLL
         for (int i = 0; i < N; ++i) jacobian[i] = current.slope[i] * weight;
         equations.add(residual, jacobian);
@@ -148,17 +147,18 @@ class DeviceFit {
   }
 
   /// ln(1 + r) is nearly linear in VTO and KP, so a few steps reach far.
-  WAFERFIT_INLINE static void make_logarithmic(const T& direction, T& residual, T& weight) {
-    const T ratio = max(T(1.0) + direction * residual, T(1e-20));
+  WAFERFIT_INLINE static void make_logarithmic(const V& direction, V& residual, V& weight) {
+    const V ratio = max(V(1.0) + direction * residual, V(1e-20));
     residual = direction * log(ratio);
     weight = weight / ratio;
   }
 
   /// HC3 (MacKinnon and White, 1985). The leverage comes from the previous pass, so that the Jacobian
   /// is never stored.
-  WAFERFIT_INLINE void add_to_meat(const T& residual, T (&jacobian)[N], Symmetric<T, N>& meat) const {
-    const T left_out = residual / max(T(1.0) - inverse_.quadratic_form(jacobian), T(0.05));
-    for (T& element : jacobian) element = element * left_out;
+  WAFERFIT_INLINE void add_to_meat(const V& residual, V (&jacobian)[N], Symmetric<T, N>& meat) const {
+    const V left_out = residual / max(V(1.0) - inverse_.quadratic_form(jacobian), V(0.05));
+    WAFERFIT_UNROLL
+    for (V& element : jacobian) element = element * left_out;
     meat.add_outer(jacobian);
   }
 

@@ -43,7 +43,7 @@ class Transistor {
   /// `card.value(i)` is parameter i. Derivatives are taken by multiples of `card.unit(i)`.
   template <class Card>
   WAFERFIT_INLINE Transistor(const Card& card, const Structure& structure, const Temperature<T>& temperature)
-      : field_mobility_(structure.field_mobility), inversion_weight_(structure.polarity > 0 ? 0.5 : 0.3333333333333) {
+      : field_mobility_(structure.field_mobility), narrow_(structure.narrow_sharing), junctions_known_(structure.junctions_known), inversion_weight_(structure.polarity > 0 ? 0.5 : 0.3333333333333) {
     const Dual<T> thermal{temperature.thermal};
     const Dual<T> log_ratio{temperature.log_ratio};
     thermal_ = thermal;
@@ -81,10 +81,8 @@ class Transistor {
   [[nodiscard]] WAFERFIT_INLINE Dual<T, free_set> current(const Terminals<T>& bias) const {
     const Dual<T> source{bias.source};
     const Dual<T> half_vds{bias.half_vds};
-    const Dual<T> drain = source + 2.0 * half_vds;
-
     const auto drive = soft_positive(Dual<T>{bias.gate} + gate_offset_, 32.0 * thermal_squared_);
-    const auto psi = pinch_off(drive, shared_body_factor(drive, source, drain));
+    const auto psi = pinch_off(drive, shared_body_factor(drive, bias));
     const auto vp = psi - phi_;
     const auto slope_factor = 1.0 + 0.5 * gamma_ / sqrt(psi + 4.0 * thermal_);
 
@@ -104,19 +102,29 @@ class Transistor {
 
     const auto ideal = gain_ * (Dual<T>{bias.direction} * slope_factor * (forward - reverse));
     if (field_mobility_) {
-      const auto far_end = normalised_current((vp - drain) * per_thermal_);
+      const auto far_end = normalised_current((vp - source - 2.0 * half_vds) * per_thermal_);
       return widen<free_set>(ideal * field_mobility(psi, forward, far_end) / length);
     }
     return widen<free_set>(ideal / (length * (1.0 + theta_ * soft_positive(vp, 2.0 * thermal_squared_))));
   }
 
+ /// The roots of the potentials across both junctions, added. They depend on PHI alone, so where that is
+  /// fixed they are worth computing once for all devices or samples.
+  [[nodiscard]] WAFERFIT_INLINE On<P::phi> junction_roots(const Terminals<T>& bias) const {
+    const auto source = Dual<T>{bias.source} + phi_;
+    const auto corner = 16.0 * thermal_squared_;
+    return sqrt(soft_positive(source, corner)) + sqrt(soft_positive(source + 2.0 * Dual<T>{bias.half_vds}, corner));
+  }
+
  private:
   /// GAMMA, lowered by the junctions of a short channel and raised by the edges of a narrow one.
   template <Variables U>
-  [[nodiscard]] WAFERFIT_INLINE auto shared_body_factor(const Dual<T, U>& drive, const Dual<T>& source, const Dual<T>& drain) const {
-    const auto corner = 16.0 * thermal_squared_;
-    const auto junctions = sqrt(soft_positive(source + phi_, corner)) + sqrt(soft_positive(drain + phi_, corner));
-    const auto edges = sqrt(pinch_off(drive, gamma_) + 0.1 * thermal_);
+  [[nodiscard]] WAFERFIT_INLINE auto shared_body_factor(const Dual<T, U>& drive, const Terminals<T>& bias) const {
+    constexpr Variables by_phi = free_set & set_of<P::phi>;
+    auto junctions = widen<by_phi>(Dual<T>{bias.junctions});
+    if (!junctions_known_) junctions = junction_roots(bias);
+    auto edges = widen<(U | (free_set & set_of<P::gamma>))>(Dual<T>{T(0.0)});
+    if (narrow_) edges = sqrt(pinch_off(drive, gamma_) + 0.1 * thermal_);
     // The corner really is 0.1 kT/q and not a square.
     return soft_positive(gamma_ - short_sharing_ * junctions + narrow_sharing_ * edges, 0.1 * thermal_);
   }
@@ -144,6 +152,8 @@ class Transistor {
   }
 
   bool field_mobility_;
+  bool narrow_;
+  bool junctions_known_;
   double inversion_weight_;
   Dual<T> thermal_, per_thermal_, thermal_squared_;
   On<P::gamma> gamma_;

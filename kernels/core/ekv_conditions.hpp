@@ -49,6 +49,8 @@ struct Structure {
   double w;
   double l;
   bool field_mobility;  ///< E0 is not 0, so THETA is ignored
+  bool narrow_sharing = true;  ///< false when WETA is 0 and stays so
+  bool junctions_known = false;  ///< PHI does not vary, and each Terminals has its `junctions`
 };
 
 /// A bias referred to the bulk and mirrored into an NMOS whose source is the lower channel end.
@@ -58,6 +60,7 @@ struct Terminals {
   T source;
   T half_vds;   ///< never negative
   T direction;  ///< the sign of the current into the terminal that is named drain
+  T junctions;  ///< Transistor::junction_roots, where Structure::junctions_known
 };
 
 template <class T>
@@ -65,12 +68,12 @@ WAFERFIT_INLINE Terminals<T> terminals(double polarity, double vg, double vd, do
   const double drain = polarity * (vd - vb);
   const double source = polarity * (vs - vb);
   return {T(polarity * (vg - vb)), T(min(drain, source)), T(0.5 * abs(drain - source)),
-          T(drain >= source ? polarity : -polarity)};
+          T(drain >= source ? polarity : -polarity), T(0.0)};
 }
 
 template <class To, class From>
 WAFERFIT_INLINE Terminals<To> convert(const Terminals<From>& t) {
-  return {To(t.gate), To(t.source), To(t.half_vds), To(t.direction)};
+  return {To(t.gate), To(t.source), To(t.half_vds), To(t.direction), To(t.junctions)};
 }
 
 }  // namespace waferfit::core

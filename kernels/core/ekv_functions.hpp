@@ -42,8 +42,9 @@ WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>&
 /// underflow. Currents there are under 1e-26 of the specific current.
 inline constexpr double lowest_float_voltage = -60.0;
 
-/// The normalised charge y that solves 2y + ln y = v, by the model's own two refinement steps.
-/// The second step squares the error of all before it, so only it needs an accurate logarithm.
+/// The normalised charge y that solves 2y + ln y = v. The model defines it by a start and two Newton steps,
+/// which come within 7e-8 of the root. Single precision cannot tell that from the root, and gets there
+/// from the same start, which is 4 % off at most, in one step of fourth order.
 template <class T>
 WAFERFIT_INLINE T normalised_charge(T v) {
   if constexpr (std::is_same_v<T, double>) {
@@ -57,8 +58,15 @@ WAFERFIT_INLINE T normalised_charge(T v) {
   const T strong = T(0.5) * (T(1.3) + v - rough_log(max(v, seam) + T(1.6)));
   const T weak = one / (T(1.55) + rough_exp(-min(v, seam)));
   T y = select(v > seam, strong, weak);
-  y = y * (one + v - rough_log(y)) / (one + y + y);
-  return y * (one + v - log(y)) / (one + y + y);
+  if constexpr (std::is_same_v<T, double>) {
+    for (int step = 0; step < 2; ++step) y = y * (one + v - log(y)) / (one + y + y);
+    return y;
+  } else {
+    const T share = one / (one + y + y);
+    const T second = T(0.5) * share;
+    const T newton = (v - y - y - log(y)) * share;
+    return y * newton * (newton * (newton * share * (second - T(1.0 / 3.0)) + second) + one) + y;
+  }
 }
 
 /// F(v) = y (1 + y). Its derivative is y, within the 7e-8 by which y misses the exact root.

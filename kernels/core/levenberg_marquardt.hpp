@@ -19,10 +19,11 @@ struct NormalEquations {
     hessian.clear();
   }
 
-  WAFERFIT_INLINE void add(const T& residual, const T (&jacobian)[N]) {
-    cost = cost + residual * residual;
+  template <class V>
+  WAFERFIT_INLINE void add(const V& residual, const V (&jacobian)[N]) {
+    cost = accumulate(cost, residual * residual);
     WAFERFIT_UNROLL
-    for (int i = 0; i < N; ++i) gradient[i] = gradient[i] + residual * jacobian[i];
+    for (int i = 0; i < N; ++i) gradient[i] = accumulate(gradient[i], residual * jacobian[i]);
     hessian.add_outer(jacobian);
   }
 };

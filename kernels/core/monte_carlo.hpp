@@ -110,31 +110,40 @@ struct SamplePlan {
   const OutputAxis* axes;        ///< one an output
 };
 
-/// Evaluates every output of one sample (or of one a lane). `draws.normal(dimension)` and
-/// `draws.lookup(dimension, table, sites)` give its random values; `emit(output, current)` takes the results.
-template <class T, class Draws, class Emit>
-WAFERFIT_INLINE void evaluate_sample(const SamplePlan& plan, const Draws& draws, Emit&& emit) {
-  for (int d = 0; d < plan.device_count; ++d) {
-    const SampledDevice& device = plan.devices[d];
-    T values[parameter_count];
-#if defined(__CUDA_ARCH__)
-#pragma unroll
-#endif
-    for (int p = 0; p < parameter_count; ++p) {
-      values[p] = T(device.nominal[p]);
-      if (device.first_term[p] == device.first_term[p + 1]) continue;
+/// True when only the first N parameters vary.
+template <int N>
+WAFERFIT_INLINE bool varies_only_leading(const SampledDevice& device) { return device.first_term[N] == device.first_term[parameter_count]; }
+
+/// One sample (or one a lane) of a device's first N parameters. As a card, it gives the others as constants,
+/// so that the compiler can take what depends on those alone out of the loop over samples.
+template <class T, int N>
+struct SampledCard {
+  const SampledDevice& device;
+  T varied[N];
+
+  /// `draws.normal(dimension)` and `draws.lookup(dimension, table, sites)` give the sample's random values.
+  template <class Draws>
+  WAFERFIT_INLINE SampledCard(const SamplePlan& plan, const SampledDevice& of, const Draws& draws) : device(of) {
+    WAFERFIT_UNROLL
+    for (int p = 0; p < N; ++p) {
+      T sum(device.nominal[p]);
       for (int t = device.first_term[p]; t < device.first_term[p + 1]; ++t) {
         const Term& term = plan.terms[t];
-        values[p] = values[p] + (term.sites == 0 ? T(term.loading) * draws.normal(term.dimension)
-                                                 : draws.lookup(term.dimension, plan.tables + term.table, term.sites));
+        sum = term.sites == 0 ? sum + T(term.loading) * draws.normal(term.dimension) : sum + draws.lookup(term.dimension, plan.tables + term.table, term.sites);
       }
-      values[p] = max(values[p], T(device.lowest[p]));
-    }
-    const Transistor<T> transistor(PlainCard<T>{values}, device.structure, convert<T>(device.temperature));
-    for (int output = device.first_output; output < device.end_output; ++output) {
-      emit(output, transistor.current(convert<T>(plan.bias[output])).value);
+      varied[p] = max(sum, T(device.lowest[p]));
     }
   }
+
+  [[nodiscard]] WAFERFIT_INLINE T value(int p) const { return p < N ? varied[p < N ? p : 0] : T(device.nominal[p]); }
+  [[nodiscard]] WAFERFIT_INLINE T unit(int /*p*/) const { return T(1.0); }
+};
+
+/// Evaluates a device's outputs for one sample, and hands each to `emit(output, current)`.
+template <class T, int N, class Draws, class Emit>
+WAFERFIT_INLINE void evaluate_device(const SamplePlan& plan, const SampledDevice& device, const Draws& draws, Emit&& emit) {
+  const Transistor<T> transistor(SampledCard<T, N>(plan, device, draws), device.structure, convert<T>(device.temperature));
+  for (int output = device.first_output; output < device.end_output; ++output) emit(output, transistor.current(convert<T>(plan.bias[output])).value);
 }
 
 }  // namespace waferfit::core

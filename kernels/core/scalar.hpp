@@ -25,6 +25,7 @@ template <Scalar T> WAFERFIT_INLINE T abs(T x) { return std::fabs(x); }
 template <Scalar T> WAFERFIT_INLINE T sqrt(T x) { return std::sqrt(x); }
 template <Scalar T> WAFERFIT_INLINE T log(T x) { return std::log(x); }
 template <Scalar T> WAFERFIT_INLINE T exp(T x) { return std::exp(x); }
+template <Scalar T> WAFERFIT_INLINE T accumulate(T sum, T x) { return sum + x; }
 WAFERFIT_INLINE bool all(bool condition) { return condition; }
 
 /// For starting values that are refined afterwards. May be off by 1e-3, absolutely.

@@ -17,23 +17,25 @@ struct Symmetric {
     for (T& element : packed) element = T(0.0);
   }
 
-  /// Adds v vᵀ.
-  WAFERFIT_INLINE void add_outer(const T (&v)[N]) {
+  /// Adds v vᵀ. A V may hold several terms for each lane of T.
+  template <class V>
+  WAFERFIT_INLINE void add_outer(const V (&v)[N]) {
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) {
       WAFERFIT_UNROLL
-      for (int j = 0; j <= i; ++j) (*this)(i, j) = (*this)(i, j) + v[i] * v[j];
+      for (int j = 0; j <= i; ++j) (*this)(i, j) = accumulate((*this)(i, j), v[i] * v[j]);
     }
   }
 
   /// vᵀ A v.
-  [[nodiscard]] WAFERFIT_INLINE T quadratic_form(const T (&v)[N]) const {
-    T sum(0.0);
+  template <class V>
+  [[nodiscard]] WAFERFIT_INLINE V quadratic_form(const V (&v)[N]) const {
+    V sum(0.0);
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) {
-      T row = T(0.5) * (*this)(i, i) * v[i];
+      V row = V(T(0.5) * (*this)(i, i)) * v[i];
       WAFERFIT_UNROLL
-      for (int j = 0; j < i; ++j) row = row + (*this)(i, j) * v[j];
+      for (int j = 0; j < i; ++j) row = row + V((*this)(i, j)) * v[j];
       sum = sum + row * v[i];
     }
     return sum + sum;

@@ -9,7 +9,7 @@ namespace {
 static_assert(depth == points_in_flight);
 
 /// The points of a block of devices, transposed. Each segment is a header (the temperatures, then the
-/// row count) and its rows; a row is six packs.
+/// row count) and its rows; a row is a pack for each of a point's floats.
 class LaneTeam {
  public:
   LaneTeam(const core::FitItem* items, int count, float* scratch) : scratch_(scratch) {
@@ -23,17 +23,17 @@ class LaneTeam {
   [[nodiscard]] WAFERFIT_INLINE int segment_count() const { return segments_; }
   [[nodiscard]] WAFERFIT_INLINE int rows(int segment) const { return rows_at(header(segment)); }
 
-  [[nodiscard]] WAFERFIT_INLINE core::Temperature<Pack> temperature(int segment) const {
+  [[nodiscard]] WAFERFIT_INLINE core::Temperature<Single> temperature(int segment) const {
     const float* at = header(segment);
-    return {repeat(at, 0), repeat(at, 1), repeat(at, 2), repeat(at, 3), repeat(at, 4)};
+    return {single(at, 0), single(at, 1), single(at, 2), single(at, 3), single(at, 4)};
   }
 
   [[nodiscard]] WAFERFIT_INLINE core::WeightedPoint<Pack> load(int segment, int row) const {
     const float* at = header(segment) + header_floats + row * row_floats;
-    return {{field(at, 0), field(at, 1), field(at, 2), field(at, 3)}, field(at, 4), field(at, 5)};
+    return {{field(at, 0), field(at, 1), field(at, 2), field(at, 3), field(at, 6)}, field(at, 4), field(at, 5)};
   }
 
-  [[nodiscard]] WAFERFIT_INLINE static Pack sum(const Pack& x) { return Pack(fold(x)); }
+  [[nodiscard]] WAFERFIT_INLINE static Single sum(const Single& x) { return x; }
 
  private:
   static constexpr std::ptrdiff_t stride = pack_lanes;
@@ -42,7 +42,7 @@ class LaneTeam {
   static constexpr std::ptrdiff_t row_floats = floats_per_point * stride;
 
   WAFERFIT_INLINE static Pack field(const float* row, int which) { return WAFERFIT_TARGET::load(row + which * stride); }
-  WAFERFIT_INLINE static Pack repeat(const float* at, int which) { return Pack(hn::LoadU(FloatTag(), at + which * width)); }
+  WAFERFIT_INLINE static Single single(const float* at, int which) { return WAFERFIT_TARGET::load<1>(at + which * width); }
   WAFERFIT_INLINE static int rows_at(const float* header) { return static_cast<int>(header[5 * width]); }
 
   [[nodiscard]] WAFERFIT_INLINE const float* header(int segment) const {
@@ -94,6 +94,7 @@ class LaneTeam {
       at[stride] = bias.source;
       at[2 * stride] = bias.half_vds;
       at[3 * stride] = bias.direction;
+      at[6 * stride] = bias.junctions;
       at[4 * stride] = real ? item.per_floor : 0.0F;
       at[5 * stride] = static_cast<float>(item.current[index] * item.per_multiplier);
     }
@@ -105,11 +106,11 @@ class LaneTeam {
 
 template <int N>
 __attribute__((noinline)) void fit_block(const core::FitSetup& setup, const LaneTeam& team, int count, float* records) {
-  const auto result = core::DeviceFit<Pack, N, LaneTeam>(setup, team).run();
+  const auto result = core::DeviceFit<Single, Pack, N, LaneTeam>(setup, team).run();
   const std::ptrdiff_t record_size = core::fit_record_size(N);
-  core::write_record(result, [&](int at, const Pack& value) {
+  core::write_record(result, [&](int at, const Single& value) {
     float values[lanes];
-    hn::StoreU(value.part[0], FloatTag(), values);
+    store(value, values);
     for (int lane = 0; lane < count; ++lane) records[lane * record_size + at] = values[lane];
   });
 }

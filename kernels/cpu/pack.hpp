@@ -25,61 +25,96 @@ inline constexpr int depth = 4;
 inline constexpr int pack_lanes = lanes * depth;
 
 // Spelt out, because GCC keeps a loop's vectors in memory until after it has unrolled it.
-#define WAFERFIT_EACH(Type, expression)                               \
-  Type out;                                                           \
-  { constexpr int k = 0; out.part[k] = (expression); }                \
-  { constexpr int k = 1; out.part[k] = (expression); }                \
-  { constexpr int k = 2; out.part[k] = (expression); }                \
-  { constexpr int k = 3; out.part[k] = (expression); }                \
+#define WAFERFIT_PART(index, expression) \
+  if constexpr (constexpr int k = index; k < D) out.part[k] = (expression)
+#define WAFERFIT_PARTS(expression) \
+  WAFERFIT_PART(0, expression);         \
+  WAFERFIT_PART(1, expression);         \
+  WAFERFIT_PART(2, expression);         \
+  WAFERFIT_PART(3, expression)
+#define WAFERFIT_EACH(Type, expression) \
+  Type out; \
+  WAFERFIT_PARTS(expression); \
   return out
 
-struct Mask {
-  hn::Mask<FloatTag> part[depth];
+template <int D>
+struct Masks {
+  hn::Mask<FloatTag> part[D];
 };
 
-struct Pack {
-  Vector part[depth];
+/// D vectors that are worked on as one number.
+template <int D>
+struct Vectors {
+  Vector part[D];
 
-  Pack() = default;
-  WAFERFIT_INLINE explicit Pack(Vector v) : part{v, v, v, v} {}
-  WAFERFIT_INLINE explicit Pack(double x) : Pack(hn::Set(FloatTag(), static_cast<float>(x))) {}
-  WAFERFIT_INLINE explicit Pack(float x) : Pack(hn::Set(FloatTag(), x)) {}
+  Vectors() = default;
+  ~Vectors() = default;
+  // GCC copies a whole struct in 16-byte pieces, and the next 32-byte load then stalls on them.
+  WAFERFIT_INLINE Vectors(const Vectors& other) { *this = other; }
+  // NOLINTNEXTLINE(bugprone-unhandled-self-assignment): each vector is copied onto itself
+  WAFERFIT_INLINE Vectors& operator=(const Vectors& other) {
+    Vectors& out = *this;
+    WAFERFIT_PARTS(other.part[k]);
+    return *this;
+  }
+  WAFERFIT_INLINE explicit Vectors(Vector v) {
+    Vectors& out = *this;
+    WAFERFIT_PARTS(v);
+  }
+  WAFERFIT_INLINE explicit Vectors(double x) : Vectors(hn::Set(FloatTag(), static_cast<float>(x))) {}
+  WAFERFIT_INLINE explicit Vectors(float x) : Vectors(hn::Set(FloatTag(), x)) {}
+  template <int One>
+    requires(One == 1 && D > 1)
+  WAFERFIT_INLINE explicit Vectors(const Vectors<One>& one) : Vectors(one.part[0]) {}
 };
 
-WAFERFIT_INLINE Pack load(const float* from) { WAFERFIT_EACH(Pack, hn::LoadU(FloatTag(), from + std::ptrdiff_t{k} * lanes)); }
+using Pack = Vectors<depth>;
+using Single = Vectors<1>;
 
-WAFERFIT_INLINE void store(const Pack& x, float* to) {
+template <int D = depth>
+WAFERFIT_INLINE Vectors<D> load(const float* from) { WAFERFIT_EACH(Vectors<D>, hn::LoadU(FloatTag(), from + std::ptrdiff_t{k} * lanes)); }
+
+template <int D>
+WAFERFIT_INLINE void store(const Vectors<D>& x, float* to) {
   WAFERFIT_UNROLL
-  for (std::ptrdiff_t k = 0; k < depth; ++k) hn::StoreU(x.part[k], FloatTag(), to + k * lanes);
+  for (std::ptrdiff_t k = 0; k < D; ++k) hn::StoreU(x.part[k], FloatTag(), to + k * lanes);
 }
 
-WAFERFIT_INLINE Pack operator+(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Add(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Pack operator-(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Sub(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Pack operator*(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Mul(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Pack operator/(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Div(a.part[k], b.part[k])); }
+#define WAFERFIT_BINARY(Result, name, Argument, Operation) \
+  template <int D>                                         \
+  WAFERFIT_INLINE Result<D> name(const Argument<D>& a, const Argument<D>& b) { WAFERFIT_EACH(Result<D>, hn::Operation(a.part[k], b.part[k])); }
+
+WAFERFIT_BINARY(Vectors, operator+, Vectors, Add)
+WAFERFIT_BINARY(Vectors, operator-, Vectors, Sub)
+WAFERFIT_BINARY(Vectors, operator*, Vectors, Mul)
+WAFERFIT_BINARY(Vectors, operator/, Vectors, Div)
+WAFERFIT_BINARY(Vectors, min, Vectors, Min)
+WAFERFIT_BINARY(Vectors, max, Vectors, Max)
+WAFERFIT_BINARY(Masks, operator<, Vectors, Lt)
+WAFERFIT_BINARY(Masks, operator>, Vectors, Gt)
+WAFERFIT_BINARY(Masks, operator&&, Masks, And)
+WAFERFIT_BINARY(Masks, operator||, Masks, Or)
+
 // Highway's Neg is a bit operation, which the compiler could not fold into a fused multiply-subtract.
-WAFERFIT_INLINE Pack operator-(const Pack& a) { return Pack(-0.0) - a; }
-WAFERFIT_INLINE Pack min(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Min(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Pack max(const Pack& a, const Pack& b) { WAFERFIT_EACH(Pack, hn::Max(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Pack abs(const Pack& a) { WAFERFIT_EACH(Pack, hn::Abs(a.part[k])); }
-WAFERFIT_INLINE Pack sqrt(const Pack& a) { WAFERFIT_EACH(Pack, hn::Sqrt(a.part[k])); }
+template <int D> WAFERFIT_INLINE Vectors<D> operator-(const Vectors<D>& a) { return Vectors<D>(-0.0) - a; }
+template <int D> WAFERFIT_INLINE Vectors<D> abs(const Vectors<D>& a) { WAFERFIT_EACH(Vectors<D>, hn::Abs(a.part[k])); }
+template <int D> WAFERFIT_INLINE Vectors<D> sqrt(const Vectors<D>& a) { WAFERFIT_EACH(Vectors<D>, hn::Sqrt(a.part[k])); }
+template <int D> WAFERFIT_INLINE Masks<D> operator!(const Masks<D>& a) { WAFERFIT_EACH(Masks<D>, hn::Not(a.part[k])); }
 
-WAFERFIT_INLINE Mask operator<(const Pack& a, const Pack& b) { WAFERFIT_EACH(Mask, hn::Lt(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Mask operator>(const Pack& a, const Pack& b) { return b < a; }
-WAFERFIT_INLINE Mask operator&&(const Mask& a, const Mask& b) { WAFERFIT_EACH(Mask, hn::And(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Mask operator||(const Mask& a, const Mask& b) { WAFERFIT_EACH(Mask, hn::Or(a.part[k], b.part[k])); }
-WAFERFIT_INLINE Mask operator!(const Mask& a) { WAFERFIT_EACH(Mask, hn::Not(a.part[k])); }
-
-WAFERFIT_INLINE Pack select(const Mask& condition, const Pack& yes, const Pack& no) {
-  WAFERFIT_EACH(Pack, hn::IfThenElse(condition.part[k], yes.part[k], no.part[k]));
+template <int D>
+WAFERFIT_INLINE Vectors<D> select(const Masks<D>& condition, const Vectors<D>& yes, const Vectors<D>& no) {
+  WAFERFIT_EACH(Vectors<D>, hn::IfThenElse(condition.part[k], yes.part[k], no.part[k]));
 }
 
-WAFERFIT_INLINE bool all(const Mask& m) {
-  return hn::AllTrue(FloatTag(), hn::And(hn::And(m.part[0], m.part[1]), hn::And(m.part[2], m.part[3])));
-}
+WAFERFIT_INLINE bool all(const Masks<1>& m) { return hn::AllTrue(FloatTag(), m.part[0]); }
 
-/// Adds the vectors of a pack, lane by lane.
-WAFERFIT_INLINE Vector fold(const Pack& x) { return hn::Add(hn::Add(x.part[0], x.part[1]), hn::Add(x.part[2], x.part[3])); }
+/// `sum` plus the vectors of a pack, lane by lane. In this order, products fuse with their additions.
+WAFERFIT_INLINE Single accumulate(const Single& sum, const Pack& x) {
+  Vector total = sum.part[0];
+  WAFERFIT_UNROLL
+  for (const Vector& part : x.part) total = hn::Add(total, part);
+  return Single(total);
+}
 
 /// One 32-bit word for each lane of a Pack.
 struct WordPack {
@@ -87,13 +122,16 @@ struct WordPack {
 
   WordPack() = default;
   WAFERFIT_INLINE explicit WordPack(std::uint32_t x) {
+    WAFERFIT_UNROLL
     for (auto& vector : part) vector = hn::Set(WordTag(), x);
   }
 };
 
+template <int D = depth>
 WAFERFIT_INLINE WordPack operator^(const WordPack& a, const WordPack& b) { WAFERFIT_EACH(WordPack, hn::Xor(a.part[k], b.part[k])); }
 
 /// first, first + 1, ...
+template <int D = depth>
 WAFERFIT_INLINE WordPack count_from(std::uint32_t first) { WAFERFIT_EACH(WordPack, hn::Iota(WordTag(), first + k * lanes)); }
 
 WAFERFIT_INLINE void store(const WordPack& x, std::uint32_t* to) {
@@ -117,6 +155,17 @@ WAFERFIT_INLINE void multiply_wide(const WordPack& a, std::uint32_t b, WordPack&
     low.part[k] = hn::OddEven(hn::BitCast(tag, hn::ShiftLeft<32>(odd)), hn::BitCast(tag, even));
 #endif
   }
+}
+
+/// table[core::pick(coordinate, sites)], for coordinates whose bits are stored as floats.
+template <int D = depth>
+WAFERFIT_INLINE Pack look_up(const float* coordinates, const float* table, int sites) {
+  const Pack bits = load(coordinates);
+  const auto as_words = [&] { WAFERFIT_EACH(WordPack, hn::BitCast(WordTag(), bits.part[k])); };
+  WordPack picked;
+  WordPack unused;
+  multiply_wide(as_words(), static_cast<std::uint32_t>(sites), picked, unused);
+  WAFERFIT_EACH(Pack, hn::GatherIndex(FloatTag(), table, hn::BitCast(IntTag(), picked.part[k])));
 }
 
 }  // namespace waferfit::cpu::WAFERFIT_TARGET

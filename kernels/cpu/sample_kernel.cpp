@@ -46,12 +46,7 @@ struct TileDraws {
   [[nodiscard]] WAFERFIT_INLINE Pack normal(int dimension) const { return load(first_row + dimension * tile); }
 
   [[nodiscard]] WAFERFIT_INLINE Pack lookup(int dimension, const float* table, int sites) const {
-    float values[pack_lanes];
-    for (int lane = 0; lane < pack_lanes; ++lane) {
-      const auto coordinate = static_cast<std::uint32_t>(core::float_bits(first_row[dimension * tile + lane]));
-      values[lane] = table[core::pick(coordinate, sites)];
-    }
-    return load(values);
+    return look_up(first_row + dimension * tile, table, sites);
   }
 };
 
@@ -60,8 +55,14 @@ struct TileStore {
   WAFERFIT_INLINE void operator()(int output, const Pack& current) const { store(current, first_row + output * tile); }
 };
 
+/// The device is a copy, so that the compiler knows that storing a result does not change it.
+template <int N>
+__attribute__((noinline)) void evaluate_tile(const core::SamplePlan& plan, const core::SampledDevice device, const float* draws, float* values) {
+  for (int at = 0; at < tile; at += pack_lanes) core::evaluate_device<Pack, N>(plan, device, TileDraws{draws + at}, TileStore{values + at});
+}
+
 WAFERFIT_INLINE double total(const Pack& x) {
-  return static_cast<double>(hn::GetLane(hn::SumOfLanes(FloatTag(), fold(x))));
+  return static_cast<double>(hn::GetLane(hn::SumOfLanes(FloatTag(), accumulate(Single(0.0), x).part[0])));
 }
 
 /// Counts and bins one output's row, then replaces it by standardised values, 0 beyond `count`.
@@ -111,8 +112,9 @@ void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch,
   for (std::uint64_t first = chunk * core::chunk_samples; first < end; first += tile) {
     const int count = end - first < tile ? static_cast<int>(end - first) : tile_samples;
     draw_tile(plan, first, scratch);
-    for (int at = 0; at < tile; at += pack_lanes) {
-      core::evaluate_sample<Pack>(plan, TileDraws{scratch + at}, TileStore{values + at});
+    for (int d = 0; d < plan.device_count; ++d) {
+      const bool common = core::varies_only_leading<core::common_parameters>(plan.devices[d]);
+      (common ? evaluate_tile<core::common_parameters> : evaluate_tile<parameter_count>)(plan, plan.devices[d], scratch, values);
     }
     for (int i = 0; i < tile; ++i) passed[i] = real[i] = i < count ? 1.0F : 0.0F;
     for (int output = 0; output < layout.outputs; ++output) {

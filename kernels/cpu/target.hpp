@@ -23,7 +23,7 @@ struct Target {
 /// Points of one device that are in flight together.
 inline constexpr int points_in_flight = 4;
 /// Floats that describe a point, and a segment's temperature.
-inline constexpr int floats_per_point = 6;
+inline constexpr int floats_per_point = 7;
 /// Samples that go through each stage together.
 inline constexpr int tile_samples = 256;
 

@@ -43,7 +43,7 @@ __global__ void __launch_bounds__(fit_block_threads) fit_kernel(const __grid_con
   const unsigned device = (blockIdx.x * fit_block_threads + threadIdx.x) / tile_threads;
   if (device >= static_cast<unsigned>(arguments.count)) return;
   const TileTeam team(arguments, device);
-  const auto result = core::DeviceFit<float, N, TileTeam>(arguments.setup, team).run();
+  const auto result = core::DeviceFit<float, float, N, TileTeam>(arguments.setup, team).run();
   float* record = arguments.records + static_cast<std::size_t>(device) * core::fit_record_size(N);
   core::write_record(result, [&](int at, float value) {
     if (static_cast<unsigned>(at) % tile_threads == threadIdx.x % tile_threads) record[at] = value;

@@ -111,7 +111,7 @@ __global__ void __launch_bounds__(most_sample_threads) sample_kernel(const __gri
     if (first + threadIdx.x < size) {
       draw_sample(plan, begin + first + threadIdx.x);
       Collector collector{arguments, sums, true};
-      core::evaluate_sample<float>(plan, ThreadDraws{}, collector);
+      for (int d = 0; d < plan.device_count; ++d) core::evaluate_device<float, parameter_count>(plan, plan.devices[d], ThreadDraws{}, collector);
       tile_row(plan.dimensions + plan.layout.outputs)[threadIdx.x] = collector.passed ? 1.0F : 0.0F;
     }
     __syncthreads();

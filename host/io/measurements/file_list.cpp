@@ -78,7 +78,11 @@ class FileLister {
   }
 
  private:
-  static fs::path identity(const fs::path& file) { return fs::is_regular_file(file) ? fs::canonical(file) : file; }
+  static fs::path identity(const fs::path& file) {
+    std::error_code nameless;  // as a pipe is
+    const fs::path real = fs::canonical(file, nameless);
+    return nameless ? file : real;
+  }
 
   DataFile& add_file(const fs::path& path, bool in_folder) {
     const auto [entry, fresh] = position_.emplace(identity(path), list_.files.size());

@@ -1,0 +1,99 @@
+"""The NumPy and SciPy peers: EKV 2.6 for an NMOS with the THETA mobility model, at its card's TNOM."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+Array = NDArray[np.float64]
+FREE = ("VTO", "KP", "UCRIT", "LAMBDA")
+
+
+def positive(x: Any, corner: Any) -> Any:
+    return 0.5 * (x + np.sqrt(x * x + corner))
+
+
+def pinch_off(drive: Any, body: Any) -> Any:
+    return drive - body * (np.sqrt(drive + 0.25 * body * body) - 0.5 * body)
+
+
+def normalised(v: Any) -> Any:
+    strong = 0.5 * (1.3 + v - np.log(np.maximum(v, -0.35) + 1.6))
+    y = np.where(v > -0.35, strong, 1.0 / (1.55 + np.exp(-v)))
+    for _ in range(2):
+        y = y * (1.0 + v - np.log(y)) / (1.0 + 2.0 * y)
+    return y * (1.0 + y)
+
+
+def drain_current(p: Mapping[str, Any], vg: Any, vd: Any) -> Any:
+    """Source and bulk are at 0 V. Parameters and voltages may be arrays that broadcast."""
+    u = 1.3806226e-23 / 1.6021918e-19 * (p["TNOM"] + 273.15)
+    depth = 11.7 * 8.8541879239442e-12 / p["COX"]
+    length, width, gamma = p["L"] + p["DL"], p["W"] + p["DW"], p["GAMMA"]
+    phi = 0.2 + positive(p["PHI"] - 0.2, u * u)
+    ell = np.sqrt(depth * p["XJ"])
+    critical = p["UCRIT"] * length
+    halo = 2.0 * p["Q0"] / p["COX"] / (1.0 + positive(0.28 * (length / p["LK"] - 0.1), 1.936e-3)) ** 2
+    drive = positive(vg - p["VTO"] + (phi + gamma * np.sqrt(phi) - halo), 32.0 * u * u)
+    junctions = np.sqrt(positive(phi, 16.0 * u * u)) + np.sqrt(positive(vd + phi, 16.0 * u * u))
+    body = gamma - depth * p["LETA"] * junctions / length
+    if p["WETA"] != 0.0:
+        body = body + 3.0 * depth * p["WETA"] / width * np.sqrt(pinch_off(drive, gamma) + 0.1 * u)
+    psi = pinch_off(drive, positive(body, 0.1 * u))
+    vp, h = psi - phi, 0.5 * vd
+    forward = normalised(vp / u)
+    j = np.sqrt(forward)
+    v1 = critical * (np.sqrt(0.25 + j * (u / critical)) - 0.5)
+    v2 = critical * (np.sqrt(0.25 + (j - 0.75 * np.log(forward)) * (u / critical)) - 0.5)
+    v2 = v2 + u * (np.log(critical / (2.0 * u)) - 0.6)
+    delta = 16.0 * u * u * (p["LAMBDA"] * (j - v1 / u) + 1.0 / 64.0)
+    h1, h2 = (np.sqrt(v * v + delta) - np.sqrt((h - v) ** 2 + delta) for v in (v1, v2))
+    shortening = p["LAMBDA"] * ell * np.log(1.0 + (h - h1) / (ell * p["UCRIT"]))
+    electrical = positive(length - shortening + (h + h1) / p["UCRIT"], 0.01 * length * length)
+    mobility = 1.0 + p["THETA"] * positive(vp, 2.0 * u * u)
+    gain = 2.0 * u * u * width * p["KP"] * (1.0 + 0.5 * gamma / np.sqrt(psi + 4.0 * u))
+    return gain * (forward - normalised((vp - h - h2) / u)) / (electrical * mobility)
+
+
+def fit_device(card: Mapping[str, float], vg: Array, vd: Array, measured: Array) -> Array:
+    start = np.array([card[name] for name in FREE])
+    weights = 1.0 / np.hypot(measured, 1e-3 * np.abs(measured).max())
+
+    def residuals(x: Array) -> Any:
+        return (drain_current({**card, **dict(zip(FREE, x * start, strict=True))}, vg, vd) - measured) * weights
+
+    solution: Array = least_squares(residuals, np.ones(len(FREE)), method="lm").x * start
+    return solution
+
+
+def monte_carlo(model: Mapping[str, Any], samples: int, block: int) -> Array:
+    """Does what `waferfit mc` does for a one-card model.json, `block` samples at a time. Returns each current's σ."""
+    card = card_of(model)
+    names = [parameter["name"] for parameter in model["parameters"]]
+    labels = [f"{parameter['card']}.{parameter['name']}" for parameter in model["parameters"]]
+    loadings = np.array([[factor["loadings"].get(label, 0.0) for factor in model["factors"]] for label in labels])
+    tables = [np.array([site["shift"] for site in pattern["sites"]]).T for pattern in model["patterns"]]
+    vg, vd = (np.array([[output[key]] for output in model["response"]["outputs"]]) for key in ("vg", "vd"))
+    nominal = drain_current(card, vg, vd)
+    random = np.random.default_rng(1)
+    sums, products = np.zeros(len(vg)), np.zeros((len(vg), len(vg)))
+    histograms = np.zeros((len(vg), 4096), dtype=np.int64)
+    for _ in range(samples // block):
+        shifts = loadings @ random.standard_normal((loadings.shape[1], block))
+        for table in tables:
+            shifts += table[:, random.integers(table.shape[1], size=block)]
+        varied = {name: card[name] + shift for name, shift in zip(names, shifts, strict=True)}
+        relative = drain_current({**card, **varied}, vg, vd) / nominal
+        sums += relative.sum(axis=1)
+        products += relative @ relative.T
+        for histogram, row in zip(histograms, relative, strict=True):
+            histogram += np.bincount(np.minimum(row * 1024, 4095).astype(np.intp), minlength=4096)
+    sigmas: Array = nominal[:, 0] * np.sqrt(np.diag(products) / samples - (sums / samples) ** 2)
+    return sigmas
+
+
+def card_of(model: Mapping[str, Any]) -> dict[str, float]:
+    card = model["cards"][0]
+    return {**card["values"], "TNOM": card["tnom"], "W": card["w"], "L": card["l"]}
