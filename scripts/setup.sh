@@ -4,8 +4,8 @@
 
 build_packages=(g++ cmake ninja-build ccache libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev libhwy-dev
   libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libopenmpi-dev)
-test_packages=(libgtest-dev libgmock-dev librapidcheck-dev libceres-dev libcminpack-dev ngspice openmpi-bin chromium
-  fonts-dejavu-core git dpkg-dev file)
+test_packages=(libgtest-dev libgmock-dev libceres-dev libcminpack-dev ngspice openmpi-bin chromium
+  fonts-dejavu-core time git dpkg-dev file)
 
 as_root() {
   if ((EUID == 0)); then "$@"; else sudo "$@"; fi

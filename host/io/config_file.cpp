@@ -3,6 +3,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 
 #include "io/limits.hpp"
@@ -50,11 +51,16 @@ ConfigEntry entry_of(const std::string& section, std::string key, const toml::no
   return entry;
 }
 
-/// The parser limits the nesting of values, but not that of dotted keys.
-void check_key_depth(std::string_view text) {
+/// The parser limits the nesting of values but not that of dotted keys, and takes a section's name on trust.
+void check_keys(std::string_view text) {
   Lines lines(text);
   for (std::string_view line; lines.next(line);) {
-    const bool has_key = line.find('=') != std::string_view::npos || trim(line).starts_with('[');
+    const bool opens_section = trim(line).starts_with('[');
+    const std::string_view name = line.substr(std::min(line.find_first_not_of("[ \t"), line.size()));
+    if (opens_section && (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0) && !name.starts_with('"')) {
+      fail_at(lines.number(), "a section is named after a command or a flag, as in [run]");
+    }
+    const bool has_key = opens_section || line.find('=') != std::string_view::npos;
     const std::string_view keys = line.substr(0, std::min(line.rfind('='), line.size()));
     if (has_key && std::ranges::count(keys, '.') > 16 * limits::nesting) fail_at(lines.number(), "keys are nested deeper than the limit of {}", limits::nesting);
   }
@@ -66,7 +72,7 @@ std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Na
   const std::string text = read_text(path);
   if (text.size() > limits::line_bytes) fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);
   return in_file(path, [&] {
-    check_key_depth(text);
+    check_keys(text);
     std::vector<ConfigEntry> entries;
     try {
       for (const toml::table root = toml::parse(to_ascii(text)); const auto& [key, node] : root) {

@@ -18,7 +18,7 @@ endforeach()
 
 add_library(waferfit_cpu STATIC cpu_engine.cpp ${objects})
 waferfit_configure_target(waferfit_cpu)
-target_link_libraries(waferfit_cpu PRIVATE Eigen3::Eigen hwy::hwy OpenMP::OpenMP_CXX)
+target_link_libraries(waferfit_cpu PRIVATE $<BUILD_INTERFACE:Eigen3::Eigen> hwy::hwy OpenMP::OpenMP_CXX)
 if(avx2 IN_LIST instruction_sets)
   target_compile_definitions(waferfit_cpu PRIVATE WAFERFIT_X86_TARGETS)
 endif()

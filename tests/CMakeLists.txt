@@ -1,0 +1,28 @@
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+function(waferfit_configure_test target)
+  waferfit_configure_target(${target})
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+  target_compile_definitions(${target} PRIVATE WAFERFIT_SOURCE_DIR="${PROJECT_SOURCE_DIR}"
+                                               WAFERFIT_PROGRAM="$<TARGET_FILE:waferfit_program>")
+  # Tests spend their time in the library and the program, and their own code compiles far faster like this.
+  target_compile_options(${target} PRIVATE -O0)
+  target_link_libraries(${target} PRIVATE waferfit waferfit_cpu GTest::gmock ${WAFERFIT_HOST_LIBRARIES})
+endfunction()
+
+add_library(test_support OBJECT support/harness.cpp backend/suite.cpp)
+waferfit_configure_test(test_support)
+set_target_properties(test_support PROPERTIES UNITY_BUILD ON)
+
+add_executable(waferfit_tests fuzz/parsers.cpp)
+waferfit_add_folders(waferfit_tests kernels io extraction spatial propagation simulation export cli)
+waferfit_configure_test(waferfit_tests)
+target_link_libraries(waferfit_tests PRIVATE test_support waferfit_peers GTest::gtest_main)
+add_dependencies(waferfit_tests waferfit_program)
+# Tests run side by side, and an OpenMP thread that spins would take the core of another.
+gtest_discover_tests(waferfit_tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST PROPERTIES ENVIRONMENT OMP_WAIT_POLICY=passive)
+
+if(TARGET waferfit_cuda)
+  add_subdirectory(emulation)
+endif()

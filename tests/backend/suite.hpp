@@ -1,0 +1,33 @@
+#pragma once
+
+// The tests that every back end must pass. Each test program lists the back ends that it has.
+
+#include <functional>
+
+#include "engine.hpp"
+#include "extraction/golden.hpp"
+#include "simulation/monte_carlo.hpp"
+#include "support/harness.hpp"
+
+namespace waferfit::test {
+
+struct BackendUnderTest {
+  std::string name;
+  /// Throws std::runtime_error where the machine lacks it, and the tests are then skipped.
+  std::function<std::unique_ptr<Engine>()> make;
+  /// An emulation gets less work.
+  bool slow = false;
+};
+
+std::vector<BackendUnderTest> backends_under_test();
+
+/// Devices of 12 to 100 points in two temperatures, each with its own grid; every ninth is dead.
+Measurements ragged_devices(const Card& card, std::size_t count);
+DeviceList list_of(const Measurements& measurements);
+
+/// Bit for bit.
+void expect_identical(const std::vector<DeviceFit>& a, const std::vector<DeviceFit>& b);
+
+Tally simulate_model(const StatisticalModel& model, Engine& engine, const MonteCarloOptions& options);
+
+}  // namespace waferfit::test
