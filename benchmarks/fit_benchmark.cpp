@@ -32,13 +32,18 @@ struct Contender {
 
 class Contest {
  public:
-  Contest(const Card& card, const DeviceList& devices, int free) : card_(card), devices_(devices), free_(free) {
+  Contest(const Card& card, const DeviceList& devices, int free)
+      : card_(card), devices_(devices), free_(free) {
     for (int i = 0; i < free; ++i) options_.free.push_back(parameter_at(i));
     const std::size_t few = std::min<std::size_t>(devices.size(), free == 9 ? 200 : 1000);
-    add_peer("Ceres TinySolver", few, [this](const Device& device) { return peers::fit_with_tiny_solver(card_, device, free_); });
-    add_peer("Ceres", few, [this](const Device& device) { return peers::fit_with_ceres(card_, device, free_); });
-    add_peer("cminpack", few / 2, [this](const Device& device) { return peers::fit_with_cminpack(card_, device, free_); });
-    for (const std::string& set : cpu::instruction_sets()) add_ours(set, set == "portable" || free == 9 ? few : devices.size());
+    add_peer("Ceres TinySolver", few,
+             [this](const Device& device) { return peers::fit_with_tiny_solver(card_, device, free_); });
+    add_peer("Ceres", few,
+             [this](const Device& device) { return peers::fit_with_ceres(card_, device, free_); });
+    add_peer("cminpack", few / 2,
+             [this](const Device& device) { return peers::fit_with_cminpack(card_, device, free_); });
+    for (const std::string& set : cpu::instruction_sets())
+      add_ours(set, set == "portable" || free == 9 ? few : devices.size());
   }
 
   void report() {
@@ -50,16 +55,22 @@ class Contest {
       }
     }
     std::vector<std::vector<double>> optima;
-    for (std::size_t i = 0; i < contenders_[2].devices; ++i) optima.push_back(peers::fit_with_ceres(card_, *devices_[i], free_, true));
+    for (std::size_t i = 0; i < contenders_[2].devices; ++i)
+      optima.push_back(peers::fit_with_ceres(card_, *devices_[i], free_, true));
     for (const Contender& one : contenders_) {
       std::vector<double> deviations;
-      for (std::size_t i = 0; i < optima.size(); ++i) deviations.push_back((to_vector(one.answer(i)).cwiseQuotient(to_vector(optima[i])).array() - 1.0).abs().maxCoeff());
-      fmt::print("{:>4}  {:<18} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates), median(one.rates) / median(contenders_[0].rates), median(deviations), std::ranges::max(deviations));
+      for (std::size_t i = 0; i < optima.size(); ++i)
+        deviations.push_back(
+            (to_vector(one.answer(i)).cwiseQuotient(to_vector(optima[i])).array() - 1.0).abs().maxCoeff());
+      fmt::print("{:>4}  {:<18} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates),
+                 median(one.rates) / median(contenders_[0].rates), median(deviations),
+                 std::ranges::max(deviations));
     }
   }
 
  private:
-  void add_peer(const std::string& name, std::size_t count, const std::function<std::vector<double>(const Device&)>& fit) {
+  void add_peer(const std::string& name, std::size_t count,
+                const std::function<std::vector<double>(const Device&)>& fit) {
     const auto answers = std::make_shared<std::vector<std::vector<double>>>(count);
     const auto run = [this, answers, fit] {
       for (std::size_t i = 0; i < answers->size(); ++i) (*answers)[i] = fit(*devices_[i]);
@@ -67,7 +78,8 @@ class Contest {
     contenders_.push_back({name, count, run, [answers](std::size_t i) { return (*answers)[i]; }});
   }
 
-  /// From the same devices as the peers: the weights and the packing are timed too. It also gives standard errors, which they do not.
+  /// From the same devices as the peers: the weights and the packing are timed too. It also gives standard
+  /// errors, which they do not.
   void add_ours(const std::string& set, std::size_t count) {
     const std::shared_ptr<Engine> engine = cpu::make_engine(set);
     const core::FitSetup setup = make_fit_setup(card_, options_.free);
@@ -76,10 +88,15 @@ class Contest {
     const DeviceList some(devices_.begin(), devices_.begin() + static_cast<std::ptrdiff_t>(count));
     const auto answer = [this, setup, records, size](std::size_t i) {
       std::vector<double> values(free_);
-      for (int j = 0; j < free_; ++j) values[j] = static_cast<double>((*records)[i * size + j] * setup.unit[j]);
+      for (int j = 0; j < free_; ++j)
+        values[j] = static_cast<double>((*records)[i * size + j] * setup.unit[j]);
       return values;
     };
-    contenders_.push_back({"waferfit " + set, count, [this, engine, setup, some, records] { engine->fit(setup, FitBatch(card_, some, 0.0).items(), records->data()); }, answer});
+    contenders_.push_back({"waferfit " + set, count,
+                           [this, engine, setup, some, records] {
+                             engine->fit(setup, FitBatch(card_, some, 0.0).items(), records->data());
+                           },
+                           answer});
   }
 
   const Card& card_;
@@ -98,7 +115,8 @@ int main(int argc, char** argv) try {
   const Measurements wafer = argc == 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
   const DeviceList devices = group_devices(wafer.devices).begin()->second;
   omp_set_num_threads(1);
-  fmt::print("{}, one core, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(), card[Parameter::leta]);
+  fmt::print("{}, one core, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(),
+             card[Parameter::leta]);
   fmt::print("free  solver                fits/s  x TinySolver  from the optimum: median, worst\n");
   for (const int free : {4, 2, 9}) Contest(card, devices, free).report();
 } catch (const std::exception& error) {

@@ -29,7 +29,8 @@ class Engine {
   virtual void weakest_directions(int size, std::span<const float> matrices, float* results) = 0;
 
   /// Joins the sums of chunks [first, first + count), in order, into `sums`, and adds to `histograms`.
-  virtual void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums, std::uint64_t* histograms) = 0;
+  virtual void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
+                        std::uint64_t* histograms) = 0;
 
   /// Seconds that kernels have run, without packing and transfers; 0 where the two are not apart.
   [[nodiscard]] virtual double kernel_seconds() const { return 0.0; }

@@ -31,6 +31,17 @@ install_packages() {
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# Puts an environment with the benchmarks' peers and the Python checkers on the PATH.
+install_python_tools() {
+  install_packages python3-venv
+  if ! cmp -s scripts/requirements.txt build/python/requirements.txt; then
+    python3 -m venv build/python
+    build/python/bin/pip install --quiet --disable-pip-version-check -r scripts/requirements.txt
+    cp scripts/requirements.txt build/python/
+  fi
+  PATH=$PWD/build/python/bin:$PATH
+}
+
 # Prints 22 where the distribution has it, since that version reads CUDA 13; else its newest.
 newest_clang() {
   if command -v clang-tidy-22 >/dev/null; then

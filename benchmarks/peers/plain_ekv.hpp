@@ -42,7 +42,8 @@ class PlainResiduals {
     const auto ell = sqrt(depth * get<P::xj>(x));
     const auto critical = field * length;
     const double halo = 1.0 + positive(0.28 * (length / card_[P::lk] - 0.1), 1.936e-3);
-    const auto offset = phi + gamma * sqrt(phi) - get<P::vto>(x) - 2.0 * card_[P::q0] / card_[P::cox] / (halo * halo);
+    const auto offset =
+        phi + gamma * sqrt(phi) - get<P::vto>(x) - 2.0 * card_[P::q0] / card_[P::cox] / (halo * halo);
     const auto sharing = depth * get<P::leta>(x) / length;
     const auto saturation_offset = u * (log(critical / (2.0 * u)) - 0.6);
     const auto gain = 2.0 * u * u * width * get<P::kp>(x);
@@ -54,19 +55,26 @@ class PlainResiduals {
       const double h = 0.5 * (vd - vs);
       const T drive = positive(bias.vg - bias.vb + offset, 32.0 * u * u);
       const auto junctions = sqrt(positive(vs + phi, 16.0 * u * u)) + sqrt(positive(vd + phi, 16.0 * u * u));
-      const T body = positive(gamma - sharing * junctions + 3.0 * depth * card_[P::weta] / width * sqrt(pinch_off(drive, gamma) + 0.1 * u), 0.1 * u);
+      const T body =
+          positive(gamma - sharing * junctions +
+                       3.0 * depth * card_[P::weta] / width * sqrt(pinch_off(drive, gamma) + 0.1 * u),
+                   0.1 * u);
       const T psi = pinch_off(drive, body);
       const T vp = psi - phi;
       const T forward = normalised((vp - vs) / u);
       const T j = sqrt(forward);
       const T v1 = critical * (sqrt(0.25 + j * u / critical) - 0.5);
-      const T v2 = critical * (sqrt(0.25 + (j - 0.75 * log(forward)) * u / critical) - 0.5) + saturation_offset;
+      const T v2 =
+          critical * (sqrt(0.25 + (j - 0.75 * log(forward)) * u / critical) - 0.5) + saturation_offset;
       const T delta = 16.0 * u * u * (lambda * (j - v1 / u) + 1.0 / 64.0);
       const auto limit = [&](const T& v) { return sqrt(v * v + delta) - sqrt((h - v) * (h - v) + delta); };
       const T h1 = limit(v1);
-      const T electrical = positive(length - lambda * ell * log(1.0 + (h - h1) / (ell * field)) + (h + h1) / field, 0.01 * length * length);
+      const T electrical =
+          positive(length - lambda * ell * log(1.0 + (h - h1) / (ell * field)) + (h + h1) / field,
+                   0.01 * length * length);
       const T reverse = normalised((vp - vs - h - limit(v2)) / u);
-      const T current = gain * (1.0 + gamma / (2.0 * sqrt(psi + 4.0 * u))) * (forward - reverse) / (electrical * (1.0 + theta * positive(vp, 2.0 * u * u)));
+      const T current = gain * (1.0 + gamma / (2.0 * sqrt(psi + 4.0 * u))) * (forward - reverse) /
+                        (electrical * (1.0 + theta * positive(vp, 2.0 * u * u)));
       residuals[i] = (current - device_.id[i]) * weights_[i];
     }
     return true;

@@ -39,7 +39,9 @@ std::vector<double> fit_with_ceres(const Card& card, const Device& device, int f
   return with_size(card, device, free, [&]<int N>(PlainResiduals<N>& residuals, auto& x) {
     FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres prints each trial point at which the model is undefined
     ceres::Problem problem;
-    problem.AddResidualBlock(new ceres::AutoDiffCostFunction<PlainResiduals<N>, ceres::DYNAMIC, N>(&residuals, residuals.NumResiduals(), ceres::DO_NOT_TAKE_OWNERSHIP), nullptr, x.data());
+    problem.AddResidualBlock(new ceres::AutoDiffCostFunction<PlainResiduals<N>, ceres::DYNAMIC, N>(
+                                 &residuals, residuals.NumResiduals(), ceres::DO_NOT_TAKE_OWNERSHIP),
+                             nullptr, x.data());
     ceres::Solver::Options options;
     options.linear_solver_type = ceres::DENSE_QR;
     options.logging_type = ceres::SILENT;
@@ -55,8 +57,12 @@ std::vector<double> fit_with_cminpack(const Card& card, const Device& device, in
     std::vector<double> values(points);
     std::vector<double> work(points * (N + 1) + 5 * N);
     std::array<int, N> pivots{};
-    const auto evaluate = [](void* problem, int /*m*/, int /*n*/, const double* at, double* out, int /*flag*/) { return (*static_cast<PlainResiduals<N>*>(problem))(at, out) ? 0 : -1; };
-    lmdif1(evaluate, &residuals, points, N, x.data(), values.data(), 1e-6, pivots.data(), work.data(), static_cast<int>(work.size()));
+    const auto evaluate = [](void* problem, int /*m*/, int /*n*/, const double* at, double* out,
+                             int /*flag*/) {
+      return (*static_cast<PlainResiduals<N>*>(problem))(at, out) ? 0 : -1;
+    };
+    lmdif1(evaluate, &residuals, points, N, x.data(), values.data(), 1e-6, pivots.data(), work.data(),
+           static_cast<int>(work.size()));
   });
 }
 

@@ -26,11 +26,16 @@ int first_in_environment(std::initializer_list<const char*> names, int fallback)
 }
 
 // Slurm's step variables are set under srun, and not in a batch script that runs the program plainly.
-int launcher_size() { return first_in_environment({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}, 1); }
+int launcher_size() {
+  return first_in_environment({"OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"}, 1);
+}
 
 }  // namespace
 
-int launcher_rank() { return launcher_size() > 1 ? first_in_environment({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"}, 0) : 0; }
+int launcher_rank() {
+  return launcher_size() > 1 ? first_in_environment({"OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"}, 0)
+                             : 0;
+}
 
 std::vector<std::string> Cluster::share(char outcome, const std::string& bytes) {
   std::vector<std::string> parts = all_gather(bytes + outcome);
@@ -60,9 +65,17 @@ std::unique_ptr<Cluster> join_cluster() {
   const int size = launcher_size();
   if (size <= 1) return std::make_unique<Cluster>();
   void* entry = load_plugin("libwaferfit_mpi.so", "waferfit_mpi_cluster");
-  if (entry == nullptr) fail("started as {} ranks, but this waferfit was built without MPI; install an MPI library and build again, or start one rank", size);
+  if (entry == nullptr)
+    fail(
+        "started as {} ranks, but this waferfit was built without MPI; install an MPI library and build "
+        "again, or start one rank",
+        size);
   std::unique_ptr<Cluster> cluster(reinterpret_cast<decltype(&waferfit_mpi_cluster)>(entry)());
-  if (cluster->size() != size) fail("the launcher started {} ranks, but MPI joined {}; use the mpirun of the MPI that waferfit was built with, or srun --mpi=pmix", size, cluster->size());
+  if (cluster->size() != size)
+    fail(
+        "the launcher started {} ranks, but MPI joined {}; use the mpirun of the MPI that waferfit was built "
+        "with, or srun --mpi=pmix",
+        size, cluster->size());
   return cluster;
 }
 

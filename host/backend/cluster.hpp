@@ -29,7 +29,9 @@ class Cluster {
   void run(const std::function<void()>& work);
 
   [[nodiscard]] bool is_leader() const { return rank() == 0; }
-  [[nodiscard]] bool owns(std::size_t task) const { return task % static_cast<std::size_t>(size()) == static_cast<std::size_t>(rank()); }
+  [[nodiscard]] bool owns(std::size_t task) const {
+    return task % static_cast<std::size_t>(size()) == static_cast<std::size_t>(rank());
+  }
 
  protected:
   virtual std::vector<std::string> all_gather(const std::string& bytes) { return {bytes}; }

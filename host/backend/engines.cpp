@@ -39,7 +39,8 @@ class FallbackEngine final : public Engine {
   void weakest_directions(int size, std::span<const float> matrices, float* results) override {
     attempt([&] { engine_->weakest_directions(size, matrices, results); });
   }
-  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums, std::uint64_t* histograms) override {
+  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
+                std::uint64_t* histograms) override {
     attempt([&] { engine_->simulate(plan, first, count, sums, histograms); });
   }
 
@@ -66,18 +67,23 @@ std::unique_ptr<Engine> make_cpu_engine() {
   const Names sets = cpu::instruction_sets();
   const char* chosen = std::getenv("WAFERFIT_ISA");
   if (chosen == nullptr || *chosen == '\0') return cpu::make_engine(sets.front());
-  if (index_of(sets, chosen) < 0) fail("WAFERFIT_ISA is '{}', but this machine runs only {}", excerpt(chosen), join(sets));
+  if (index_of(sets, chosen) < 0)
+    fail("WAFERFIT_ISA is '{}', but this machine runs only {}", excerpt(chosen), join(sets));
   return cpu::make_engine(lower(chosen));
 }
 
-std::unique_ptr<Engine> with_cpu_fallback(std::unique_ptr<Engine> gpu) { return std::make_unique<FallbackEngine>(std::move(gpu)); }
+std::unique_ptr<Engine> with_cpu_fallback(std::unique_ptr<Engine> gpu) {
+  return std::make_unique<FallbackEngine>(std::move(gpu));
+}
 
 const cuda::Plugin& cuda_plugin() {
   require_driver();
   void* entry = load_plugin("libwaferfit_cuda.so", "waferfit_cuda_plugin");
-  if (entry == nullptr) fail("this waferfit has no CUDA plug-in; build it where nvcc is on the PATH, or set WAFERFIT_PLUGIN_DIR");
+  if (entry == nullptr)
+    fail("this waferfit has no CUDA plug-in; build it where nvcc is on the PATH, or set WAFERFIT_PLUGIN_DIR");
   const cuda::Plugin& plugin = *reinterpret_cast<decltype(&waferfit_cuda_plugin)>(entry)();
-  if (std::string_view(plugin.version) != WAFERFIT_VERSION) fail("the CUDA plug-in is from waferfit {}; install that of {}", plugin.version, WAFERFIT_VERSION);
+  if (std::string_view(plugin.version) != WAFERFIT_VERSION)
+    fail("the CUDA plug-in is from waferfit {}; install that of {}", plugin.version, WAFERFIT_VERSION);
   return plugin;
 }
 
@@ -88,7 +94,8 @@ Backend::Backend(const BackendOptions& options) {
       engine_ = options.choice == BackendOptions::cuda ? std::move(gpu) : with_cpu_fallback(std::move(gpu));
       return;
     } catch (const std::runtime_error& error) {
-      if (options.choice == BackendOptions::cuda) fail("the CUDA back end cannot be used: {}; --backend cpu runs without it", error.what());
+      if (options.choice == BackendOptions::cuda)
+        fail("the CUDA back end cannot be used: {}; --backend cpu runs without it", error.what());
       note_ = fmt::format("using the CPU: {}", error.what());
     }
   }

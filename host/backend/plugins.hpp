@@ -10,7 +10,8 @@ namespace waferfit {
 /// prefix that the library was built for.
 std::optional<std::filesystem::path> find_plugin(const std::string& file);
 
-/// The address of `symbol`; null when the plug-in is not installed. Throws Error when it is there and does not load.
+/// The address of `symbol`; null when the plug-in is not installed. Throws Error when it is there and does
+/// not load.
 void* load_plugin(const std::string& file, const char* symbol);
 
 }  // namespace waferfit

@@ -6,7 +6,8 @@
 
 namespace waferfit::cli {
 
-Command::Command(CLI::App& program, const std::string& name, const std::string& summary, const std::string& example, unsigned traits)
+Command::Command(CLI::App& program, const std::string& name, const std::string& summary,
+                 const std::string& example, unsigned traits)
     : app_(program.add_subcommand(name, summary)), traits_(traits) {
   app_->footer("Example:\n  " + example);
   app_->allow_extras();
@@ -18,17 +19,26 @@ CLI::Option* Command::added(CLI::Option* option, const std::string& form, const 
   return option;
 }
 
-void Command::text(const std::string& name, const std::string& form, std::string& value, const std::string& help) { added(app_->add_option(name, value, help), form, value); }
-
-void Command::path(const std::string& name, const std::string& form, std::filesystem::path& value, const std::string& help) {
-  added(app_->add_option_function<std::string>(name, [&value](const std::string& given) { value = given; }, help), form, {});
+void Command::text(const std::string& name, const std::string& form, std::string& value,
+                   const std::string& help) {
+  added(app_->add_option(name, value, help), form, value);
 }
 
-void Command::repeated(const std::string& name, const std::string& form, Names& values, const std::string& help) {
+void Command::path(const std::string& name, const std::string& form, std::filesystem::path& value,
+                   const std::string& help) {
+  added(app_->add_option_function<std::string>(
+            name, [&value](const std::string& given) { value = given; }, help),
+        form, {});
+}
+
+void Command::repeated(const std::string& name, const std::string& form, Names& values,
+                       const std::string& help) {
   added(app_->add_option(name, values, help), form, {})->allow_extra_args(false);
 }
 
-void Command::files(const std::string& name, Names& values, const std::string& help) { added(app_->add_option(name, values, help), "PATH...", {}); }
+void Command::files(const std::string& name, Names& values, const std::string& help) {
+  added(app_->add_option(name, values, help), "PATH...", {});
+}
 
 void Command::list(const std::string& name, const std::string& form, Names& values, const std::string& help) {
   const auto store = [&values](const Names& given) {
@@ -36,33 +46,43 @@ void Command::list(const std::string& name, const std::string& form, Names& valu
     for (const std::string& text : given) append(values, split(text, ','));
     std::erase(values, "");
   };
-  added(app_->add_option_function<Names>(name, store, help), form, join(values, ","))->allow_extra_args(false);
+  added(app_->add_option_function<Names>(name, store, help), form, join(values, ","))
+      ->allow_extra_args(false);
 }
 
-void Command::choice(const std::string& name, const Names& choices, std::string& value, const std::string& help) {
+void Command::choice(const std::string& name, const Names& choices, std::string& value,
+                     const std::string& help) {
   const auto store = [&value, name, choices](const std::string& given) {
-    if (index_of(choices, given) < 0) fail<UsageError>("{}: '{}' is not one of {}{}", name, excerpt(given), join(choices), suggestion(given, choices));
+    if (index_of(choices, given) < 0)
+      fail<UsageError>("{}: '{}' is not one of {}{}", name, excerpt(given), join(choices),
+                       suggestion(given, choices));
     value = choices[index_of(choices, given)];
   };
   added(app_->add_option_function<std::string>(name, store, help), join(choices, "|"), value);
 }
 
-void Command::toggle(const std::string& name, bool& value, const std::string& help) { added(app_->add_flag(name, value, help), {}, {}); }
+void Command::toggle(const std::string& name, bool& value, const std::string& help) {
+  added(app_->add_flag(name, value, help), {}, {});
+}
 
-void Command::numeric(const std::string& name, const std::string& form, double initial, double lowest, double highest, const std::string& help, const std::function<void(double)>& store) {
+void Command::numeric(const std::string& name, const std::string& form, double initial, double lowest,
+                      double highest, const std::string& help, const std::function<void(double)>& store) {
   const auto parse = [=](const std::string& given) {
     const bool whole = form == "N";
     // In SPICE "1M" is a thousandth, but no one counts samples in those.
     const double value = option_number(whole && given.ends_with('M') ? given + "eg" : given, name);
     if (value < lowest || value > highest || (whole && value != std::floor(value))) {
-      fail<UsageError>("{}: {} is not a {}number from {:g} to {:g}", name, excerpt(given), whole ? "whole " : "", lowest, highest);
+      fail<UsageError>("{}: {} is not a {}number from {:g} to {:g}", name, excerpt(given),
+                       whole ? "whole " : "", lowest, highest);
     }
     store(value);
   };
-  added(app_->add_option_function<std::string>(name, parse, help), form, initial == 0.0 || std::isnan(initial) ? "" : fmt::format("{:.10g}", initial));
+  added(app_->add_option_function<std::string>(name, parse, help), form,
+        initial == 0.0 || std::isnan(initial) ? "" : fmt::format("{:.10g}", initial));
 }
 
-void Command::number(const std::string& name, double& value, double lowest, double highest, const std::string& help) {
+void Command::number(const std::string& name, double& value, double lowest, double highest,
+                     const std::string& help) {
   numeric(name, "X", value, lowest, highest, help, [&value](double parsed) { value = parsed; });
 }
 
@@ -77,7 +97,8 @@ void Command::complete() {
   choice("--backend", {"auto", "cpu", "cuda"}, shared.backend, "Where fits and Monte Carlo run");
   list("--gpu", "0,1", shared.gpus, "The GPUs to use; the first by default");
   count("--threads", shared.threads, 0, 4096, "CPU threads; all cores by default");
-  added(app_->add_option("--seed", shared.seed, "Of all random numbers")->check(CLI::NonNegativeNumber), "N", "1");
+  added(app_->add_option("--seed", shared.seed, "Of all random numbers")->check(CLI::NonNegativeNumber), "N",
+        "1");
   if (has(uses_ranks)) toggle("--resume", shared.resume, "Carry on from where a killed run stopped");
   if (has(verifies)) toggle("--strict", shared.strict, "Exit with 3 when the verification does not pass");
   toggle("-q,--quiet", shared.quiet, "Print only errors; warnings are still in summary.json");
@@ -86,7 +107,9 @@ void Command::complete() {
 
 void Command::check_required() const {
   for (const CLI::Option* option : required_) {
-    if (option->count() == 0) fail<UsageError>("{} is needed: {}", option->get_name(), lower(option->get_description().substr(0, 1)) + option->get_description().substr(1));
+    if (option->count() == 0)
+      fail<UsageError>("{} is needed: {}", option->get_name(),
+                       lower(option->get_description().substr(0, 1)) + option->get_description().substr(1));
   }
 }
 
@@ -103,9 +126,11 @@ std::map<std::string, std::string> assignments(const Names& items, std::string_v
   std::map<std::string, std::string> map;
   for (const std::string& item : items) {
     const std::size_t equals = item.find('=');
-    if (equals == std::string::npos || equals == 0 || equals + 1 == item.size()) fail<UsageError>("{}: \"{}\" is not NAME=VALUE", flag, excerpt(item));
+    if (equals == std::string::npos || equals == 0 || equals + 1 == item.size())
+      fail<UsageError>("{}: \"{}\" is not NAME=VALUE", flag, excerpt(item));
     const std::string name(trim(item.substr(0, equals)));
-    if (!map.emplace(name, trim(std::string_view(item).substr(equals + 1))).second) fail<UsageError>("{}: {} is given twice", flag, excerpt(name));
+    if (!map.emplace(name, trim(std::string_view(item).substr(equals + 1))).second)
+      fail<UsageError>("{}: {} is given twice", flag, excerpt(name));
   }
   return map;
 }

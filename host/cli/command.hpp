@@ -31,14 +31,15 @@ struct SharedFlags {
 class Command {
  public:
   enum Trait : unsigned {
-    writes_folder = 1U,   ///< by default; any command but eval and info does when given -o
-    prints_result = 2U,   ///< its tables are the result, so they go to standard output
+    writes_folder = 1U,  ///< by default; any command but eval and info does when given -o
+    prints_result = 2U,  ///< its tables are the result, so they go to standard output
     uses_ranks = 4U,
     verifies = 8U,
     has_no_folder = 16U,
   };
 
-  Command(CLI::App& program, const std::string& name, const std::string& summary, const std::string& example, unsigned traits);
+  Command(CLI::App& program, const std::string& name, const std::string& summary, const std::string& example,
+          unsigned traits);
 
   /// Options live as long as the command. Flags that follow are listed under `heading` in the help.
   template <class Options>
@@ -51,7 +52,8 @@ class Command {
 
   // `form` is what the help shows for the value. A name without dashes is positional.
   void text(const std::string& name, const std::string& form, std::string& value, const std::string& help);
-  void path(const std::string& name, const std::string& form, std::filesystem::path& value, const std::string& help);
+  void path(const std::string& name, const std::string& form, std::filesystem::path& value,
+            const std::string& help);
   /// Comma-separated, and repeatable.
   void list(const std::string& name, const std::string& form, Names& values, const std::string& help);
   /// Repeatable only, for values that may hold commas.
@@ -65,7 +67,8 @@ class Command {
 
   template <std::integral T>
   void count(const std::string& name, T& value, double lowest, double highest, const std::string& help) {
-    numeric(name, "N", static_cast<double>(value), lowest, highest, help, [&value](double parsed) { value = static_cast<T>(parsed); });
+    numeric(name, "N", static_cast<double>(value), lowest, highest, help,
+            [&value](double parsed) { value = static_cast<T>(parsed); });
   }
 
   /// The flag that was added last must be given, on the command line or in the configuration.
@@ -85,7 +88,8 @@ class Command {
   [[nodiscard]] std::map<std::string, std::string> values() const;
 
  private:
-  void numeric(const std::string& name, const std::string& form, double initial, double lowest, double highest, const std::string& help, const std::function<void(double)>& store);
+  void numeric(const std::string& name, const std::string& form, double initial, double lowest,
+               double highest, const std::string& help, const std::function<void(double)>& store);
   CLI::Option* added(CLI::Option* option, const std::string& form, const std::string& initial);
 
   CLI::App* app_;
@@ -100,7 +104,8 @@ class Commands {
  public:
   explicit Commands(CLI::App& program) : program_(program) {}
 
-  Command& add(const std::string& name, const std::string& summary, const std::string& example, unsigned traits = Command::writes_folder) {
+  Command& add(const std::string& name, const std::string& summary, const std::string& example,
+               unsigned traits = Command::writes_folder) {
     return all.emplace_back(program_, name, summary, example, traits);
   }
 

@@ -26,7 +26,8 @@ CLI::Option* option_named(const Command& command, const std::string& key) {
 
 Names flags_of(const Command& command, std::string_view dashes) {
   Names flags;
-  for (const CLI::Option* option : command.app().get_options()) flags.push_back(std::string(dashes) + option->get_single_name());
+  for (const CLI::Option* option : command.app().get_options())
+    flags.push_back(std::string(dashes) + option->get_single_name());
   return flags;
 }
 
@@ -43,9 +44,13 @@ void apply_config(const Commands& commands, const Command& command) {
   std::ranges::stable_partition(entries, [](const ConfigEntry& entry) { return !entry.section.empty(); });
   for (const ConfigEntry& entry : entries) {
     const std::string place = fmt::format("{}:{}", command.shared.config, entry.line);
-    const auto knows = [&](const Command& one) { return (entry.section.empty() || entry.section == one.app().get_name()) && option_named(one, entry.key) != nullptr; };
+    const auto knows = [&](const Command& one) {
+      return (entry.section.empty() || entry.section == one.app().get_name()) &&
+             option_named(one, entry.key) != nullptr;
+    };
     if (std::ranges::none_of(commands.all, knows) || entry.key == "config" || entry.key == "help") {
-      fail("{}: '{}' is not a flag that can be set here{}", place, excerpt(entry.key), suggestion(entry.key, flags_of(command, "")));
+      fail("{}: '{}' is not a flag that can be set here{}", place, excerpt(entry.key),
+           suggestion(entry.key, flags_of(command, "")));
     }
     CLI::Option* option = knows(command) ? option_named(command, entry.key) : nullptr;
     if (option == nullptr || option->count() > 0 || entry.values.empty()) continue;
@@ -59,10 +64,13 @@ void apply_config(const Commands& commands, const Command& command) {
 }
 
 BackendOptions backend_options(const SharedFlags& flags) {
-  BackendOptions options{static_cast<BackendOptions::Choice>(index_of(Names{"auto", "cpu", "cuda"}, flags.backend))};
+  BackendOptions options{
+      static_cast<BackendOptions::Choice>(index_of(Names{"auto", "cpu", "cuda"}, flags.backend))};
   for (const std::string& text : flags.gpus) {
     const double index = option_number(text, "--gpu");
-    if (index < 0.0 || index > 1023.0 || index != std::floor(index) || std::ranges::count(options.gpus, index) > 0) fail<UsageError>("--gpu: give each GPU's number once, counting from 0");
+    if (index < 0.0 || index > 1023.0 || index != std::floor(index) ||
+        std::ranges::count(options.gpus, index) > 0)
+      fail<UsageError>("--gpu: give each GPU's number once, counting from 0");
     options.gpus.push_back(static_cast<int>(index));
   }
   return options;
@@ -70,8 +78,10 @@ BackendOptions backend_options(const SharedFlags& flags) {
 
 void set_threads(int wanted, const Cluster& cluster) {
   // Ranks that a launcher has not bound to cores would each start a thread on every core.
-  const bool crowded = cluster.local_size() > 1 && std::getenv("OMP_NUM_THREADS") == nullptr && omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
-  if (wanted > 0 || crowded) omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
+  const bool crowded = cluster.local_size() > 1 && std::getenv("OMP_NUM_THREADS") == nullptr &&
+                       omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
+  if (wanted > 0 || crowded)
+    omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
 }
 
 int execute(Command& command, Cluster& world) {
@@ -82,8 +92,9 @@ int execute(Command& command, Cluster& world) {
   set_threads(flags.threads, cluster);
 
   ProgressLine progress(!flags.quiet && cluster.is_leader());
-  Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume, command.values(),
-           [&](std::string_view what, double share) { progress.show(what, share); }}, cluster);
+  Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume,
+           command.values(), [&](std::string_view what, double share) { progress.show(what, share); }},
+          cluster);
   job.input(flags.config);
   if (flags.backend == "cuda" && !command.has(Command::has_no_folder)) job.engine();
   command.action(job);
@@ -109,7 +120,8 @@ Command* parse(CLI::App& program, Commands& commands, int argc, const char* cons
   } catch (const CLI::ParseError& error) {
     throw UsageError(error.what());
   }
-  const auto chosen = std::ranges::find_if(commands.all, [](const Command& command) { return command.app().parsed(); });
+  const auto chosen =
+      std::ranges::find_if(commands.all, [](const Command& command) { return command.app().parsed(); });
   const Names extras = program.remaining(true);
   if (chosen == commands.all.end()) {
     const Names names = command_names(commands);
@@ -117,11 +129,14 @@ Command* parse(CLI::App& program, Commands& commands, int argc, const char* cons
     fail<UsageError>("unknown command '{}'{}", excerpt(extras[0]), suggestion(extras[0], names));
   }
   for (const std::string& extra : extras) {
-    if (extra != "--") fail<UsageError>("unexpected '{}'{}", excerpt(extra), suggestion(split(extra, '=')[0], flags_of(*chosen, "--")));
+    if (extra != "--")
+      fail<UsageError>("unexpected '{}'{}", excerpt(extra),
+                       suggestion(split(extra, '=')[0], flags_of(*chosen, "--")));
   }
   if (!chosen->shared.config.empty()) apply_config(commands, *chosen);
   chosen->check_required();
-  if (chosen->has(Command::writes_folder) && chosen->shared.output.empty()) fail<UsageError>("-o needs the name of a folder");
+  if (chosen->has(Command::writes_folder) && chosen->shared.output.empty())
+    fail<UsageError>("-o needs the name of a folder");
   return &*chosen;
 }
 
@@ -144,7 +159,8 @@ int run_program(int argc, const char* const* argv) {
   for (Command& command : commands.all) command.complete();
   program.footer("Example:\n  waferfit synth -o wafer && waferfit run wafer/wafer.csv -o results");
 
-  // It outlives the message, so that no rank exits, and has the launcher end the others, before that is printed.
+  // It outlives the message, so that no rank exits, and has the launcher end the others, before that is
+  // printed.
   std::unique_ptr<Cluster> cluster;
   try {
     cluster = join_cluster();
@@ -155,9 +171,12 @@ int run_program(int argc, const char* const* argv) {
     return status;
   } catch (const UsageError& error) {
     const auto parsed = program.get_subcommands();
-    return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(error.what()), parsed.empty() ? "" : parsed[0]->get_name() + " "), bad_usage);
+    return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(error.what()),
+                                    parsed.empty() ? "" : parsed[0]->get_name() + " "),
+                        bad_usage);
   } catch (const std::bad_alloc&) {
-    return report_error("out of memory; nothing was written. Split the input, or run where there is more", bad_input);
+    return report_error("out of memory; nothing was written. Split the input, or run where there is more",
+                        bad_input);
   } catch (const std::exception& error) {
     return report_error(printable(error.what()), bad_input);
   }

@@ -11,10 +11,14 @@ namespace {
 constexpr std::size_t most_warnings_shown = 12;
 
 std::size_t display_width(std::string_view text) {
-  return static_cast<std::size_t>(std::ranges::count_if(text, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
+  return static_cast<std::size_t>(
+      std::ranges::count_if(text, [](char c) { return (static_cast<unsigned char>(c) & 0xC0U) != 0x80; }));
 }
 
-std::string duration(double seconds) { return seconds < 100.0 ? fmt::format("{:.0f} s", std::ceil(seconds)) : fmt::format("{:.0f} min", seconds / 60.0); }
+std::string duration(double seconds) {
+  return seconds < 100.0 ? fmt::format("{:.0f} s", std::ceil(seconds))
+                         : fmt::format("{:.0f} min", seconds / 60.0);
+}
 
 }  // namespace
 
@@ -22,7 +26,8 @@ std::string format_table(const TextTable& table) {
   std::vector<std::size_t> widths{12};
   for (const Names& row : table) {
     widths.resize(std::max(widths.size(), row.size()));
-    for (std::size_t k = 0; k + 1 < row.size(); ++k) widths[k] = std::max(widths[k], display_width(printable(row[k])));
+    for (std::size_t k = 0; k + 1 < row.size(); ++k)
+      widths[k] = std::max(widths[k], display_width(printable(row[k])));
   }
   std::string text;
   for (const Names& row : table) {
@@ -35,12 +40,15 @@ std::string format_table(const TextTable& table) {
 }
 
 void print_summary(const Job& job, bool tables_are_result) {
-  for (const TextTable& table : job.terminal) fmt::print(tables_are_result ? stdout : stderr, "{}\n", format_table(table));
+  for (const TextTable& table : job.terminal)
+    fmt::print(tables_are_result ? stdout : stderr, "{}\n", format_table(table));
   std::fflush(stdout);
   const std::vector<std::filesystem::path> written = job.written();
-  const std::size_t shown = written.empty() ? job.warnings.size() : std::min(job.warnings.size(), most_warnings_shown);
+  const std::size_t shown =
+      written.empty() ? job.warnings.size() : std::min(job.warnings.size(), most_warnings_shown);
   for (std::size_t k = 0; k < shown; ++k) fmt::print(stderr, "warning: {}\n", printable(job.warnings[k]));
-  if (shown < job.warnings.size()) fmt::print(stderr, "warning: {} more are in summary.json\n", job.warnings.size() - shown);
+  if (shown < job.warnings.size())
+    fmt::print(stderr, "warning: {} more are in summary.json\n", job.warnings.size() - shown);
   if (written.empty()) return;
   TextTable closing;
   if (!job.backend_line().empty()) closing.push_back({"back end", job.backend_line()});
@@ -52,7 +60,9 @@ void print_summary(const Job& job, bool tables_are_result) {
   constexpr std::size_t per_line = 5;
   for (std::size_t k = 0; k < names.size(); k += per_line) {
     const auto some = std::span(names).subspan(k, std::min(per_line, names.size() - k));
-    closing.push_back({k == 0 ? "wrote" : "", (job.settings().output / (some.size() == 1 ? some[0] : "{" + join(some, ",") + "}")).string()});
+    closing.push_back(
+        {k == 0 ? "wrote" : "",
+         (job.settings().output / (some.size() == 1 ? some[0] : "{" + join(some, ",") + "}")).string()});
   }
   if (has_report) closing.push_back({"", (job.settings().output / "report.html").string()});
   fmt::print(stderr, "{}{}", shown > 0 ? "\n" : "", format_table(closing));
@@ -71,7 +81,8 @@ void ProgressLine::show(std::string_view what, double share) {
   if (total_.seconds() < 1.0 || since_shown_.seconds() < 0.2) return;
   since_shown_.lap();
   const double left = in_stage_.seconds() * (1.0 - share) / (share - first_share_);
-  fmt::print(stderr, "\r\x1b[K{} {:.0f} %{}", what, 100.0 * share, share > first_share_ ? fmt::format(", about {} left", duration(left)) : "");
+  fmt::print(stderr, "\r\x1b[K{} {:.0f} %{}", what, 100.0 * share,
+             share > first_share_ ? fmt::format(", about {} left", duration(left)) : "");
   shown_ = true;
 }
 

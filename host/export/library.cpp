@@ -13,18 +13,27 @@ std::string library_header(const LibraryContents& contents, const Names& notes, 
 }
 
 std::string plus_times(double coefficient, std::string_view factor) {
-  return coefficient == 0.0 ? std::string() : fmt::format(" {} {}*{}", coefficient < 0.0 ? '-' : '+', std::abs(coefficient), factor);
+  return coefficient == 0.0
+             ? std::string()
+             : fmt::format(" {} {}*{}", coefficient < 0.0 ? '-' : '+', std::abs(coefficient), factor);
 }
 
-std::string corner_shift(const LibraryContents& contents, const Corner& corner, Index parameter, std::string_view area) {
+std::string corner_shift(const LibraryContents& contents, const Corner& corner, Index parameter,
+                         std::string_view area) {
   const bool by_name = corner.name == user_section;
-  std::string text = corner.shift(parameter) == 0.0 ? "" : fmt::format(" {} {}", corner.shift(parameter) < 0.0 ? '-' : '+', std::abs(corner.shift(parameter)));
-  for (const auto& [name, shift] : contents.space.unit_shifts()) text += by_name ? plus_times(shift(parameter), name) : "";
+  std::string text = corner.shift(parameter) == 0.0
+                         ? ""
+                         : fmt::format(" {} {}", corner.shift(parameter) < 0.0 ? '-' : '+',
+                                       std::abs(corner.shift(parameter)));
+  for (const auto& [name, shift] : contents.space.unit_shifts())
+    text += by_name ? plus_times(shift(parameter), name) : "";
   for (const std::string& name : {acv_correlated, acv_uncorrelated}) {
     const auto [fixed, by_area] = contents.space.across_chip_variances(name == acv_correlated);
     if (fixed(parameter) + by_area(parameter) == 0.0) continue;
     const double direction = contents.space.directions()(parameter);
-    text += plus_times(by_name ? direction : direction * corner.setting(name), fmt::format("{}acv_sign*sqrt({} + {}/{})", by_name ? name + "*" : "", fixed(parameter), by_area(parameter), area));
+    text += plus_times(by_name ? direction : direction * corner.setting(name),
+                       fmt::format("{}acv_sign*sqrt({} + {}/{})", by_name ? name + "*" : "", fixed(parameter),
+                                   by_area(parameter), area));
   }
   return text;
 }

@@ -14,7 +14,7 @@ struct LibraryContents {
   std::vector<Corner> corners;
   Names provenance;  ///< lines for each file's header
   std::uint64_t seed = 1;
-  int runs = 200;    ///< of the deck's Monte Carlo loop
+  int runs = 200;  ///< of the deck's Monte Carlo loop
 };
 
 /// By file name.
@@ -26,7 +26,8 @@ struct StatisticalSection {
   bool mismatch;
 };
 
-inline constexpr std::array<StatisticalSection, 3> statistical_sections{{{"mc", true, true}, {"mc_process", true, false}, {"mc_mismatch", false, true}}};
+inline constexpr std::array<StatisticalSection, 3> statistical_sections{
+    {{"mc", true, true}, {"mc_process", true, false}, {"mc_mismatch", false, true}}};
 
 /// EKV as behavioural subcircuits; other models as `.param`s.
 ExportedFiles export_ngspice(const LibraryContents& contents);
@@ -41,9 +42,10 @@ std::string library_header(const LibraryContents& contents, const Names& notes, 
 /// " + 0.5*x" or " - 0.5*x"; nothing for a coefficient of 0.
 std::string plus_times(double coefficient, std::string_view factor);
 
-/// The parameter's shift at a corner, for the instance parameters w, l, m and acv_sign; it starts with a sign, or is empty.
-/// The section "user" takes its corner parameters from `.param`s of the same names.
-std::string corner_shift(const LibraryContents& contents, const Corner& corner, Index parameter, std::string_view area = "(w*l*m)");
+/// The parameter's shift at a corner, for the instance parameters w, l, m and acv_sign; it starts with a
+/// sign, or is empty. The section "user" takes its corner parameters from `.param`s of the same names.
+std::string corner_shift(const LibraryContents& contents, const Corner& corner, Index parameter,
+                         std::string_view area = "(w*l*m)");
 
 /// The corners, and then "user".
 std::vector<Corner> library_corners(const LibraryContents& contents);

@@ -23,7 +23,7 @@ struct SimulatorSyntax {
   std::string_view mismatch_draw;         // inside it
   std::string_view begin_subcircuit;      // name, w, l
   std::string_view end_subcircuit;
-  std::string_view card;                  // name, "n" or "p", TNOM
+  std::string_view card;  // name, "n" or "p", TNOM
   std::string_view card_value;
   std::string_view area;
   std::string_view how_to_run;
@@ -32,15 +32,24 @@ struct SimulatorSyntax {
 // In HSPICE a parameter that holds agauss() is drawn at each use, and one that copies it is drawn once.
 // In Xyce and Spectre, m is the simulator's own multiplier on a subcircuit, so mismatch takes it as `mult`.
 constexpr std::array<SimulatorSyntax, 3> simulator_syntaxes{{
-    {"xyce", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}={{{1}}}\n", ".global_param {0}={{agauss(0,1,1)}}\n", "", ".param {0}={{agauss(0,1,1)}}\n",
-     ".subckt {0} d g s b params: w={1} l={2} mult=1 acv_sign=1\n", "M1 d g s b {0}_ekv w={{w}} l={{l}} m={{mult}}\n.ends\n", ".model {0}_ekv {1}mos level=260 tnom={2} iba=0",
-     "\n+ {0}={{{1}}}", "(w*l*mult)", "Monte Carlo:  .sampling useExpr=true   and   .options samples numsamples=1000"},
-    {"hspice", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}='{1}'\n", ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n", "",
-     ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n", ".subckt {0} d g s b w={1} l={2} mult=1 acv_sign=1\n", "M1 d g s b {0}_ekv w=w l=l m=mult\n.ends\n",
-     ".model {0}_ekv {1}mos level=55 update=2.6 tnom={2} iba=0", "\n+ {0}='{1}'", "(w*l*mult)", "Monte Carlo:  add 'sweep monte=1000' to the analysis"},
-    {"spectre", "models.scs", "//", "simulator lang=spectre\nlibrary waferfit\n", "section {0}\n", "endsection {0}\n", "parameters {0}={1}\n",
-     "parameters {0}=0\nstatistics {{\n  process {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n", "parameters {0}=0\nstatistics {{\n  mismatch {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n", "",
-     "subckt {0} (d g s b)\nparameters w={1} l={2} mult=1 acv_sign=1\n", "m1 (d g s b) {0}_ekv w=w l=l m=mult\nends {0}\n", "model {0}_ekv ekv type={1} tnom={2} iba=0",
+    {"xyce", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}={{{1}}}\n",
+     ".global_param {0}={{agauss(0,1,1)}}\n", "", ".param {0}={{agauss(0,1,1)}}\n",
+     ".subckt {0} d g s b params: w={1} l={2} mult=1 acv_sign=1\n",
+     "M1 d g s b {0}_ekv w={{w}} l={{l}} m={{mult}}\n.ends\n",
+     ".model {0}_ekv {1}mos level=260 tnom={2} iba=0", "\n+ {0}={{{1}}}", "(w*l*mult)",
+     "Monte Carlo:  .sampling useExpr=true   and   .options samples numsamples=1000"},
+    {"hspice", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}='{1}'\n",
+     ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n", "",
+     ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n",
+     ".subckt {0} d g s b w={1} l={2} mult=1 acv_sign=1\n", "M1 d g s b {0}_ekv w=w l=l m=mult\n.ends\n",
+     ".model {0}_ekv {1}mos level=55 update=2.6 tnom={2} iba=0", "\n+ {0}='{1}'", "(w*l*mult)",
+     "Monte Carlo:  add 'sweep monte=1000' to the analysis"},
+    {"spectre", "models.scs", "//", "simulator lang=spectre\nlibrary waferfit\n", "section {0}\n",
+     "endsection {0}\n", "parameters {0}={1}\n",
+     "parameters {0}=0\nstatistics {{\n  process {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n",
+     "parameters {0}=0\nstatistics {{\n  mismatch {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n", "",
+     "subckt {0} (d g s b)\nparameters w={1} l={2} mult=1 acv_sign=1\n",
+     "m1 (d g s b) {0}_ekv w=w l=l m=mult\nends {0}\n", "model {0}_ekv ekv type={1} tnom={2} iba=0",
      " \\\n  {0}=({1})", "(w*l*mult)", "Monte Carlo:  mc1 montecarlo variations=all numruns=1000 { ... }"},
 }};
 
@@ -51,23 +60,39 @@ std::string filled(std::string_view pattern, const Args&... args) {
 
 class NativeLibrary {
  public:
-  NativeLibrary(const LibraryContents& contents, const SimulatorSyntax& syntax) : contents_(contents), syntax_(syntax), model_(contents.model) {
-    for (const Pattern& pattern : std::exchange(model_.patterns, {})) model_.add_factors(pattern.name, Scope::die, covariance_of(pattern));
+  NativeLibrary(const LibraryContents& contents, const SimulatorSyntax& syntax)
+      : contents_(contents), syntax_(syntax), model_(contents.model) {
+    for (const Pattern& pattern : std::exchange(model_.patterns, {}))
+      model_.add_factors(pattern.name, Scope::die, covariance_of(pattern));
     // Without cards there is no subcircuit to draw mismatch in.
     for (Factor& factor : model_.factors) factor.area *= model_.cards.empty() ? 0.0 : 1.0;
   }
 
   [[nodiscard]] std::string text() const {
-    std::string text = library_header(contents_, {fmt::format("For {}. waferfit's tests do not run this simulator: check tt against 'waferfit eval' before you rely on it.", syntax_.name),
-                                                  "Patterns are normal factors of the same covariance here, and all instances are in one layout group.",
-                                                  "Give parallel devices as mult, so that mismatch scales with them.", std::string(syntax_.how_to_run)}, syntax_.comment);
+    std::string text = library_header(contents_,
+                                      {fmt::format("For {}. waferfit's tests do not run this simulator: "
+                                                   "check tt against 'waferfit eval' before you rely on it.",
+                                                   syntax_.name),
+                                       "Patterns are normal factors of the same covariance here, and all "
+                                       "instances are in one layout group.",
+                                       "Give parallel devices as mult, so that mismatch scales with them.",
+                                       std::string(syntax_.how_to_run)},
+                                      syntax_.comment);
     text += syntax_.opening;
     for (const Corner& corner : library_corners(contents_)) {
       text += "\n" + filled(syntax_.begin_section, corner.name);
-      for (const std::string& name : corner.name == user_section ? contents_.space.setting_names() : Names{}) text += filled(syntax_.parameter, name, 0);
-      text += definitions([&](Index j) { return corner_shift(contents_, corner, j, model_.cards.empty() ? "1e-12" : syntax_.area); }, {}) + filled(syntax_.end_section, corner.name);
+      for (const std::string& name : corner.name == user_section ? contents_.space.setting_names() : Names{})
+        text += filled(syntax_.parameter, name, 0);
+      text += definitions(
+                  [&](Index j) {
+                    return corner_shift(contents_, corner, j, model_.cards.empty() ? "1e-12" : syntax_.area);
+                  },
+                  {}) +
+              filled(syntax_.end_section, corner.name);
     }
-    for (const StatisticalSection& section : statistical_sections) text += "\n" + filled(syntax_.begin_section, section.name) + statistics(section) + filled(syntax_.end_section, section.name);
+    for (const StatisticalSection& section : statistical_sections)
+      text += "\n" + filled(syntax_.begin_section, section.name) + statistics(section) +
+              filled(syntax_.end_section, section.name);
     return text + (syntax_.opening.empty() ? "" : "endlibrary waferfit\n");
   }
 
@@ -79,13 +104,17 @@ class NativeLibrary {
       const bool own = model_.factors[k].scope == Scope::device;
       if (!(own ? section.mismatch : section.process)) continue;
       active.push_back(k);
-      text += spice_comment(model_.factors[k].name, syntax_.comment) + filled(own && !model_.cards.empty() ? syntax_.mismatch_declaration : syntax_.global_draw, draw_name(k));
+      text += spice_comment(model_.factors[k].name, syntax_.comment) +
+              filled(own && !model_.cards.empty() ? syntax_.mismatch_declaration : syntax_.global_draw,
+                     draw_name(k));
     }
     const auto shift = [&](Index j) {
       std::string sum;
       for (const std::size_t k : active) {
         const Factor& factor = model_.factors[k];
-        sum += plus_times(factor.loadings(j), draw_name(k) + (factor.area > 0.0 ? fmt::format("*sqrt({}/{})", factor.area, syntax_.area) : ""));
+        sum += plus_times(
+            factor.loadings(j),
+            draw_name(k) + (factor.area > 0.0 ? fmt::format("*sqrt({}/{})", factor.area, syntax_.area) : ""));
       }
       return sum;
     };
@@ -99,13 +128,16 @@ class NativeLibrary {
     const Names names = spice_names(model_.cards.empty() ? model_.labels() : model_.card_names());
     std::string text = model_.cards.empty() ? filled(syntax_.parameter, "acv_sign", 1) : "";
     for (int k = 0; k < std::ssize(names); ++k) {
-      text += model_.cards.empty() ? filled(syntax_.parameter, names[k], fmt::format("{}{}", model_.parameters[k].nominal, shift(k))) : subcircuit(k, names[k], shift, factors);
+      text += model_.cards.empty() ? filled(syntax_.parameter, names[k],
+                                            fmt::format("{}{}", model_.parameters[k].nominal, shift(k)))
+                                   : subcircuit(k, names[k], shift, factors);
     }
     return text;
   }
 
   template <class Shift>
-  [[nodiscard]] std::string subcircuit(int index, const std::string& name, const Shift& shift, const std::vector<std::size_t>& factors) const {
+  [[nodiscard]] std::string subcircuit(int index, const std::string& name, const Shift& shift,
+                                       const std::vector<std::size_t>& factors) const {
     const Card& card = model_.cards[index];
     std::array<std::string, parameter_count> shifts;
     Vector own = Vector::Zero(std::ssize(model_.parameters));
@@ -117,13 +149,15 @@ class NativeLibrary {
     const auto [w, l] = default_size(model_, index);
     std::string text = filled(syntax_.begin_subcircuit, name, w, l);
     for (const std::size_t k : factors) {
-      if (model_.factors[k].scope == Scope::device && model_.factors[k].loadings.cwiseAbs().dot(own) > 0.0) text += filled(syntax_.mismatch_draw, draw_name(k));
+      if (model_.factors[k].scope == Scope::device && model_.factors[k].loadings.cwiseAbs().dot(own) > 0.0)
+        text += filled(syntax_.mismatch_draw, draw_name(k));
     }
     text += filled(syntax_.card, name, name_of(card.type)[0], card.tnom);
     for (int i = 0; i < parameter_count; ++i) {
       // Only the Verilog-A takes E0 = 0; the others select THETA when E0 is absent.
       if (parameter_at(i) == Parameter::e0 && card.values[i] == 0.0 && syntax_.name != "xyce") continue;
-      text += filled(syntax_.card_value, lower(name_of(parameter_at(i))), fmt::format("{}{}", card.values[i], shifts[i]));
+      text += filled(syntax_.card_value, lower(name_of(parameter_at(i))),
+                     fmt::format("{}{}", card.values[i], shifts[i]));
     }
     return text + "\n" + filled(syntax_.end_subcircuit, name);
   }

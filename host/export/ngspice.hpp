@@ -14,7 +14,8 @@ ExportedFiles export_ngspice_parameters(const LibraryContents& contents);
 /// prints them; the block ends with each one's mean and σ.
 std::string control_loop(const LibraryContents& contents, const std::string& body, const Names& outputs);
 
-/// A B-source expression for the parameter's shift, times `scale`, at slot number `slot`; empty when it does not move.
+/// A B-source expression for the parameter's shift, times `scale`, at slot number `slot`; empty when it does
+/// not move.
 std::string staircase(const Pattern& pattern, Index parameter, double scale, std::string_view slot);
 
 }  // namespace waferfit

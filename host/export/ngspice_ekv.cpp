@@ -20,27 +20,34 @@ std::string effect_name(const std::string& effect) { return lower(spice_name(eff
 
 class EkvLibrary {
  public:
-  explicit EkvLibrary(const LibraryContents& contents) : contents_(contents), model_(contents.model), cards_(spice_names(model_.card_names())) {
+  explicit EkvLibrary(const LibraryContents& contents)
+      : contents_(contents), model_(contents.model), cards_(spice_names(model_.card_names())) {
     // Named after the first card, so that two libraries in one circuit do not share nodes.
     prefix_ = "wf_" + lower(cards_.front());
     for (const Factor& factor : model_.factors) {
-      if (is_grouped(factor) && index_of(grouped_, effect_name(factor.effect)) < 0) grouped_.push_back(effect_name(factor.effect));
+      if (is_grouped(factor) && index_of(grouped_, effect_name(factor.effect)) < 0)
+        grouped_.push_back(effect_name(factor.effect));
     }
   }
 
   [[nodiscard]] std::string library() const {
-    std::string text = library_header(contents_, {"EKV 2.6 as behavioural subcircuits, for DC analyses only: there are no charges, noise or junctions.",
-                                                  "Use:  .lib models.lib tt   and   X1 d g s b " + cards_.front() + " w=... l=... m=1",
-                                                  "A .param after the .lib line overrides a switch or a corner parameter. 'reset' draws anew."});
+    std::string text = library_header(
+        contents_,
+        {"EKV 2.6 as behavioural subcircuits, for DC analyses only: there are no charges, noise or "
+         "junctions.",
+         "Use:  .lib models.lib tt   and   X1 d g s b " + cards_.front() + " w=... l=... m=1",
+         "A .param after the .lib line overrides a switch or a corner parameter. 'reset' draws anew."});
     for (const Corner& corner : library_corners(contents_)) {
       text += fmt::format("\n.lib {}\n", corner.name);
-      for (const std::string& name : corner.name == user_section ? contents_.space.setting_names() : Names{}) text += fmt::format(".param {}=0\n", name);
+      for (const std::string& name : corner.name == user_section ? contents_.space.setting_names() : Names{})
+        text += fmt::format(".param {}=0\n", name);
       for (int card = 0; card < std::ssize(cards_); ++card) text += subcircuit(card, &corner, {});
       text += fmt::format(".endl {}\n", corner.name);
     }
     for (const StatisticalSection& section : statistical_sections) {
       text += fmt::format("\n.lib {}\n.param mc_process=1 mc_mismatch=1\n", section.name);
-      for (const std::string& effect : effects_of(model_)) text += fmt::format(".param acv_{}=1\n", effect_name(effect));
+      for (const std::string& effect : effects_of(model_))
+        text += fmt::format(".param acv_{}=1\n", effect_name(effect));
       for (const std::string& effect : grouped_) text += fmt::format(".param acv_{}_reference=0\n", effect);
       if (section.process) text += global_draws();
       for (int card = 0; card < std::ssize(cards_); ++card) text += subcircuit(card, nullptr, section);
@@ -56,15 +63,20 @@ class EkvLibrary {
     for (const Performance& p : shown_currents()) {
       const std::size_t k = outputs.size() + 1;
       const auto [w, l] = p.w > 0.0 ? std::pair(p.w, p.l) : default_size(model_, p.card);
-      circuit += fmt::format("X{0} d{0} g{0} s{0} b{0} {1} w={2} l={3}\nVd{0} d{0} 0 {4}\nVg{0} g{0} 0 {5}\nVs{0} s{0} 0 {6}\nVb{0} b{0} 0 {7}\n", k, cards_[p.card], w, l, p.bias.vd, p.bias.vg, p.bias.vs, p.bias.vb);
+      circuit += fmt::format(
+          "X{0} d{0} g{0} s{0} b{0} {1} w={2} l={3}\nVd{0} d{0} 0 {4}\nVg{0} g{0} 0 {5}\nVs{0} s{0} 0 "
+          "{6}\nVb{0} b{0} 0 {7}\n",
+          k, cards_[p.card], w, l, p.bias.vd, p.bias.vg, p.bias.vs, p.bias.vb);
       if (k == 1) circuit += fmt::format(".temp {}\n", p.bias.temp);
       outputs.push_back(fmt::format("id{}", k));
-      legend.push_back(fmt::format("id{} is the drain current of {} at {}", k, cards_[p.card], describe(p.bias)));
+      legend.push_back(
+          fmt::format("id{} is the drain current of {} at {}", k, cards_[p.card], describe(p.bias)));
     }
     std::string body = "op\n";
     for (std::size_t k = 1; k <= outputs.size(); ++k) body += fmt::format("let id{0} = -i(vd{0})\n", k);
     legend.emplace_back("Run in this folder:  ngspice -b mc.cir");
-    return library_header(contents_, legend) + ".lib models.lib mc\n" + circuit + control_loop(contents_, "reset\n" + body, outputs);
+    return library_header(contents_, legend) + ".lib models.lib mc\n" + circuit +
+           control_loop(contents_, "reset\n" + body, outputs);
   }
 
  private:
@@ -74,10 +86,16 @@ class EkvLibrary {
     for (Performance p : std::get<EkvResponseSpec>(model_.response).performances) {
       const double supply = sign_of(model_.cards[p.card].type) * std::abs(p.bias.vg);
       if (p.monitor != Monitor::current) p.bias = {supply, supply, 0.0, 0.0, p.bias.temp};
-      const auto same = [&](const Performance& other) { return other.card == p.card && other.w == p.w && other.l == p.l && other.bias == p.bias; };
-      if (shown.size() < 12 && std::ranges::none_of(shown, same) && (shown.empty() || p.bias.temp == shown[0].bias.temp)) shown.push_back(p);
+      const auto same = [&](const Performance& other) {
+        return other.card == p.card && other.w == p.w && other.l == p.l && other.bias == p.bias;
+      };
+      if (shown.size() < 12 && std::ranges::none_of(shown, same) &&
+          (shown.empty() || p.bias.temp == shown[0].bias.temp))
+        shown.push_back(p);
     }
-    if (shown.empty()) shown.push_back({"", 0, Monitor::current, {sign_of(model_.cards[0].type), sign_of(model_.cards[0].type)}});
+    if (shown.empty())
+      shown.push_back(
+          {"", 0, Monitor::current, {sign_of(model_.cards[0].type), sign_of(model_.cards[0].type)}});
     return shown;
   }
 
@@ -88,53 +106,68 @@ class EkvLibrary {
     };
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (factor.scope != Scope::device) draw(fmt::format("{}_z{}", prefix_, k), "agauss(0,1,1)", factor.name);
-      if (is_grouped(factor)) draw(fmt::format("{}_y{}", prefix_, k), "agauss(0,1,1)", factor.name + ", group 2");
+      if (factor.scope != Scope::device)
+        draw(fmt::format("{}_z{}", prefix_, k), "agauss(0,1,1)", factor.name);
+      if (is_grouped(factor))
+        draw(fmt::format("{}_y{}", prefix_, k), "agauss(0,1,1)", factor.name + ", group 2");
     }
     for (std::size_t k = 0; k < model_.patterns.size(); ++k) {
       const std::vector<int> slots = site_slots(model_.patterns[k]);
       draw(fmt::format("{}_u{}", prefix_, k), "aunif(0.5,0.5)", model_.patterns[k].name + ": which site");
       for (Index j = 0; j < std::ssize(model_.parameters); ++j) {
-        const std::string table = staircase(model_.patterns[k], j, 1.0 / unit(j), fmt::format("floor({}*v({}_u{}))", slots.size(), prefix_, k));
-        if (!table.empty()) text += fmt::format(".global {0}_p{1}_{2}\nB{0}_p{1}_{2} {0}_p{1}_{2} 0 V={3}\n", prefix_, k, j, table);
+        const std::string table = staircase(model_.patterns[k], j, 1.0 / unit(j),
+                                            fmt::format("floor({}*v({}_u{}))", slots.size(), prefix_, k));
+        if (!table.empty())
+          text +=
+              fmt::format(".global {0}_p{1}_{2}\nB{0}_p{1}_{2} {0}_p{1}_{2} 0 V={3}\n", prefix_, k, j, table);
       }
     }
     return text;
   }
 
   /// Shifts are carried in units of the parameter's own size, which suits ngspice's tolerances.
-  [[nodiscard]] double unit(Index j) const { return scale_of(model_.cards[model_.parameters[j].card], parameter_named(model_.parameters[j].name)); }
+  [[nodiscard]] double unit(Index j) const {
+    return scale_of(model_.cards[model_.parameters[j].card], parameter_named(model_.parameters[j].name));
+  }
 
   /// The factor's draw as this instance sees it.
   [[nodiscard]] std::string seen_draw(std::size_t k) const {
     const Factor& factor = model_.factors[k];
-    std::string draw = factor.scope == Scope::device ? fmt::format("{{mc_mismatch}}*v(z{})", k) : fmt::format("{{mc_process}}*v({}_z{})", prefix_, k);
+    std::string draw = factor.scope == Scope::device ? fmt::format("{{mc_mismatch}}*v(z{})", k)
+                                                     : fmt::format("{{mc_process}}*v({}_z{})", prefix_, k);
     const std::string effect = effect_name(factor.effect);
     if (is_grouped(factor)) {
-      draw = fmt::format("{{mc_process}}*(({{{0}}} > 1.5 || ({{{0}}} < 0.5 && v(pick_{0}) > 0)) ? v({1}_y{2}) : {{1-acv_{0}_reference}}*v({1}_z{2}))", effect, prefix_, k);
+      draw = fmt::format(
+          "{{mc_process}}*(({{{0}}} > 1.5 || ({{{0}}} < 0.5 && v(pick_{0}) > 0)) ? v({1}_y{2}) : "
+          "{{1-acv_{0}_reference}}*v({1}_z{2}))",
+          effect, prefix_, k);
     }
     if (!factor.effect.empty()) draw += fmt::format("*{{acv_{}}}", effect);
     return factor.area > 0.0 ? draw + fmt::format("*{{sqrt({}/(w*l*m))}}", factor.area) : draw;
   }
 
   /// Returns the sum of a parameter's random terms, and notes the device's own draws that it uses.
-  std::string random_shift(Index j, const StatisticalSection& section, std::set<std::string>& own_draws) const {
+  std::string random_shift(Index j, const StatisticalSection& section,
+                           std::set<std::string>& own_draws) const {
     std::string sum;
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (factor.loadings(j) == 0.0 || !(factor.scope == Scope::device ? section.mismatch : section.process)) continue;
+      if (factor.loadings(j) == 0.0 || !(factor.scope == Scope::device ? section.mismatch : section.process))
+        continue;
       sum += "\n+" + plus_times(factor.loadings(j) / unit(j), seen_draw(k));
       if (factor.scope == Scope::device) own_draws.insert(fmt::format("z{}", k));
       if (is_grouped(factor)) own_draws.insert("pick_" + effect_name(factor.effect));
     }
     for (std::size_t k = 0; section.process && k < model_.patterns.size(); ++k) {
-      if (moves(model_.patterns[k], j)) sum += fmt::format("\n+ + {{mc_process}}*v({}_p{}_{})", prefix_, k, j);
+      if (moves(model_.patterns[k], j))
+        sum += fmt::format("\n+ + {{mc_process}}*v({}_p{}_{})", prefix_, k, j);
     }
     return sum;
   }
 
   /// At a corner, or else with the section's random terms.
-  [[nodiscard]] std::string subcircuit(int index, const Corner* corner, const StatisticalSection& section) const {
+  [[nodiscard]] std::string subcircuit(int index, const Corner* corner,
+                                       const StatisticalSection& section) const {
     const Card& card = model_.cards[index];
     const auto [w, l] = default_size(model_, index);
     std::string text = fmt::format(".subckt {} d g s b w={} l={} m=1 acv_sign=1", cards_[index], w, l);
@@ -146,14 +179,20 @@ class EkvLibrary {
     for (Index j = 0; j < std::ssize(model_.parameters); ++j) {
       if (model_.parameters[j].card != index) continue;
       const Parameter p = parameter_named(model_.parameters[j].name);
-      const std::string shift = corner != nullptr ? corner_shift(contents_, *corner, j) : random_shift(j, section, own_draws);
+      const std::string shift =
+          corner != nullptr ? corner_shift(contents_, *corner, j) : random_shift(j, section, own_draws);
       if (shift.empty()) continue;
       const std::string name = lower(name_of(p));
-      text += corner != nullptr ? fmt::format(".param p_{}={{{}{}}}\n", name, card[p], shift) : fmt::format("Bd_{0} d_{0} 0 V=0{1}\n", name, shift);
-      std::string& value = values[index_of(p)] = corner != nullptr ? fmt::format("{{p_{}}}", name) : fmt::format("{}+{}*v(d_{})", card[p], unit(j), name);
+      text += corner != nullptr ? fmt::format(".param p_{}={{{}{}}}\n", name, card[p], shift)
+                                : fmt::format("Bd_{0} d_{0} 0 V=0{1}\n", name, shift);
+      std::string& value = values[index_of(p)] = corner != nullptr
+                                                     ? fmt::format("{{p_{}}}", name)
+                                                     : fmt::format("{}+{}*v(d_{})", card[p], unit(j), name);
       const bool sized = p == Parameter::dl || p == Parameter::dw;
       const double lowest = valid_range(card, p, 0.0, 0.0).low;
-      if (std::isfinite(lowest)) value = fmt::format("max({},{}{})", value, lowest, sized ? fmt::format("-0.9*{{{}}}", name.substr(1)) : "");
+      if (std::isfinite(lowest))
+        value = fmt::format("max({},{}{})", value, lowest,
+                            sized ? fmt::format("-0.9*{{{}}}", name.substr(1)) : "");
     }
     for (const std::string& node : own_draws) text += fmt::format("V{0} {0} 0 {{agauss(0,1,1)}}\n", node);
     return text + ekv_sources(card, values) + ".ends\n";

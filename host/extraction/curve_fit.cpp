@@ -12,7 +12,9 @@ constexpr int curve_width = most_curve_parameters;
 
 /// These are known only within decades, so they are fitted as logarithms.
 bool is_logarithmic(Parameter p) { return p == Parameter::kp || p == Parameter::ucrit || p == Parameter::xj; }
-double to_variable(Parameter p, double value) { return is_logarithmic(p) ? std::log(value) : value / info(p).typical; }
+double to_variable(Parameter p, double value) {
+  return is_logarithmic(p) ? std::log(value) : value / info(p).typical;
+}
 double to_value(Parameter p, double x) { return is_logarithmic(p) ? std::exp(x) : x * info(p).typical; }
 
 struct Residual {
@@ -32,14 +34,16 @@ Residual residual_of(double model, double measured, double floor, Loss loss) {
   return {scale * std::copysign(size, error), slope / std::sqrt(model * model + floor * floor)};
 }
 
-core::NormalEquations<double, curve_width> normal_equations(const Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss) {
+core::NormalEquations<double, curve_width> normal_equations(const Card& card, const Curve& curve,
+                                                            const std::vector<Parameter>& free, Loss loss) {
   const CurrentsAndSlopes model = differentiate(card, curve.bias, free);
   core::NormalEquations<double, curve_width> equations{};
   for (Index i = 0; i < model.currents.size(); ++i) {
     const Residual residual = residual_of(model.currents(i), curve.current(i), curve.floor, loss);
     double row[curve_width] = {};
     for (Index j = 0; j < model.slopes.cols(); ++j) {
-      row[j] = residual.by_current * model.slopes(i, j) * (is_logarithmic(free[j]) ? card[free[j]] : info(free[j]).typical);
+      row[j] = residual.by_current * model.slopes(i, j) *
+               (is_logarithmic(free[j]) ? card[free[j]] : info(free[j]).typical);
     }
     equations.add(residual.value, row);
   }
@@ -48,8 +52,10 @@ core::NormalEquations<double, curve_width> normal_equations(const Card& card, co
 
 }  // namespace
 
-double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss, int max_evaluations) {
-  constexpr core::StopRule rule{.tolerance = 1e-7, .smallest_size = 1.0, .cost_tolerance = 1e-6, .first_damping = 1e-2};
+double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss,
+                 int max_evaluations) {
+  constexpr core::StopRule rule{
+      .tolerance = 1e-7, .smallest_size = 1.0, .cost_tolerance = 1e-6, .first_damping = 1e-2};
   core::LevenbergMarquardt<double, curve_width> solver{};
   core::Bounds<double, curve_width> bounds{};
   for (std::size_t j = 0; j < free.size(); ++j) {
@@ -72,7 +78,8 @@ double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& f
 
 Matrix weighted_jacobian(const Card& card, const Curve& curve, const std::vector<Parameter>& parameters) {
   const Vector weights = (curve.current.array().square() + square(curve.floor)).rsqrt();
-  return weights.asDiagonal() * differentiate(card, curve.bias, parameters).slopes * scales_of(card, parameters).asDiagonal();
+  return weights.asDiagonal() * differentiate(card, curve.bias, parameters).slopes *
+         scales_of(card, parameters).asDiagonal();
 }
 
 Vector relative_errors(const Card& card, const Curve& curve, const std::vector<Parameter>& free) {

@@ -14,7 +14,8 @@ enum class Loss {
 inline constexpr std::size_t most_curve_parameters = 13;
 
 /// Moves `free` in `card` to the optimum, and returns the cost there.
-double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss, int max_evaluations);
+double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss,
+                 int max_evaluations);
 
 /// The standard error of each parameter relative to its size, for residuals of variance 1.
 Vector relative_errors(const Card& card, const Curve& curve, const std::vector<Parameter>& free);

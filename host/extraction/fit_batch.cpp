@@ -14,16 +14,19 @@ constexpr std::size_t starter_points = 8;
 
 /// Points far apart in the bias plane, from just under the threshold upwards. They depend on the grid and
 /// the card alone, so that no device's data reaches another's fit.
-std::vector<int> choose_starter(const Card& card, const std::vector<core::Terminals<float>>& terminals, const core::Segment& segment) {
+std::vector<int> choose_starter(const Card& card, const std::vector<core::Terminals<float>>& terminals,
+                                const core::Segment& segment) {
   const double threshold = sign_of(card.type) * card[Parameter::vto] - 0.1;
   std::vector<int> candidates;
   std::vector<Eigen::Vector2d> places;
   for (const bool picky : {true, false}) {
     for (int i = segment.begin; i < segment.end; ++i) {
-      const double overdrive = static_cast<double>(terminals[i].gate) - 1.3 * static_cast<double>(terminals[i].source) - threshold;
+      const double overdrive =
+          static_cast<double>(terminals[i].gate) - 1.3 * static_cast<double>(terminals[i].source) - threshold;
       if (picky && (overdrive <= 0.0 || terminals[i].half_vds == 0.0F)) continue;
       candidates.push_back(i);
-      places.emplace_back(std::sqrt(std::max(overdrive, 0.0)), std::sqrt(2.0 * static_cast<double>(terminals[i].half_vds)));
+      places.emplace_back(std::sqrt(std::max(overdrive, 0.0)),
+                          std::sqrt(2.0 * static_cast<double>(terminals[i].half_vds)));
     }
     if (candidates.size() >= starter_points) break;
   }
@@ -31,7 +34,8 @@ std::vector<int> choose_starter(const Card& card, const std::vector<core::Termin
   std::vector<double> gap(places.size(), infinity);
   for (std::size_t next = places.size() - 1; chosen.size() < starter_points;) {
     chosen.push_back(candidates[next]);
-    for (std::size_t i = 0; i < places.size(); ++i) gap[i] = std::min(gap[i], (places[i] - places[next]).squaredNorm());
+    for (std::size_t i = 0; i < places.size(); ++i)
+      gap[i] = std::min(gap[i], (places[i] - places[next]).squaredNorm());
     next = static_cast<std::size_t>(std::ranges::max_element(gap) - gap.begin());
   }
   return chosen;
@@ -43,7 +47,8 @@ void check_free(const Card& card, const std::vector<Parameter>& free) {
     if (std::ranges::count(free, p) > 1) fail("{} is listed twice among the free parameters", name_of(p));
     const bool field_model = card[Parameter::e0] != 0.0;
     if (p == (field_model ? Parameter::theta : Parameter::e0)) {
-      fail("{} has no effect in card '{}', whose E0 is {}0; free {} instead", name_of(p), card.name, field_model ? "not " : "", field_model ? "E0" : "THETA");
+      fail("{} has no effect in card '{}', whose E0 is {}0; free {} instead", name_of(p), card.name,
+           field_model ? "not " : "", field_model ? "E0" : "THETA");
     }
   }
 }
@@ -78,16 +83,19 @@ void FitBatch::prepare(const Card& card, Grid& grid) {
   grid.segments.emplace_back();
   for (int i = 0; i < std::ssize(bias); ++i) {
     grid.terminals.push_back(kernel_terminals(card, terminals_of<double>(card.type, bias[i]), bias[i].temp));
-    if (i == 0 || bias[i].temp != bias[i - 1].temp) grid.segments.push_back({i, i, core::temperature<float>(bias[i].temp, card.tnom)});
+    if (i == 0 || bias[i].temp != bias[i - 1].temp)
+      grid.segments.push_back({i, i, core::temperature<float>(bias[i].temp, card.tnom)});
     ++grid.segments.back().end;
   }
-  const core::Segment longest = *std::ranges::max_element(grid.segments, {}, [](const core::Segment& s) { return s.end - s.begin; });
+  const core::Segment longest =
+      *std::ranges::max_element(grid.segments, {}, [](const core::Segment& s) { return s.end - s.begin; });
   grid.starter = choose_starter(card, grid.terminals, longest);
   grid.segments.front() = {0, static_cast<int>(grid.starter.size()), longest.temperature};
   grid.coverage = coverage_of(bias);
 }
 
-FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_floor) : items_(devices.size()) {
+FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_floor)
+    : items_(devices.size()) {
   std::unordered_map<const void*, const Grid*> known;
   grid_of_item_.reserve(devices.size());
   for (const Device* device : devices) {
@@ -100,8 +108,13 @@ FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_fl
     for (std::size_t i = begin; i < end; ++i) {
       const Device& device = *devices[i];
       const Grid& grid = *grid_of_item_[i];
-      items_[i] = {grid.terminals.data(), grid.segments.data(), static_cast<int>(grid.segments.size()), grid.starter.data(), device.id.data(),
-                   1.0 / device.m, static_cast<float>(device.m / floor_of(device, chosen_floor))};
+      items_[i] = {grid.terminals.data(),
+                   grid.segments.data(),
+                   static_cast<int>(grid.segments.size()),
+                   grid.starter.data(),
+                   device.id.data(),
+                   1.0 / device.m,
+                   static_cast<float>(device.m / floor_of(device, chosen_floor))};
     }
   });
 }

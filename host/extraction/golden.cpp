@@ -23,7 +23,9 @@ class Record {
   [[nodiscard]] int evaluations() const { return static_cast<int>(at(width_ + 1)); }
   [[nodiscard]] bool converged() const { return at(width_ + 2) != 0.0 && std::isfinite(cost()); }
   [[nodiscard]] double hessian(Parameter a, Parameter b) const { return at(width_ + 3 + packed(a, b)); }
-  [[nodiscard]] double covariance(Parameter a, Parameter b) const { return at(width_ + 3 + width_ * (width_ + 1) / 2 + packed(a, b)); }
+  [[nodiscard]] double covariance(Parameter a, Parameter b) const {
+    return at(width_ + 3 + width_ * (width_ + 1) / 2 + packed(a, b));
+  }
 
  private:
   [[nodiscard]] double at(int index) const { return static_cast<double>(floats_[index]); }
@@ -39,15 +41,21 @@ class Record {
 class GroupFit {
  public:
   GroupFit(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine)
-      : devices_(devices), free_(options.free), engine_(engine), setup_(make_fit_setup(card, options.free)), batch_(card, devices, options.floor),
-        record_size_(core::fit_record_size(setup_.width)), records_(devices.size() * record_size_) {
+      : devices_(devices),
+        free_(options.free),
+        engine_(engine),
+        setup_(make_fit_setup(card, options.free)),
+        batch_(card, devices, options.floor),
+        record_size_(core::fit_record_size(setup_.width)),
+        records_(devices.size() * record_size_) {
     engine.fit(setup_, batch_.items(), records_.data());
     refit_without_starter();
     find_weakest_directions();
     std::vector<double> errors;
     errors.reserve(devices.size());
     for (std::size_t i = 0; i < devices.size(); ++i) errors.push_back(rms(i));
-    max_rms_ = options.max_rms > 0.0 ? options.max_rms : std::clamp(5.0 * median(finite_only(errors)), 0.05, 0.3);
+    max_rms_ =
+        options.max_rms > 0.0 ? options.max_rms : std::clamp(5.0 * median(finite_only(errors)), 0.05, 0.3);
   }
 
   void describe(std::size_t i, DeviceFit& fit) const {
@@ -59,7 +67,8 @@ class GroupFit {
     fit.covariance.resize(n * n);
     for (std::size_t a = 0; a < n; ++a) {
       fit.values[a] = static_cast<double>(result.x(free_[a])) * unit(free_[a]);
-      for (std::size_t b = 0; b < n; ++b) fit.covariance[a * n + b] = result.covariance(free_[a], free_[b]) * unit(free_[a]) * unit(free_[b]);
+      for (std::size_t b = 0; b < n; ++b)
+        fit.covariance[a * n + b] = result.covariance(free_[a], free_[b]) * unit(free_[a]) * unit(free_[b]);
     }
     const std::span weakest = std::span(weakest_).subspan(i * (n + 2), n + 2);
     fit.condition = weakest[0] > 0.0F ? std::sqrt(static_cast<double>(weakest[1] / weakest[0])) : infinity;
@@ -72,10 +81,15 @@ class GroupFit {
  private:
   [[nodiscard]] Record record(std::size_t i) const { return {&records_[i * record_size_], setup_.width}; }
   [[nodiscard]] double unit(Parameter p) const { return static_cast<double>(setup_.unit[index_of(p)]); }
-  [[nodiscard]] double rms(std::size_t i) const { return std::sqrt(record(i).cost() / static_cast<double>(devices_[i]->id.size())); }
+  [[nodiscard]] double rms(std::size_t i) const {
+    return std::sqrt(record(i).cost() / static_cast<double>(devices_[i]->id.size()));
+  }
 
   [[nodiscard]] bool is_at_bound(const Record& result) const {
-    return std::ranges::any_of(free_, [&](Parameter p) { return result.x(p) <= setup_.bounds.lower[index_of(p)] || result.x(p) >= setup_.bounds.upper[index_of(p)]; });
+    return std::ranges::any_of(free_, [&](Parameter p) {
+      return result.x(p) <= setup_.bounds.lower[index_of(p)] ||
+             result.x(p) >= setup_.bounds.upper[index_of(p)];
+    });
   }
 
   /// A spike among the starter's few points can lead a fit astray, so doubtful ones run again from the card.
@@ -95,7 +109,8 @@ class GroupFit {
     for (std::size_t k = 0; k < items.size(); ++k) {
       const Record second(&again[k * record_size_], setup_.width);
       const Record first = record(doubtful[k]);
-      if (second.cost() < first.cost() * (first.converged() ? 1.0 : 1.001)) std::copy_n(&again[k * record_size_], record_size_, &records_[doubtful[k] * record_size_]);
+      if (second.cost() < first.cost() * (first.converged() ? 1.0 : 1.001))
+        std::copy_n(&again[k * record_size_], record_size_, &records_[doubtful[k] * record_size_]);
     }
   }
 
@@ -119,12 +134,16 @@ class GroupFit {
 
   [[nodiscard]] FitStatus status(std::size_t i, const DeviceFit& fit) const {
     const Record result = record(i);
-    if (!std::ranges::all_of(free_, [&](Parameter p) { return batch_.coverage(i).reveals(p); })) return FitStatus::unidentifiable;
+    if (!std::ranges::all_of(free_, [&](Parameter p) { return batch_.coverage(i).reveals(p); }))
+      return FitStatus::unidentifiable;
     if (!std::isfinite(fit.rms)) return FitStatus::not_converged;
     if (fit.rms > max_rms_) return FitStatus::poor_fit;
     if (is_at_bound(result)) return FitStatus::at_bound;
-    const auto is_loose = [&](Parameter p) { return !(result.covariance(p, p) < square(std::max(std::abs(static_cast<double>(result.x(p))), 1.0))); };
-    if (!(fit.condition < highest_condition) || std::ranges::any_of(free_, is_loose)) return FitStatus::unidentifiable;
+    const auto is_loose = [&](Parameter p) {
+      return !(result.covariance(p, p) < square(std::max(std::abs(static_cast<double>(result.x(p))), 1.0)));
+    };
+    if (!(fit.condition < highest_condition) || std::ranges::any_of(free_, is_loose))
+      return FitStatus::unidentifiable;
     return result.converged() ? FitStatus::ok : FitStatus::not_converged;
   }
 
@@ -142,16 +161,20 @@ class GroupFit {
 }  // namespace
 
 std::string_view name_of(FitStatus status) {
-  constexpr std::array<std::string_view, fit_status_count> names{"ok", "too_few_points", "dead", "shorted", "leaky", "not_converged", "poor_fit", "at_bound", "unidentifiable"};
+  constexpr std::array<std::string_view, fit_status_count> names{
+      "ok",       "too_few_points", "dead",          "shorted", "leaky", "not_converged",
+      "poor_fit", "at_bound",       "unidentifiable"};
   return names[static_cast<std::size_t>(status)];
 }
 
-std::vector<DeviceFit> fit_group(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine) {
+std::vector<DeviceFit> fit_group(const Card& card, const DeviceList& devices, const FitOptions& options,
+                                 Engine& engine) {
   std::vector<FitStatus> statuses = screen(devices);
   std::vector<DeviceFit> fits(devices.size());
   std::vector<std::size_t> working;
   for (std::size_t i = 0; i < devices.size(); ++i) {
-    if (statuses[i] == FitStatus::ok && devices[i]->id.size() <= options.free.size()) statuses[i] = FitStatus::too_few_points;
+    if (statuses[i] == FitStatus::ok && devices[i]->id.size() <= options.free.size())
+      statuses[i] = FitStatus::too_few_points;
     fits[i].status = statuses[i];
     if (statuses[i] == FitStatus::ok) working.push_back(i);
   }
@@ -169,7 +192,8 @@ Card fitted_card(const Card& card, const std::vector<Parameter>& free, const Dev
   return result;
 }
 
-std::vector<DeviceFit> fit_devices(const Measurements& measurements, const std::vector<NominalCard>& cards, const FitOptions& options, const Backend& backend) {
+std::vector<DeviceFit> fit_devices(const Measurements& measurements, const std::vector<NominalCard>& cards,
+                                   const FitOptions& options, const Backend& backend) {
   std::vector<Card> plain;
   plain.reserve(cards.size());
   for (const NominalCard& nominal : cards) plain.push_back(nominal.card);

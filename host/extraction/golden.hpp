@@ -8,7 +8,8 @@ namespace waferfit {
 inline constexpr int fit_status_count = static_cast<int>(FitStatus::unidentifiable) + 1;
 
 /// Screens and fits the devices of one card, which has their size.
-std::vector<DeviceFit> fit_group(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine);
+std::vector<DeviceFit> fit_group(const Card& card, const DeviceList& devices, const FitOptions& options,
+                                 Engine& engine);
 
 /// The card with one device's fitted values.
 Card fitted_card(const Card& card, const std::vector<Parameter>& free, const DeviceFit& fit);

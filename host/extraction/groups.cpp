@@ -8,12 +8,15 @@
 #include "model/parameters.hpp"
 
 namespace waferfit {
-bool made_for(const Card& card, const CardKey& key) { return std::abs(card.w - key.w) <= 1e-9 * key.w && std::abs(card.l - key.l) <= 1e-9 * key.l; }
+bool made_for(const Card& card, const CardKey& key) {
+  return std::abs(card.w - key.w) <= 1e-9 * key.w && std::abs(card.l - key.l) <= 1e-9 * key.l;
+}
 
 std::map<CardKey, DeviceList> group_devices(std::span<const Device> devices) {
   std::map<CardKey, DeviceList> groups;
   for (const Device& device : devices) {
-    if (!device.bias || device.bias->size() != device.id.size()) fail("device '{}' does not have one current for each bias", device.dut);
+    if (!device.bias || device.bias->size() != device.id.size())
+      fail("device '{}' does not have one current for each bias", device.dut);
     groups[key_of(device)].push_back(&device);
   }
   return groups;
@@ -32,15 +35,22 @@ std::size_t find_card(std::span<const Card> cards, const CardKey& key) {
   }
   if (unsized.size() == 1) return unsized[0];
   if (of_type.size() == 1) return of_type[0];
-  fail("{} card for {} with W = {:g}, L = {:g} (cards: {}); choose one with --card-name, or put '{} w={:g} l={:g}' above the right one",
-       of_type.empty() ? "there is no" : "there is no single", name_of(key.type()), key.w, key.l, join_some(names), card_size_mark, key.w, key.l);
+  fail(
+      "{} card for {} with W = {:g}, L = {:g} (cards: {}); choose one with --card-name, or put '{} w={:g} "
+      "l={:g}' above the right one",
+      of_type.empty() ? "there is no" : "there is no single", name_of(key.type()), key.w, key.l,
+      join_some(names), card_size_mark, key.w, key.l);
 }
 
-Card adopt_card(std::span<const Card> cards, const CardKey& key, std::span<const CardKey> all_keys, Notices& notices) {
+Card adopt_card(std::span<const Card> cards, const CardKey& key, std::span<const CardKey> all_keys,
+                Notices& notices) {
   const std::size_t index = find_card(cards, key);
   Card card = cards[index];
-  if (card.w > 0.0 && !made_for(card, key)) notify(notices, "card '{}' was made for W = {:g}, L = {:g}, and is used at W = {:g}, L = {:g}", card.name, card.w, card.l, key.w, key.l);
-  const bool shared = std::ranges::count(all_keys, index, [&](const CardKey& other) { return find_card(cards, other); }) > 1;
+  if (card.w > 0.0 && !made_for(card, key))
+    notify(notices, "card '{}' was made for W = {:g}, L = {:g}, and is used at W = {:g}, L = {:g}", card.name,
+           card.w, card.l, key.w, key.l);
+  const bool shared =
+      std::ranges::count(all_keys, index, [&](const CardKey& other) { return find_card(cards, other); }) > 1;
   card.name = spice_name(shared && !made_for(card, key) ? card_name(card.name, key.w, key.l) : card.name);
   card.w = key.w;
   card.l = key.l;
@@ -55,7 +65,9 @@ DeviceList thin_out(const DeviceList& devices, std::size_t most) {
   for (std::size_t i = 0; i < most; ++i) {
     // The golden-ratio offset keeps the stride from locking onto one site of every die.
     const auto position = static_cast<double>(i);
-    chosen.push_back(devices[static_cast<std::size_t>(position * stride) + static_cast<std::size_t>(std::fmod(position * std::numbers::phi, 1.0) * std::floor(stride))]);
+    chosen.push_back(
+        devices[static_cast<std::size_t>(position * stride) +
+                static_cast<std::size_t>(std::fmod(position * std::numbers::phi, 1.0) * std::floor(stride))]);
   }
   return chosen;
 }

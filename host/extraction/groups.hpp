@@ -30,11 +30,13 @@ using DeviceList = std::vector<const Device*>;
 
 std::map<CardKey, DeviceList> group_devices(std::span<const Device> devices);
 
-/// The card that was made for this size; else the only one of this polarity that has no size, or the only one at all. Throws Error.
+/// The card that was made for this size; else the only one of this polarity that has no size, or the only one
+/// at all. Throws Error.
 std::size_t find_card(std::span<const Card> cards, const CardKey& key);
 
 /// That card, tied to the size. Its name gains the size when other groups share it.
-Card adopt_card(std::span<const Card> cards, const CardKey& key, std::span<const CardKey> all_keys, Notices& notices);
+Card adopt_card(std::span<const Card> cards, const CardKey& key, std::span<const CardKey> all_keys,
+                Notices& notices);
 
 /// At most `most`, evenly spread through the list.
 DeviceList thin_out(const DeviceList& devices, std::size_t most);

@@ -42,7 +42,8 @@ Curve thin_curve(const Curve& curve, std::size_t most) {
   if (curve.bias.size() <= most) return curve;
   std::vector<int> points;
   for (std::size_t i = 0; i < most; ++i) {
-    points.push_back(static_cast<int>(std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0) * static_cast<double>(curve.bias.size())));
+    points.push_back(static_cast<int>(std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0) *
+                                      static_cast<double>(curve.bias.size())));
   }
   std::ranges::sort(points);
   return select_points(curve, points);
@@ -51,7 +52,8 @@ Curve thin_curve(const Curve& curve, std::size_t most) {
 /// Scans the threshold over the gate range. For each, the median current ratio gives KP.
 void guess_threshold_and_gain(Card& card, const Curve& curve) {
   const double sign = sign_of(card.type);
-  const auto [low, high] = std::ranges::minmax(curve.bias, {}, [&](const Bias& b) { return sign * (b.vg - b.vs); });
+  const auto [low, high] =
+      std::ranges::minmax(curve.bias, {}, [&](const Bias& b) { return sign * (b.vg - b.vs); });
   const double first = std::min(sign * (low.vg - low.vs), 0.0) - 0.3;
   const double last = sign * (high.vg - high.vs) + 0.3;
   double best = infinity;
@@ -62,11 +64,14 @@ void guess_threshold_and_gain(Card& card, const Curve& curve) {
     const Vector model = drain_currents(trial, curve.bias);
     std::vector<double> ratios;
     for (Index i = 0; i < model.size(); ++i) {
-      if (std::abs(curve.current(i)) > 30.0 * curve.floor && model(i) * curve.current(i) > 0.0) ratios.push_back(curve.current(i) / model(i));
+      if (std::abs(curve.current(i)) > 30.0 * curve.floor && model(i) * curve.current(i) > 0.0)
+        ratios.push_back(curve.current(i) / model(i));
     }
     const double gain = ratios.empty() ? 1.0 : median(ratios);
     double cost = 0.0;
-    for (Index i = 0; i < model.size(); ++i) cost += std::abs(std::asinh(gain * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
+    for (Index i = 0; i < model.size(); ++i)
+      cost +=
+          std::abs(std::asinh(gain * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
     if (!(cost < best)) continue;
     best = cost;
     card[P::vto] = trial[P::vto];
@@ -88,7 +93,9 @@ Curve without_spikes(const Card& card, const Curve& curve) {
     for (int j = std::max(i - 2, 0); errors[i] > threshold && j <= std::min(i + 2, count - 1); ++j) {
       if (j != i) around.push_back(errors[j]);
     }
-    if (around.size() < 2 || (size(i) < 20.0 * curve.floor && errors[i] < 5.0) || errors[i] < 8.0 * quantile(around, 0.6)) kept.push_back(i);
+    if (around.size() < 2 || (size(i) < 20.0 * curve.floor && errors[i] < 5.0) ||
+        errors[i] < 8.0 * quantile(around, 0.6))
+      kept.push_back(i);
   }
   return select_points(curve, kept);
 }
@@ -97,10 +104,12 @@ Curve without_spikes(const Card& card, const Curve& curve) {
 std::vector<P> candidates_for(const Curve& curve) {
   const Coverage coverage = coverage_of(curve.bias);
   std::vector<P> candidates;
-  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::weta, P::tcv, P::bex, P::ucex}) {
+  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::weta,
+                    P::tcv, P::bex, P::ucex}) {
     // Without a body bias, PHI and WETA would only stand in for GAMMA, at values that mean nothing.
     if ((p == P::phi || p == P::weta) && !coverage.body_voltages) continue;
-    if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2)) candidates.push_back(p);
+    if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2))
+      candidates.push_back(p);
   }
   return candidates;
 }
@@ -116,14 +125,17 @@ Card staged_fit(const Card& guess, const Curve& curve, const std::vector<P>& fre
   Card start = guess;
   if (!among_free({P::vto}).empty()) guess_threshold_and_gain(start, sparse);
   fit_curve(start, sparse, among_free({P::vto, P::kp}), Loss::robust, 10);
-  fit_curve(start, sparse, among_free({P::vto, P::kp, P::gamma, P::theta, P::ucrit, P::tcv, P::bex}), Loss::robust, 20);
+  fit_curve(start, sparse, among_free({P::vto, P::kp, P::gamma, P::theta, P::ucrit, P::tcv, P::bex}),
+            Loss::robust, 20);
   Card best = start;
   double best_cost = infinity;
-  for (const auto& [lambda, field, junction] : {std::array{1.0, 1.0, 1.0}, std::array{3.0, 4.0, 0.2}, std::array{0.3, 0.5, 5.0}}) {
+  for (const auto& [lambda, field, junction] :
+       {std::array{1.0, 1.0, 1.0}, std::array{3.0, 4.0, 0.2}, std::array{0.3, 0.5, 5.0}}) {
     Card card = start;
     for (const P p : among_free({P::lambda, P::ucrit, P::xj})) {
       const Range range = fit_range(guess, p, guess.w, guess.l);
-      card[p] = std::clamp(guess[p] * (p == P::lambda ? lambda : (p == P::xj ? junction : field)), range.low, range.high);
+      card[p] = std::clamp(guess[p] * (p == P::lambda ? lambda : (p == P::xj ? junction : field)), range.low,
+                           range.high);
     }
     const double cost = fit_curve(card, sparse, free, Loss::robust, 60);
     if (cost < best_cost) {
@@ -138,7 +150,10 @@ Card staged_fit(const Card& guess, const Curve& curve, const std::vector<P>& fre
 void fix_unidentified(Card& card, const Card& guess, const Curve& curve, std::vector<P>& free, double cost) {
   for (auto j = std::ssize(free) - 1; j >= 2; --j) {
     // Exact data would otherwise pin parameters through differences that no instrument resolves.
-    const double variance = std::max(cost / static_cast<double>(std::max<std::size_t>(curve.bias.size() - std::min(curve.bias.size(), free.size()), 1)), 1e-10);
+    const double variance =
+        std::max(cost / static_cast<double>(std::max<std::size_t>(
+                            curve.bias.size() - std::min(curve.bias.size(), free.size()), 1)),
+                 1e-10);
     if (relative_errors(card, curve, free)(j) * std::sqrt(variance) < 0.3) continue;
     Card trial = card;
     trial[free[j]] = guess[free[j]];
@@ -161,14 +176,16 @@ void fit_card(NominalCard& nominal, const Curve& curve) {
   fix_unidentified(nominal.card, guess, clean, nominal.fitted, cost);
   std::ranges::sort(nominal.fitted);
   if (clean.bias.size() < curve.bias.size()) {
-    notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes; without them its rms is {:.1f} %", guess.name,
-           counted(curve.bias.size() - clean.bias.size(), "point"), 100.0 * fit_rms(nominal.card, clean));
+    notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes; without them its rms is {:.1f} %",
+           guess.name, counted(curve.bias.size() - clean.bias.size(), "point"),
+           100.0 * fit_rms(nominal.card, clean));
   }
 }
 
 }  // namespace
 
-Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double chosen_floor, const Card* given) {
+Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double chosen_floor,
+                        const Card* given) {
   check_gate_direction(devices);
   const DeviceList sample = thin_out(devices, 4000);
   const DeviceList working = only_ok(sample, screen(sample));
@@ -179,12 +196,17 @@ Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double ch
   fit.devices = devices.size();
   fit.points = nominal.typical.bias.size();
   if (working.empty()) {
-    notify(fit.warnings, "{}: no device works as a transistor{}", fit.card.name, given != nullptr ? "" : ", so the card holds only guesses");
+    notify(fit.warnings, "{}: no device works as a transistor{}", fit.card.name,
+           given != nullptr ? "" : ", so the card holds only guesses");
     return nominal;
   }
   if (given == nullptr) fit_card(fit, nominal.typical);
   fit.rms = fit_rms(fit.card, nominal.typical);
-  if (!(fit.rms < 0.2)) notify(fit.warnings, "{}: the card is {:.0f} % (rms) from the typical device; if that is noise, raise --floor; else check the polarity, the size and the biases", fit.card.name, 100.0 * fit.rms);
+  if (!(fit.rms < 0.2))
+    notify(fit.warnings,
+           "{}: the card is {:.0f} % (rms) from the typical device; if that is noise, raise --floor; else "
+           "check the polarity, the size and the biases",
+           fit.card.name, 100.0 * fit.rms);
   return nominal;
 }
 
@@ -192,7 +214,9 @@ std::vector<NominalCard> fit_nominal(const Measurements& measurements, const Nom
   const auto by_key = group_devices(measurements.devices);
   const std::vector<std::pair<CardKey, DeviceList>> groups(by_key.begin(), by_key.end());
   std::vector<NominalCard> cards(groups.size());
-  parallel_for(groups.size(), [&](std::size_t i) { cards[i] = extract_nominal(groups[i].first, groups[i].second, options.floor).fit; });
+  parallel_for(groups.size(), [&](std::size_t i) {
+    cards[i] = extract_nominal(groups[i].first, groups[i].second, options.floor).fit;
+  });
   return cards;
 }
 

@@ -10,6 +10,7 @@ struct Nominal {
 };
 
 /// Fits the card of one group of devices; or, with `given`, only measures how well that one fits.
-Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double chosen_floor, const Card* given = nullptr);
+Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double chosen_floor,
+                        const Card* given = nullptr);
 
 }  // namespace waferfit

@@ -13,7 +13,8 @@ namespace {
 /// A dead device passes less than this share of its peers' on-current, or less than `dead_amperes`.
 constexpr double dead_share = 2e-4;
 constexpr double dead_amperes = 1e-11;
-/// Across this gate swing, in volts, even a device deep in strong inversion changes by more than `gate_effect`.
+/// Across this gate swing, in volts, even a device deep in strong inversion changes by more than
+/// `gate_effect`.
 constexpr double telling_swing = 0.3;
 constexpr double gate_effect = 1.05;
 
@@ -86,7 +87,8 @@ std::vector<FitStatus> screen(const DeviceList& devices) {
   const double typical = quantile(working, 0.75);
   std::vector<FitStatus> statuses;
   statuses.reserve(devices.size());
-  for (std::size_t i = 0; i < devices.size(); ++i) statuses.push_back(judge_device(*devices[i], all[i], typical));
+  for (std::size_t i = 0; i < devices.size(); ++i)
+    statuses.push_back(judge_device(*devices[i], all[i], typical));
   return statuses;
 }
 
@@ -100,11 +102,14 @@ DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuse
 
 void check_gate_direction(const DeviceList& devices) {
   const std::vector<Conduction> all = conductions(thin_out(devices, 200));
-  const auto backwards = std::ranges::count_if(all, [](const Conduction& c) { return c.off > 1e-7 && c.off > 10.0 * c.on; });
+  const auto backwards =
+      std::ranges::count_if(all, [](const Conduction& c) { return c.off > 1e-7 && c.off > 10.0 * c.on; });
   if (2 * backwards <= std::ssize(all)) return;
-  fail("the devices with W = {:g}, L = {:g} were taken for {}, but they turn off as the gate is driven on. For a PMOS with its source at the supply, "
-       "give --set vs=VOLTS; otherwise give the polarity with --set type=nmos or pmos",
-       devices[0]->w, devices[0]->l, name_of(devices[0]->type));
+  fail(
+      "the devices with W = {:g}, L = {:g} were taken for {}, but they turn off as the gate is driven on. "
+      "For a PMOS with its source at the supply, "
+      "give --set vs=VOLTS; otherwise give the polarity with --set type=nmos or pmos",
+      devices[0]->w, devices[0]->l, name_of(devices[0]->type));
 }
 
 Coverage coverage_of(std::span<const Bias> grid) {
@@ -118,8 +123,10 @@ Coverage coverage_of(std::span<const Bias> grid) {
     }
     return high - low > tolerance;
   };
-  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, 5 * bias_tolerance), varies([](const Bias& b) { return b.vg - b.vs; }, 5 * bias_tolerance),
-          varies([](const Bias& b) { return b.vb - b.vs; }, 5 * bias_tolerance), varies([](const Bias& b) { return b.temp; }, 5.0)};
+  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, 5 * bias_tolerance),
+          varies([](const Bias& b) { return b.vg - b.vs; }, 5 * bias_tolerance),
+          varies([](const Bias& b) { return b.vb - b.vs; }, 5 * bias_tolerance),
+          varies([](const Bias& b) { return b.temp; }, 5.0)};
 }
 
 bool Coverage::reveals(Parameter parameter) const {

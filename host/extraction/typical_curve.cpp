@@ -45,7 +45,8 @@ std::vector<double> currents_on(const std::vector<Bias>& grid, const Device& dev
   std::vector<double> currents;
   for (std::size_t i = 0; i < grid.size(); ++i) {
     const bool in_step = i < device.id.size() && bias_distance(grid[i], (*device.bias)[i]) < bias_tolerance;
-    const int at = in_step ? static_cast<int>(i) : (grid.size() > 5000 ? -1 : find_bias(*device.bias, grid[i]));
+    const int at =
+        in_step ? static_cast<int>(i) : (grid.size() > 5000 ? -1 : find_bias(*device.bias, grid[i]));
     currents.push_back(at < 0 ? not_a_number : device.id[at] / device.m);
   }
   return currents;
@@ -69,11 +70,14 @@ Curve typical_curve(const DeviceList& working_devices, double chosen_floor) {
   std::vector<double> counts;
   for (const Device* device : candidates) counts.push_back(static_cast<double>(device->id.size()));
   const double usual_count = quantile(counts, 0.6);
-  std::erase_if(candidates, [&](const Device* device) { return static_cast<double>(device->id.size()) < 0.9 * usual_count; });
+  std::erase_if(candidates, [&](const Device* device) {
+    return static_cast<double>(device->id.size()) < 0.9 * usual_count;
+  });
 
   DeviceList central = by_centrality(candidates);
   central.resize(std::clamp<std::size_t>(central.size() / 4, 1, most_averaged));
-  const Device& reference = **std::ranges::max_element(central, {}, [](const Device* device) { return device->id.size(); });
+  const Device& reference =
+      **std::ranges::max_element(central, {}, [](const Device* device) { return device->id.size(); });
   Curve curve = curve_of(reference, chosen_floor);
   std::vector<std::vector<double>> readings(curve.bias.size());
   for (const Device* device : central) {
@@ -94,16 +98,21 @@ Curve select_points(const Curve& curve, const std::vector<int>& points) {
 }
 
 Vector fit_residuals(const Card& card, const Curve& curve) {
-  return (drain_currents(card, curve.bias) - curve.current).array() / (curve.current.array().square() + square(curve.floor)).sqrt();
+  return (drain_currents(card, curve.bias) - curve.current).array() /
+         (curve.current.array().square() + square(curve.floor)).sqrt();
 }
 
-double fit_rms(const Card& card, const Curve& curve) { return fit_residuals(card, curve).norm() / std::sqrt(static_cast<double>(curve.bias.size())); }
+double fit_rms(const Card& card, const Curve& curve) {
+  return fit_residuals(card, curve).norm() / std::sqrt(static_cast<double>(curve.bias.size()));
+}
 
 double main_temperature(std::span<const Bias> grid) {
   std::map<double, int> counts;
   for (const Bias& bias : grid) ++counts[std::round(bias.temp * 10.0) / 10.0];
   // Of equally common ones, the nearest to room temperature.
-  const auto rank = [](const auto& entry) { return entry.second - 1e-4 * std::abs(entry.first - Bias{}.temp); };
+  const auto rank = [](const auto& entry) {
+    return entry.second - 1e-4 * std::abs(entry.first - Bias{}.temp);
+  };
   return counts.empty() ? Bias{}.temp : std::ranges::max_element(counts, {}, rank)->first;
 }
 

@@ -63,7 +63,8 @@ std::vector<Statement> read_statements(std::string_view text) {
 
 /// A number, bare or in the braces or quotes of an expression.
 std::optional<double> spice_number(std::string_view text) {
-  if (text.size() > 2 && (text.front() == '{' || text.front() == '\'')) text = text.substr(1, text.size() - 2);
+  if (text.size() > 2 && (text.front() == '{' || text.front() == '\''))
+    text = text.substr(1, text.size() - 2);
   return parse_number(text);
 }
 
@@ -72,12 +73,16 @@ Settings read_settings(const std::vector<Token>& tokens) {
   for (std::size_t i = 3; i < tokens.size(); i += 3) {
     const Token& key = tokens[i];
     if (i + 2 >= tokens.size() || tokens[i + 1].text != "=") {
-      fail_at(key.line, "expected NAME=VALUE at \"{}\"{}", excerpt(key.text), is_digit(key.text[0]) ? "; SPICE takes decimal points, not commas" : "");
+      fail_at(key.line, "expected NAME=VALUE at \"{}\"{}", excerpt(key.text),
+              is_digit(key.text[0]) ? "; SPICE takes decimal points, not commas" : "");
     }
     const auto value = spice_number(tokens[i + 2].text);
-    if (!value) fail_at(tokens[i + 2].line, "{} is \"{}\", which is not a number; expressions are not evaluated", excerpt(key.text), excerpt(tokens[i + 2].text));
+    if (!value)
+      fail_at(tokens[i + 2].line, "{} is \"{}\", which is not a number; expressions are not evaluated",
+              excerpt(key.text), excerpt(tokens[i + 2].text));
     const auto parameter = find_parameter(key.text);
-    if (!settings.emplace(lower(parameter ? name_of(*parameter) : key.text), Setting{*value, key.line}).second) {
+    if (!settings.emplace(lower(parameter ? name_of(*parameter) : key.text), Setting{*value, key.line})
+             .second) {
       fail_at(key.line, "{} is given twice; keep one", excerpt(key.text));
     }
   }
@@ -92,7 +97,8 @@ void apply_fallbacks(const Settings& settings, Card& card) {
   const double mobility = 1e-4 * std::max(value("uo"), value("u0"));
   if (!given("cox") && value("tox") > 0.0) card[Parameter::cox] = core::oxide_permittivity / value("tox");
   if (!given("gamma") && doping > 0.0) {
-    card[Parameter::gamma] = std::sqrt(2.0 * core::electron_charge * core::silicon_permittivity * doping) / card[Parameter::cox];
+    card[Parameter::gamma] =
+        std::sqrt(2.0 * core::electron_charge * core::silicon_permittivity * doping) / card[Parameter::cox];
   }
   if (!given("phi") && doping > 0.0) {
     constexpr double room = 300.15;
@@ -103,34 +109,46 @@ void apply_fallbacks(const Settings& settings, Card& card) {
   }
   if (!given("vto") && given("vfb")) {
     const double phi = std::max(card[Parameter::phi], info(Parameter::phi).lowest);
-    card[Parameter::vto] = value("vfb") + sign_of(card.type) * (phi + card[Parameter::gamma] * std::sqrt(phi));
+    card[Parameter::vto] =
+        value("vfb") + sign_of(card.type) * (phi + card[Parameter::gamma] * std::sqrt(phi));
   }
   if (!given("kp") && mobility > 0.0) card[Parameter::kp] = mobility * card[Parameter::cox];
-  if (!given("ucrit") && value("vmax") > 0.0 && mobility > 0.0) card[Parameter::ucrit] = value("vmax") / mobility;
+  if (!given("ucrit") && value("vmax") > 0.0 && mobility > 0.0)
+    card[Parameter::ucrit] = value("vmax") / mobility;
   if (!given("e0") && given("theta")) card[Parameter::e0] = 0.0;
 }
 
-/// Refuses a setting that is not an EKV parameter, or adds it to `unmodelled` when it would change the current.
+/// Refuses a setting that is not an EKV parameter, or adds it to `unmodelled` when it would change the
+/// current.
 void check_other(const std::string& name, const Setting& setting, const Card& card, Names& unmodelled) {
   static const Names used = words("tnom tox nsub uo u0 vfb vmax");
   static const Names no_effect_on_dc = words(
-      "ibb ibn ibbt kf af nlevel nqs xqc satlim update version cj cjsw cjgate cjswg mj mjsw mjswg pb pbsw pbswg fc tt cgso cgdo cgbo cbd cbs "
+      "ibb ibn ibbt kf af nlevel nqs xqc satlim update version cj cjsw cjgate cjswg mj mjsw mjswg pb pbsw "
+      "pbswg fc tt cgso cgdo cgbo cbd cbs "
       "acm hdif ldif n xti tr1 tr2");
-  static const Names needs_zero = words("iba rsh rs rd rsc rdc avto akp agamma ekvint js jsw jswg is xl xw ld wd");
+  static const Names needs_zero =
+      words("iba rsh rs rd rsc rdc avto akp agamma ekvint js jsw jswg is xl xw ld wd");
   if (name == "level") {
     for (const double level : {5, 12, 23, 44, 55, 260}) {
       if (setting.value == level) return;
     }
-    fail_at(setting.line, "LEVEL={:g} is not EKV 2.6 (5, 12, 23, 44, 55 or 260); for other models use 'waferfit bpv --deck'", setting.value);
+    fail_at(
+        setting.line,
+        "LEVEL={:g} is not EKV 2.6 (5, 12, 23, 44, 55 or 260); for other models use 'waferfit bpv --deck'",
+        setting.value);
   }
   if (name == "type") {
-    if (setting.value != sign_of(card.type)) fail_at(setting.line, "TYPE={:g} contradicts '{}'", setting.value, name_of(card.type));
+    if (setting.value != sign_of(card.type))
+      fail_at(setting.line, "TYPE={:g} contradicts '{}'", setting.value, name_of(card.type));
   } else if (index_of(Names{"np", "ns", "m"}, name) >= 0) {
-    if (setting.value != 1.0) fail_at(setting.line, "{}={:g} belongs to an instance; give parallel devices in the data's 'm' column", name, setting.value);
+    if (setting.value != 1.0)
+      fail_at(setting.line, "{}={:g} belongs to an instance; give parallel devices in the data's 'm' column",
+              name, setting.value);
   } else if (index_of(needs_zero, name) >= 0) {
     if (setting.value != 0.0) unmodelled.push_back(name);
   } else if (index_of(used, name) < 0 && index_of(no_effect_on_dc, name) < 0) {
-    fail_at(setting.line, "unknown parameter '{}'{}", excerpt(upper(name)), suggestion(name, parameter_names()));
+    fail_at(setting.line, "unknown parameter '{}'{}", excerpt(upper(name)),
+            suggestion(name, parameter_names()));
   }
 }
 
@@ -138,7 +156,8 @@ void read_size(const std::string& comment, std::size_t line, Card& card) {
   for (const std::string& word : words(comment)) {
     const Names parts = split(word, '=');
     const auto value = parts.size() == 2 ? parse_number(parts[1], Dimension::length) : std::nullopt;
-    if (!value || *value <= 0.0 || (parts[0] != "w" && parts[0] != "l")) fail_at(line, "the size comment above the card is not 'w=... l=...'");
+    if (!value || *value <= 0.0 || (parts[0] != "w" && parts[0] != "l"))
+      fail_at(line, "the size comment above the card is not 'w=... l=...'");
     (parts[0] == "w" ? card.w : card.l) = *value;
   }
 }
@@ -164,13 +183,19 @@ Card read_card(const Statement& statement, const std::string& file, Notices& not
   apply_fallbacks(settings, card);
   for (int i = 0; i < parameter_count; ++i) {
     const ParameterInfo& about = info(parameter_at(i));
-    if (!std::isfinite(card.values[i])) fail_at(line, "the process parameters give no finite {}; state it", about.name);
-    if (card.values[i] >= about.lowest || (parameter_at(i) == Parameter::e0 && card.values[i] == 0.0)) continue;
-    notify(notices, "{}:{}: {}={:g} is out of range; using {:g}", file, line, about.name, card.values[i], about.lowest);
+    if (!std::isfinite(card.values[i]))
+      fail_at(line, "the process parameters give no finite {}; state it", about.name);
+    if (card.values[i] >= about.lowest || (parameter_at(i) == Parameter::e0 && card.values[i] == 0.0))
+      continue;
+    notify(notices, "{}:{}: {}={:g} is out of range; using {:g}", file, line, about.name, card.values[i],
+           about.lowest);
     card.values[i] = about.lowest;
   }
   if (!unmodelled.empty()) {
-    notify(notices, "{}:{}: card '{}' sets {}, which waferfit does not model; only the intrinsic channel current is computed", file, line, card.name, upper(join(unmodelled)));
+    notify(notices,
+           "{}:{}: card '{}' sets {}, which waferfit does not model; only the intrinsic channel current is "
+           "computed",
+           file, line, card.name, upper(join(unmodelled)));
   }
   return card;
 }
@@ -185,20 +210,25 @@ CardFile read_cards(const std::filesystem::path& path) {
     for (const Statement& statement : read_statements(text)) {
       const std::vector<Token>& tokens = statement.tokens;
       if (tokens.empty()) continue;
-      if (lower(tokens[0].text).starts_with(".inc")) notify(file.warnings, "{}:{}: .include is not followed", path.string(), tokens[0].line);
-      if (tokens.size() > 2 && tokens[1].text == "=") fail_at(tokens[0].line, "a line that continues a card must start with '+'");
+      if (lower(tokens[0].text).starts_with(".inc"))
+        notify(file.warnings, "{}:{}: .include is not followed", path.string(), tokens[0].line);
+      if (tokens.size() > 2 && tokens[1].text == "=")
+        fail_at(tokens[0].line, "a line that continues a card must start with '+'");
       if (!same_letters(tokens[0].text, ".model")) continue;
       if (tokens.size() < 3) fail_at(tokens[0].line, "expected '.model NAME nmos' or '.model NAME pmos'");
       if (!same_letters(tokens[2].text, "nmos") && !same_letters(tokens[2].text, "pmos")) {
-        notify(file.warnings, "{}:{}: passed over model '{}', which is neither nmos nor pmos", path.string(), tokens[0].line, excerpt(tokens[1].text));
+        notify(file.warnings, "{}:{}: passed over model '{}', which is neither nmos nor pmos", path.string(),
+               tokens[0].line, excerpt(tokens[1].text));
         continue;
       }
-      if (index_of(names, tokens[1].text) >= 0) fail_at(tokens[0].line, "a second card is named '{}'; rename one", excerpt(tokens[1].text));
+      if (index_of(names, tokens[1].text) >= 0)
+        fail_at(tokens[0].line, "a second card is named '{}'; rename one", excerpt(tokens[1].text));
       names.push_back(tokens[1].text);
       file.cards.push_back(read_card(statement, path.string(), file.warnings));
     }
   });
-  if (file.cards.empty()) fail("{}: no '.model NAME nmos' or '.model NAME pmos' statement was found", path.string());
+  if (file.cards.empty())
+    fail("{}: no '.model NAME nmos' or '.model NAME pmos' statement was found", path.string());
   return file;
 }
 

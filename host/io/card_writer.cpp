@@ -10,7 +10,8 @@ namespace waferfit {
 namespace {
 
 std::string size_label(double metres) {
-  std::string label = metres < 0.9999995e-6 ? fmt::format("{:.7g}n", metres * 1e9) : fmt::format("{:.7g}u", metres * 1e6);
+  std::string label =
+      metres < 0.9999995e-6 ? fmt::format("{:.7g}n", metres * 1e9) : fmt::format("{:.7g}u", metres * 1e6);
   std::ranges::replace(label, '.', 'p');
   return label;
 }
@@ -27,7 +28,8 @@ Names spice_names(const Names& names) {
   Names safe;
   for (const std::string& name : names) {
     std::string candidate = spice_name(name);
-    for (int copy = 2; index_of(safe, candidate) >= 0; ++copy) candidate = fmt::format("{}_{}", spice_name(name), copy);
+    for (int copy = 2; index_of(safe, candidate) >= 0; ++copy)
+      candidate = fmt::format("{}_{}", spice_name(name), copy);
     safe.push_back(candidate);
   }
   return safe;
@@ -38,19 +40,23 @@ std::string spice_comment(std::string_view text, std::string_view mark) {
   return fmt::format("{} {}{}\n", mark, printable(text), text.ends_with('\\') ? "." : "");
 }
 
-std::string card_name(std::string_view stem, double w, double l) { return fmt::format("{}_w{}_l{}", stem, size_label(w), size_label(l)); }
+std::string card_name(std::string_view stem, double w, double l) {
+  return fmt::format("{}_w{}_l{}", stem, size_label(w), size_label(l));
+}
 
 std::string format_cards(const std::vector<Card>& cards) {
   Names names;
   for (const Card& card : cards) names.push_back(card.name);
   names = spice_names(names);
-  std::string text = "* EKV 2.6 cards, written by waferfit. ngspice has no EKV: for it, use 'waferfit export'.\n";
+  std::string text =
+      "* EKV 2.6 cards, written by waferfit. ngspice has no EKV: for it, use 'waferfit export'.\n";
   for (std::size_t c = 0; c < cards.size(); ++c) {
     const Card& card = cards[c];
     text += '\n';
     if (card.w > 0.0 && card.l > 0.0) text += fmt::format("{} w={} l={}\n", card_size_mark, card.w, card.l);
     text += fmt::format(".model {} {} TNOM={}", names[c], name_of(card.type), card.tnom);
-    for (int i = 0; i < parameter_count; ++i) text += fmt::format("{}{}={}", i % 4 == 0 ? "\n+ " : " ", name_of(parameter_at(i)), card.values[i]);
+    for (int i = 0; i < parameter_count; ++i)
+      text += fmt::format("{}{}={}", i % 4 == 0 ? "\n+ " : " ", name_of(parameter_at(i)), card.values[i]);
     // Impact ionisation is on by default in some simulators.
     text += "\n+ IBA=0 IBB=300000000 IBN=1 IBBT=0.0009\n";
   }

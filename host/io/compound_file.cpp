@@ -38,10 +38,12 @@ Sectors main_sectors(std::string_view file) {
   std::string_view list = file.substr(76, 436);
   for (auto next = read_at<std::uint32_t>(file, 68), lists = 0U;; ++lists) {
     for (std::size_t at = 0; at + 4 <= list.size(); at += 4) {
-      if (const auto sector = read_at<std::uint32_t>(list, at); sector < first_special_sector) sectors.table += sectors.at(sector);
+      if (const auto sector = read_at<std::uint32_t>(list, at); sector < first_special_sector)
+        sectors.table += sectors.at(sector);
     }
     if (next >= first_special_sector || read_at<std::uint32_t>(file, 72) == 0) return sectors;
-    if (sectors.table.size() > file.size() || lists * sectors.size > file.size()) fail("its table of sectors runs in a circle");
+    if (sectors.table.size() > file.size() || lists * sectors.size > file.size())
+      fail("its table of sectors runs in a circle");
     list = sectors.at(next).substr(0, sectors.size - 4);
     next = read_at<std::uint32_t>(sectors.at(next), sectors.size - 4);
   }
@@ -63,8 +65,11 @@ std::optional<std::string> read_compound_stream(std::string_view file, std::stri
     const auto size = read_at<std::uint32_t>(directory, entry + start_field + 4);
     // Small streams live in 64-byte sectors inside the root entry's stream.
     const bool small = size < read_at<std::uint32_t>(file, 56);
-    const std::string root = small ? sectors.chain(read_at<std::uint32_t>(directory, start_field)) : std::string();
-    std::string stream = small ? Sectors{root, 64, sectors.chain(read_at<std::uint32_t>(file, 60))}.chain(start) : sectors.chain(start);
+    const std::string root =
+        small ? sectors.chain(read_at<std::uint32_t>(directory, start_field)) : std::string();
+    std::string stream = small
+                             ? Sectors{root, 64, sectors.chain(read_at<std::uint32_t>(file, 60))}.chain(start)
+                             : sectors.chain(start);
     if (stream.size() < size) fail("it is cut short");
     stream.resize(size);
     return stream;

@@ -16,7 +16,10 @@ namespace {
 // "~XX". Tildes are written the same way, which lets them all be turned back.
 std::string to_ascii(std::string_view text) {
   std::string ascii;
-  for (const char c : text) ascii += c == '~' || static_cast<unsigned char>(c) >= 0x80 ? fmt::format("~{:02X}", static_cast<unsigned char>(c)) : std::string(1, c);
+  for (const char c : text)
+    ascii += c == '~' || static_cast<unsigned char>(c) >= 0x80
+                 ? fmt::format("~{:02X}", static_cast<unsigned char>(c))
+                 : std::string(1, c);
   return ascii;
 }
 
@@ -24,7 +27,9 @@ std::string from_ascii(std::string_view ascii) {
   std::string text;
   for (std::size_t at = 0; at < ascii.size(); ++at) {
     unsigned byte = static_cast<unsigned char>(ascii[at]);
-    if (byte == '~' && at + 2 < ascii.size() && std::from_chars(&ascii[at + 1], &ascii[at + 2] + 1, byte, 16).ec == std::errc()) at += 2;
+    if (byte == '~' && at + 2 < ascii.size() &&
+        std::from_chars(&ascii[at + 1], &ascii[at + 2] + 1, byte, 16).ec == std::errc())
+      at += 2;
     text += static_cast<char>(byte);
   }
   return text;
@@ -35,7 +40,8 @@ std::string scalar_text(const toml::node& node) {
   if (const auto* whole = node.as_integer()) return std::to_string(whole->get());
   if (const auto* real = node.as_floating_point()) return fmt::format("{}", real->get());
   if (const auto* flag = node.as_boolean()) return flag->get() ? "true" : "false";
-  fail_at(node.source().begin.line, "a value must be text, a number, true or false, or a list or table of those");
+  fail_at(node.source().begin.line,
+          "a value must be text, a number, true or false, or a list or table of those");
 }
 
 ConfigEntry entry_of(const std::string& section, std::string key, const toml::node& node) {
@@ -44,7 +50,8 @@ ConfigEntry entry_of(const std::string& section, std::string key, const toml::no
   if (const auto* list = node.as_array()) {
     for (const toml::node& item : *list) entry.values.push_back(scalar_text(item));
   } else if (const auto* table = node.as_table()) {
-    for (const auto& [name, item] : *table) entry.values.push_back(fmt::format("{}={}", from_ascii(name.str()), scalar_text(item)));
+    for (const auto& [name, item] : *table)
+      entry.values.push_back(fmt::format("{}={}", from_ascii(name.str()), scalar_text(item)));
   } else {
     entry.values.push_back(scalar_text(node));
   }
@@ -57,12 +64,14 @@ void check_keys(std::string_view text) {
   for (std::string_view line; lines.next(line);) {
     const bool opens_section = trim(line).starts_with('[');
     const std::string_view name = line.substr(std::min(line.find_first_not_of("[ \t"), line.size()));
-    if (opens_section && (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0) && !name.starts_with('"')) {
+    if (opens_section && (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0) &&
+        !name.starts_with('"')) {
       fail_at(lines.number(), "a section is named after a command or a flag, as in [run]");
     }
     const bool has_key = opens_section || line.find('=') != std::string_view::npos;
     const std::string_view keys = line.substr(0, std::min(line.rfind('='), line.size()));
-    if (has_key && std::ranges::count(keys, '.') > 16 * limits::nesting) fail_at(lines.number(), "keys are nested deeper than the limit of {}", limits::nesting);
+    if (has_key && std::ranges::count(keys, '.') > 16 * limits::nesting)
+      fail_at(lines.number(), "keys are nested deeper than the limit of {}", limits::nesting);
   }
 }
 
@@ -70,7 +79,8 @@ void check_keys(std::string_view text) {
 
 std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections) {
   const std::string text = read_text(path);
-  if (text.size() > limits::line_bytes) fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);
+  if (text.size() > limits::line_bytes)
+    fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);
   return in_file(path, [&] {
     check_keys(text);
     std::vector<ConfigEntry> entries;
@@ -81,10 +91,12 @@ std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Na
           entries.push_back(entry_of({}, name, node));
           continue;
         }
-        for (const auto& [inner, value] : *node.as_table()) entries.push_back(entry_of(lower(name), from_ascii(inner.str()), value));
+        for (const auto& [inner, value] : *node.as_table())
+          entries.push_back(entry_of(lower(name), from_ascii(inner.str()), value));
       }
     } catch (const toml::parse_error& error) {
-      fail_at(error.source().begin.line, "not valid TOML: {}; text such as \"10u\" needs quotes", error.description());
+      fail_at(error.source().begin.line, "not valid TOML: {}; text such as \"10u\" needs quotes",
+              error.description());
     }
     return entries;
   });

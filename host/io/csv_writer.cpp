@@ -24,7 +24,8 @@ bool looks_like_formula(std::string_view text) {
   if (first != '+' && first != '-') return first == '=' || first == '@' || first == '\t' || first == '\r';
   double number = 0.0;
   const char* end = text.data() + text.size();
-  return text.size() < 2 || !(is_digit(text[1]) || text[1] == '.') || std::from_chars(text.data() + 1, end, number).ptr != end;
+  return text.size() < 2 || !(is_digit(text[1]) || text[1] == '.') ||
+         std::from_chars(text.data() + 1, end, number).ptr != end;
 }
 
 void CsvWriter::separate() {
@@ -34,9 +35,12 @@ void CsvWriter::separate() {
 
 void CsvWriter::cell(std::string_view text) {
   // A row that started with a comment mark would be passed over when it is read back.
-  const bool comment = !row_started_ && !text.empty() && std::string_view("#!%/*").find(text.front()) != std::string_view::npos;
+  const bool comment = !row_started_ && !text.empty() &&
+                       std::string_view("#!%/*").find(text.front()) != std::string_view::npos;
   separate();
-  const bool quoted = comment || std::ranges::any_of(text, [](char c) { return c == ',' || c == '"' || c == '\n' || c == '\r' || c == ';' || c == '\t'; });
+  const bool quoted = comment || std::ranges::any_of(text, [](char c) {
+                        return c == ',' || c == '"' || c == '\n' || c == '\r' || c == ';' || c == '\t';
+                      });
   if (quoted) text_ += '"';
   if (looks_like_formula(text)) text_ += '\'';
   if (!quoted) {

@@ -41,7 +41,9 @@ class CsvWriter {
   void whole_number(std::int64_t number);
 
   template <std::integral T>
-  void cell(T number) { whole_number(static_cast<std::int64_t>(number)); }
+  void cell(T number) {
+    whole_number(static_cast<std::int64_t>(number));
+  }
 
   /// A list gives one cell an element.
   template <class List>

@@ -55,7 +55,8 @@ Encoding detect_encoding(std::string& start) {
 void decode_utf16(std::string& raw, Encoding encoding, std::string& text) {
   const std::size_t high = encoding == Encoding::utf16_big ? 0 : 1;
   const auto unit = [&](std::size_t at) {
-    return static_cast<char32_t>(static_cast<unsigned char>(raw[at + high]) * 256U + static_cast<unsigned char>(raw[at + 1 - high]));
+    return static_cast<char32_t>(static_cast<unsigned char>(raw[at + high]) * 256U +
+                                 static_cast<unsigned char>(raw[at + 1 - high]));
   };
   std::size_t at = 0;
   for (; at + 2 <= raw.size(); at += 2) {
@@ -76,8 +77,9 @@ std::string to_utf8(std::string_view text) {
   if (is_utf8(text)) return std::string(text);
   // Windows-1252 from 0x80; its five unused bytes keep their Latin-1 meaning.
   static constexpr std::array<char16_t, 32> specials{
-      0x20AC, 0x81,   0x201A, 0x0192, 0x201E, 0x2026, 0x2020, 0x2021, 0x02C6, 0x2030, 0x0160, 0x2039, 0x0152, 0x8D, 0x017D, 0x8F,
-      0x90,   0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014, 0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0x9D, 0x017E, 0x0178};
+      0x20AC, 0x81,   0x201A, 0x0192, 0x201E, 0x2026, 0x2020, 0x2021, 0x02C6, 0x2030, 0x0160,
+      0x2039, 0x0152, 0x8D,   0x017D, 0x8F,   0x90,   0x2018, 0x2019, 0x201C, 0x201D, 0x2022,
+      0x2013, 0x2014, 0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0x9D,   0x017E, 0x0178};
   std::string result;
   for (const char c : text) {
     const auto byte = static_cast<unsigned char>(c);

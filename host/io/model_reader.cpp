@@ -14,7 +14,9 @@ class Node {
  public:
   Node(const Json& json, std::string place) : json_(json), place_(std::move(place)) {}
 
-  [[noreturn]] void refuse(std::string_view problem) const { fail("{} {}", place_.empty() ? "the top level" : place_, problem); }
+  [[noreturn]] void refuse(std::string_view problem) const {
+    fail("{} {}", place_.empty() ? "the top level" : place_, problem);
+  }
 
   [[nodiscard]] bool has(const char* key) const { return json_.is_object() && json_.contains(key); }
 
@@ -27,7 +29,8 @@ class Node {
   void allow_only(std::string_view known) const {
     const Names names = words(known);
     for (const std::string& key : keys()) {
-      if (std::ranges::find(names, key) == names.end()) refuse(fmt::format("has the unknown key '{}'{}", excerpt(key), suggestion(key, names)));
+      if (std::ranges::find(names, key) == names.end())
+        refuse(fmt::format("has the unknown key '{}'{}", excerpt(key), suggestion(key, names)));
     }
   }
 
@@ -64,11 +67,15 @@ class Node {
     return value;
   }
 
-  [[nodiscard]] double number_or(const char* key, double fallback, double lowest = -infinity) const { return has(key) ? (*this)[key].number(lowest) : fallback; }
+  [[nodiscard]] double number_or(const char* key, double fallback, double lowest = -infinity) const {
+    return has(key) ? (*this)[key].number(lowest) : fallback;
+  }
 
   [[nodiscard]] Vector numbers(std::size_t count) const {
     const std::vector<Node> nodes = items();
-    if (nodes.size() != count) refuse(fmt::format("has {} where the model has {}", counted(nodes.size(), "number"), counted(count, "parameter")));
+    if (nodes.size() != count)
+      refuse(fmt::format("has {} where the model has {}", counted(nodes.size(), "number"),
+                         counted(count, "parameter")));
     Vector values(std::ssize(nodes));
     for (Index i = 0; i < values.size(); ++i) values(i) = nodes[i].number();
     return values;
@@ -76,14 +83,16 @@ class Node {
 
   [[nodiscard]] int choice(const Names& names) const {
     const int index = index_of(names, text());
-    if (index < 0) refuse(fmt::format("is '{}', which is not one of: {}", excerpt(text()), printable(join_some(names))));
+    if (index < 0)
+      refuse(fmt::format("is '{}', which is not one of: {}", excerpt(text()), printable(join_some(names))));
     return index;
   }
 
   /// The member "name", which must not be among `taken`; it is added to them.
   std::string new_name(Names& taken) const {
     std::string name = (*this)["name"].text();
-    if (name.empty() || std::ranges::find(taken, name) != taken.end()) refuse(fmt::format("has an empty or repeated name, '{}'", excerpt(name)));
+    if (name.empty() || std::ranges::find(taken, name) != taken.end())
+      refuse(fmt::format("has an empty or repeated name, '{}'", excerpt(name)));
     taken.push_back(name);
     return name;
   }
@@ -103,7 +112,8 @@ Card card_from(const Node& node, Names& taken) {
   node["values"].allow_only(join(parameter_names(), " "));
   for (int i = 0; i < parameter_count; ++i) {
     const ParameterInfo& about = info(parameter_at(i));
-    card.values[i] = node["values"][std::string(about.name)].number(std::min(about.lowest, parameter_at(i) == Parameter::e0 ? 0.0 : infinity));
+    card.values[i] = node["values"][std::string(about.name)].number(
+        std::min(about.lowest, parameter_at(i) == Parameter::e0 ? 0.0 : infinity));
   }
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
   return card;
@@ -120,18 +130,23 @@ void add_parameter(const Node& node, StatisticalModel& model) {
   } else {
     parameter.nominal = node["nominal"].number();
   }
-  const auto same = [&](const ModelParameter& other) { return other.card == parameter.card && other.name == parameter.name; };
+  const auto same = [&](const ModelParameter& other) {
+    return other.card == parameter.card && other.name == parameter.name;
+  };
   if (std::ranges::any_of(model.parameters, same)) node.refuse("repeats an earlier parameter");
   model.parameters.push_back(parameter);
 }
 
 Factor factor_from(const Node& node, const Names& labels, Names& taken) {
   node.allow_only("name scope area effect loadings");
-  Factor factor{node.new_name(taken), static_cast<Scope>(node["scope"].choice(scope_names())), Vector::Zero(std::ssize(labels)),
-                node.number_or("area", 0.0, 0.0), node.has("effect") ? node["effect"].text() : ""};
+  Factor factor{node.new_name(taken), static_cast<Scope>(node["scope"].choice(scope_names())),
+                Vector::Zero(std::ssize(labels)), node.number_or("area", 0.0, 0.0),
+                node.has("effect") ? node["effect"].text() : ""};
   for (const std::string& label : node["loadings"].keys()) {
     const int index = index_of(labels, label);
-    if (index < 0) node["loadings"].refuse(fmt::format("names '{}', which is not among the parameters{}", excerpt(label), suggestion(label, labels)));
+    if (index < 0)
+      node["loadings"].refuse(fmt::format("names '{}', which is not among the parameters{}", excerpt(label),
+                                          suggestion(label, labels)));
     factor.loadings(index) = node["loadings"][label].number();
   }
   return factor;
@@ -139,11 +154,15 @@ Factor factor_from(const Node& node, const Names& labels, Names& taken) {
 
 Pattern pattern_from(const Node& node, std::size_t parameters, Names& taken) {
   node.allow_only("name scope terms sites");
-  Pattern pattern{node.new_name(taken), static_cast<Scope>(node["scope"].choice(scope_names())), node.has("terms") ? node["terms"].texts() : Names{}, {}};
+  Pattern pattern{node.new_name(taken),
+                  static_cast<Scope>(node["scope"].choice(scope_names())),
+                  node.has("terms") ? node["terms"].texts() : Names{},
+                  {}};
   for (const Node& site : node["sites"].items(limits::pattern_sites)) {
     site.allow_only("label x y weight shift");
-    pattern.sites.push_back({site.has("label") ? site["label"].text() : "", site.number_or("x", 0.0), site.number_or("y", 0.0),
-                             std::min(site.number_or("weight", 1.0, 1e-30), 1e30), site["shift"].numbers(parameters)});
+    pattern.sites.push_back({site.has("label") ? site["label"].text() : "", site.number_or("x", 0.0),
+                             site.number_or("y", 0.0), std::min(site.number_or("weight", 1.0, 1e-30), 1e30),
+                             site["shift"].numbers(parameters)});
   }
   if (pattern.sites.empty()) node.refuse("has no sites");
   return pattern;
@@ -151,14 +170,18 @@ Pattern pattern_from(const Node& node, std::size_t parameters, Names& taken) {
 
 EkvResponseSpec ekv_from(const Node& node, const StatisticalModel& model) {
   node.allow_only("kind outputs");
-  if (std::ranges::any_of(model.parameters, [](const ModelParameter& p) { return p.card < 0; })) node.refuse("is EKV, but a parameter belongs to no card");
+  if (std::ranges::any_of(model.parameters, [](const ModelParameter& p) { return p.card < 0; }))
+    node.refuse("is EKV, but a parameter belongs to no card");
   EkvResponseSpec spec;
   Names taken;
   for (const Node& output : node["outputs"].items()) {
     output.allow_only("name card monitor vg vd vs vb temp w l");
-    const Bias bias{output["vg"].number(), output["vd"].number(), output.number_or("vs", 0.0), output.number_or("vb", 0.0), output.number_or("temp", Bias{}.temp, -273.0)};
-    const Performance& p = spec.performances.emplace_back(Performance{output.new_name(taken), output["card"].choice(model.card_names()),
-        static_cast<Monitor>(output["monitor"].choice(monitor_names())), bias, output.number_or("w", 0.0, 0.0), output.number_or("l", 0.0, 0.0)});
+    const Bias bias{output["vg"].number(), output["vd"].number(), output.number_or("vs", 0.0),
+                    output.number_or("vb", 0.0), output.number_or("temp", Bias{}.temp, -273.0)};
+    const Performance& p = spec.performances.emplace_back(
+        Performance{output.new_name(taken), output["card"].choice(model.card_names()),
+                    static_cast<Monitor>(output["monitor"].choice(monitor_names())), bias,
+                    output.number_or("w", 0.0, 0.0), output.number_or("l", 0.0, 0.0)});
     const Card& card = model.cards[p.card];
     check_size(card, p.w > 0.0 ? p.w : card.w, p.l > 0.0 ? p.l : card.l);
   }
@@ -177,7 +200,8 @@ SurfaceSpec surface_from(const Node& node, std::size_t parameters) {
     spec.linear.row(i) = outputs[i]["linear"].numbers(parameters);
     if (!outputs[0].has("quadratic") && !outputs[i].has("quadratic")) continue;
     const std::vector<Node> rows = outputs[i]["quadratic"].items();
-    if (rows.size() != parameters || std::ssize(spec.quadratic) != i) outputs[i].refuse("needs one row of 'quadratic' for each parameter, as all outputs do or none");
+    if (rows.size() != parameters || std::ssize(spec.quadratic) != i)
+      outputs[i].refuse("needs one row of 'quadratic' for each parameter, as all outputs do or none");
     Matrix& quadratic = spec.quadratic.emplace_back(size, size);
     for (Index row = 0; row < size; ++row) quadratic.row(row) = rows[row].numbers(parameters);
   }
@@ -196,14 +220,16 @@ ResponseSpec response_from(const Node& node, const StatisticalModel& model) {
 StatisticalModel model_from(const Node& root) {
   root.allow_only("format version provenance cards parameters factors patterns response");
   StatisticalModel model;
-  for (const std::string& key : root["provenance"].keys()) model.provenance[key] = root["provenance"][key].text();
+  for (const std::string& key : root["provenance"].keys())
+    model.provenance[key] = root["provenance"][key].text();
   Names taken;
   for (const Node& node : root["cards"].items()) model.cards.push_back(card_from(node, taken));
   for (const Node& node : root["parameters"].items()) add_parameter(node, model);
   const Names labels = model.labels();
   taken.clear();
   for (const Node& node : root["factors"].items()) model.factors.push_back(factor_from(node, labels, taken));
-  for (const Node& node : root["patterns"].items()) model.patterns.push_back(pattern_from(node, labels.size(), taken));
+  for (const Node& node : root["patterns"].items())
+    model.patterns.push_back(pattern_from(node, labels.size(), taken));
   model.response = response_from(root["response"], model);
   return model;
 }
@@ -213,15 +239,18 @@ StatisticalModel model_from(const Node& root) {
 StatisticalModel read_model(const std::filesystem::path& path) {
   const Json json = read_json(path);
   if (!json.is_object() || !json.contains("format") || json["format"] != "waferfit-model") {
-    fail("{}: not a waferfit model; 'run', 'spatial', 'bpv' and 'rsm' write one as model.json", path.string());
+    fail("{}: not a waferfit model; 'run', 'spatial', 'bpv' and 'rsm' write one as model.json",
+         path.string());
   }
   const Json version = json.value("version", Json());
   if (version.is_number() && version > model_format_version) {
-    fail("{}: format version {} is from a newer waferfit; this one reads up to version {}, so upgrade it", path.string(), version.dump(), model_format_version);
+    fail("{}: format version {} is from a newer waferfit; this one reads up to version {}, so upgrade it",
+         path.string(), version.dump(), model_format_version);
   }
   try {
     const Node root(json, "");
-    if (root["version"].number() != model_format_version) root["version"].refuse("is no version that was ever written");
+    if (root["version"].number() != model_format_version)
+      root["version"].refuse("is no version that was ever written");
     return model_from(root);
   } catch (const Error& error) {
     fail("{}: the model is inconsistent: {}", path.string(), error.what());

@@ -8,7 +8,8 @@ namespace {
 Json card_json(const Card& card) {
   Json values = Json::object();
   for (int i = 0; i < parameter_count; ++i) values[std::string(name_of(parameter_at(i)))] = card.values[i];
-  return {{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w}, {"l", card.l}, {"tnom", card.tnom}, {"values", values}};
+  return {{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w},
+          {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
 }
 
 Json factor_json(const Factor& factor, const Names& labels) {
@@ -30,7 +31,8 @@ Json pattern_json(const Pattern& pattern) {
     if (site.weight != 1.0) json["weight"] = site.weight;
     json["shift"] = to_std(site.shift);
   }
-  return {{"name", pattern.name}, {"scope", name_of(pattern.scope)}, {"terms", pattern.terms}, {"sites", sites}};
+  return {
+      {"name", pattern.name}, {"scope", name_of(pattern.scope)}, {"terms", pattern.terms}, {"sites", sites}};
 }
 
 Json rows_json(const Matrix& matrix) {
@@ -42,8 +44,14 @@ Json rows_json(const Matrix& matrix) {
 Json response_json(const EkvResponseSpec& spec, const StatisticalModel& model) {
   Json outputs = Json::array();
   for (const Performance& p : spec.performances) {
-    Json& json = outputs.emplace_back(Json{{"name", p.name}, {"card", model.cards[p.card].name}, {"monitor", monitor_names()[static_cast<std::size_t>(p.monitor)]},
-                                           {"vg", p.bias.vg}, {"vd", p.bias.vd}, {"vs", p.bias.vs}, {"vb", p.bias.vb}, {"temp", p.bias.temp}});
+    Json& json = outputs.emplace_back(Json{{"name", p.name},
+                                           {"card", model.cards[p.card].name},
+                                           {"monitor", monitor_names()[static_cast<std::size_t>(p.monitor)]},
+                                           {"vg", p.bias.vg},
+                                           {"vd", p.bias.vd},
+                                           {"vs", p.bias.vs},
+                                           {"vb", p.bias.vb},
+                                           {"temp", p.bias.temp}});
     if (p.w > 0.0) json.update({{"w", p.w}, {"l", p.l}});
   }
   return {{"kind", "ekv"}, {"outputs", outputs}};
@@ -52,7 +60,8 @@ Json response_json(const EkvResponseSpec& spec, const StatisticalModel& model) {
 Json response_json(const SurfaceSpec& spec, const StatisticalModel& /*model*/) {
   Json outputs = Json::array();
   for (Index i = 0; i < spec.linear.rows(); ++i) {
-    Json& json = outputs.emplace_back(Json{{"name", spec.outputs[i]}, {"constant", spec.constant(i)}, {"linear", to_std(spec.linear.row(i))}});
+    Json& json = outputs.emplace_back(Json{
+        {"name", spec.outputs[i]}, {"constant", spec.constant(i)}, {"linear", to_std(spec.linear.row(i))}});
     if (!spec.quadratic.empty()) json["quadratic"] = rows_json(spec.quadratic[i]);
   }
   return {{"kind", "surface"}, {"outputs", outputs}};
@@ -65,11 +74,13 @@ Json response_json(const DeckSpec& spec, const StatisticalModel& /*model*/) {
 }  // namespace
 
 std::string format_model(const StatisticalModel& model) {
-  Json json{{"format", "waferfit-model"}, {"version", model_format_version}, {"provenance", model.provenance}};
+  Json json{
+      {"format", "waferfit-model"}, {"version", model_format_version}, {"provenance", model.provenance}};
   for (const char* list : {"cards", "parameters", "factors", "patterns"}) json[list] = Json::array();
   for (const Card& card : model.cards) json["cards"].push_back(card_json(card));
   for (const ModelParameter& p : model.parameters) {
-    json["parameters"].push_back(p.card < 0 ? Json{{"name", p.name}, {"nominal", p.nominal}} : Json{{"name", p.name}, {"card", model.cards[p.card].name}});
+    json["parameters"].push_back(p.card < 0 ? Json{{"name", p.name}, {"nominal", p.nominal}}
+                                            : Json{{"name", p.name}, {"card", model.cards[p.card].name}});
   }
   const Names labels = model.labels();
   for (const Factor& factor : model.factors) json["factors"].push_back(factor_json(factor, labels));

@@ -19,8 +19,19 @@ constexpr double overflow_reading = 1e20;
 
 std::optional<int> prefix_exponent(std::string_view prefix) {
   // As in SPICE, case does not matter: M is milli, and mega is MEG.
-  static constexpr std::array<std::pair<std::string_view, int>, 13> prefixes{{
-      {"", 0}, {"t", 12}, {"g", 9}, {"meg", 6}, {"k", 3}, {"m", -3}, {"u", -6}, {"µ", -6}, {"μ", -6}, {"n", -9}, {"p", -12}, {"f", -15}, {"a", -18}}};
+  static constexpr std::array<std::pair<std::string_view, int>, 13> prefixes{{{"", 0},
+                                                                              {"t", 12},
+                                                                              {"g", 9},
+                                                                              {"meg", 6},
+                                                                              {"k", 3},
+                                                                              {"m", -3},
+                                                                              {"u", -6},
+                                                                              {"µ", -6},
+                                                                              {"μ", -6},
+                                                                              {"n", -9},
+                                                                              {"p", -12},
+                                                                              {"f", -15},
+                                                                              {"a", -18}}};
   for (const auto& [name, exponent] : prefixes) {
     if (prefix == name) return exponent;
   }
@@ -37,8 +48,10 @@ std::optional<Unit> temperature_unit(std::string_view name) {
 
 bool is_missing(std::string_view text) {
   const std::string word = lower(text);
-  for (const std::string_view mark : {"", "nan", "-nan", "+nan", "inf", "-inf", "+inf", "infinity", "-infinity", "na", "n/a", "#n/a", "null", "none", "-", "--",
-                                      "---", "–", "—", "#ref", "#ref!", "#num!", "#div/0!", "#value!", "overflow", "ovf", "oflo", "ol"}) {
+  for (const std::string_view mark :
+       {"",      "nan",   "-nan",    "+nan",    "inf",      "-inf", "+inf", "infinity", "-infinity", "na",
+        "n/a",   "#n/a",  "null",    "none",    "-",        "--",   "---",  "–",        "—",         "#ref",
+        "#ref!", "#num!", "#div/0!", "#value!", "overflow", "ovf",  "oflo", "ol"}) {
     if (word == mark) return true;
   }
   return false;
@@ -52,7 +65,8 @@ Reading::Status take_status(std::string_view& text) {
   const char status = text[0];
   const bool channel = letters == 3 && (text[2] == 'I' || text[2] == 'V');
   text = trim(text.substr(letters));
-  if ((letters != 1 && !channel) || text.find_first_of(".,E") == std::string_view::npos) return Reading::malformed;
+  if ((letters != 1 && !channel) || text.find_first_of(".,E") == std::string_view::npos)
+    return Reading::malformed;
   if (status == 'C' || status == 'T') return Reading::clipped;
   if (status == 'V' || status == 'X') return Reading::missing;
   return status == 'N' || status == 'W' ? Reading::ok : Reading::malformed;
@@ -76,7 +90,8 @@ int take_exponent(std::string_view& text) {
   return negative ? -size : size;
 }
 
-/// The unit that follows a number. Right after the digits a lone "m" is SPICE's milli; after a space it is metres.
+/// The unit that follows a number. Right after the digits a lone "m" is SPICE's milli; after a space it is
+/// metres.
 std::optional<Unit> suffix_unit(std::string_view suffix, Dimension dimension) {
   const std::string name = lower(to_utf8(trim(suffix)));
   const bool milli = name == "m" && suffix.size() == 1;
@@ -96,8 +111,9 @@ std::optional<Unit> parse_unit(std::string_view text, Dimension dimension) {
     const auto exponent = prefix_exponent(std::string_view(name).substr(0, name.size() - base.size()));
     return exponent ? std::optional(Unit{*exponent, false, true}) : std::nullopt;
   };
-  for (const auto& unit : {with_base(Dimension::voltage, "v"), with_base(Dimension::voltage, "volts"), with_base(Dimension::current, "a"),
-                           with_base(Dimension::current, "amps"), with_base(Dimension::length, "m")}) {
+  for (const auto& unit : {with_base(Dimension::voltage, "v"), with_base(Dimension::voltage, "volts"),
+                           with_base(Dimension::current, "a"), with_base(Dimension::current, "amps"),
+                           with_base(Dimension::length, "m")}) {
     if (unit) return unit;
   }
   return std::nullopt;
@@ -117,8 +133,11 @@ Reading parse_reading(std::string_view text, const NumberFormat& format) {
   text.remove_prefix(digits.size());
   const std::size_t separator = digits.find_first_of(".,");
   std::array<char, 128> buffer{};
-  if (digits.size() + 10 > buffer.size() || separator != digits.find_last_of(".,") || !std::ranges::any_of(digits, is_digit)) return {};
-  const bool foreign = separator != std::string_view::npos && (digits[separator] == ',') != format.decimal_comma;
+  if (digits.size() + 10 > buffer.size() || separator != digits.find_last_of(".,") ||
+      !std::ranges::any_of(digits, is_digit))
+    return {};
+  const bool foreign =
+      separator != std::string_view::npos && (digits[separator] == ',') != format.decimal_comma;
   if (foreign && text.empty() && could_be_grouped(digits, separator)) return {Reading::ambiguous};
 
   const int exponent = take_exponent(text);
@@ -144,7 +163,10 @@ std::string why_unreadable(std::string_view text, const Reading& reading) {
   if (trim(text).empty()) return "nothing, where a number is needed";
   const std::string shown = excerpt(to_utf8(text));
   if (reading.status == Reading::ambiguous) {
-    return fmt::format("\"{}\", whose separator could mark decimals or thousands; write all numbers with one decimal mark and no grouping", shown);
+    return fmt::format(
+        "\"{}\", whose separator could mark decimals or thousands; write all numbers with one decimal mark "
+        "and no grouping",
+        shown);
   }
   return fmt::format("\"{}\", which is not a number", shown);
 }
@@ -159,7 +181,8 @@ std::pair<std::string, std::string> split_unit(std::string_view header) {
   const bool bracketed = header.ends_with(')') || header.ends_with(']');
   const std::size_t open = bracketed ? header.find_last_of("([") : std::string_view::npos;
   if (open == std::string_view::npos || open == 0) return {std::string(header), {}};
-  return {std::string(trim(header.substr(0, open))), std::string(trim(header.substr(open + 1, header.size() - open - 2)))};
+  return {std::string(trim(header.substr(0, open))),
+          std::string(trim(header.substr(open + 1, header.size() - open - 2)))};
 }
 
 }  // namespace waferfit

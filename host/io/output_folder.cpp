@@ -20,7 +20,9 @@ namespace fs = std::filesystem;
 /// Its presence in a staging folder means that all files there are whole, and some may be in place already.
 constexpr const char* commit_mark = ".committed";
 
-fs::path staging_beside(const fs::path& folder) { return folder.parent_path() / ("." + folder.filename().string() + ".waferfit-new"); }
+fs::path staging_beside(const fs::path& folder) {
+  return folder.parent_path() / ("." + folder.filename().string() + ".waferfit-new");
+}
 fs::path staging_inside(const fs::path& folder) { return folder / ".waferfit-new"; }
 
 /// Holds back Ctrl-C and its like until the results are in place. The signal may reach any thread, so a
@@ -28,7 +30,7 @@ fs::path staging_inside(const fs::path& folder) { return folder / ".waferfit-new
 class DeferredSignals {
  public:
   DeferredSignals() {
-    struct sigaction action {};
+    struct sigaction action{};
     action.sa_handler = [](int number) { caught = number; };
     for (std::size_t i = 0; i < numbers.size(); ++i) sigaction(numbers[i], &action, &previous_[i]);
   }
@@ -59,11 +61,14 @@ void move_files(const fs::path& staging, const fs::path& folder) {
 /// Whole folders can be swapped only where no one would be left behind in the old one.
 bool can_be_swapped(const fs::path& folder) {
   if (!fs::exists(folder)) return true;
-  struct stat own {};
-  struct stat parent {};
-  const bool one_device = stat(folder.c_str(), &own) == 0 && stat(folder.parent_path().c_str(), &parent) == 0 && own.st_dev == parent.st_dev;
-  return one_device && own.st_uid == geteuid() && access(folder.parent_path().c_str(), W_OK) == 0 && !fs::equivalent(folder, fs::current_path()) &&
-         fs::exists(folder / "summary.json") && std::ranges::none_of(fs::directory_iterator(folder), [](const fs::directory_entry& entry) { return entry.is_directory(); });
+  struct stat own{};
+  struct stat parent{};
+  const bool one_device = stat(folder.c_str(), &own) == 0 &&
+                          stat(folder.parent_path().c_str(), &parent) == 0 && own.st_dev == parent.st_dev;
+  return one_device && own.st_uid == geteuid() && access(folder.parent_path().c_str(), W_OK) == 0 &&
+         !fs::equivalent(folder, fs::current_path()) && fs::exists(folder / "summary.json") &&
+         std::ranges::none_of(fs::directory_iterator(folder),
+                              [](const fs::directory_entry& entry) { return entry.is_directory(); });
 }
 
 }  // namespace
@@ -77,7 +82,8 @@ void write_file(const fs::path& path, std::string_view text, bool append) {
     if (written < 0 && errno != EINTR) error = errno;
   }
   if (file >= 0 && close(file) != 0 && error == 0) error = errno;
-  if (error != 0) fail("cannot write {}: {}; earlier results are untouched", path.string(), std::strerror(error));
+  if (error != 0)
+    fail("cannot write {}: {}; earlier results are untouched", path.string(), std::strerror(error));
 }
 
 fs::path absolute_folder(const fs::path& folder) {
@@ -85,10 +91,12 @@ fs::path absolute_folder(const fs::path& folder) {
   return path.has_filename() ? path : path.parent_path();
 }
 
-OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs) : inputs_(std::move(inputs)) {
+OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs)
+    : inputs_(std::move(inputs)) {
   try {
     folder_ = absolute_folder(folder);
-    if (fs::exists(folder_) && !fs::is_directory(folder_)) fail("{} is a file; -o takes a folder", folder.string());
+    if (fs::exists(folder_) && !fs::is_directory(folder_))
+      fail("{} is a file; -o takes a folder", folder.string());
     staging_ = can_be_swapped(folder_) ? staging_beside(folder_) : staging_inside(folder_);
     fs::create_directories(staging_);
     lock_ = open(staging_.c_str(), O_RDONLY | O_CLOEXEC);
@@ -98,7 +106,9 @@ OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs)
     }
     // What a killed run left: finish its commit if that had begun, and clear the rest.
     if (fs::exists(staging_ / commit_mark) && fs::exists(folder_)) move_files(staging_, folder_);
-    for (const fs::path& stale : std::vector<fs::path>{fs::directory_iterator(staging_), fs::directory_iterator()}) fs::remove_all(stale);
+    for (const fs::path& stale :
+         std::vector<fs::path>{fs::directory_iterator(staging_), fs::directory_iterator()})
+      fs::remove_all(stale);
   } catch (const fs::filesystem_error& error) {
     fail("cannot write into {}: {}", folder.string(), error.code().message());
   }
@@ -112,13 +122,18 @@ OutputFolder::~OutputFolder() {
 
 bool OutputFolder::is_input(const std::string& name) const {
   std::error_code absent;
-  return fs::exists(folder_ / name, absent) && std::ranges::any_of(inputs_, [&](const fs::path& input) { return fs::equivalent(input, folder_ / name, absent); });
+  return fs::exists(folder_ / name, absent) && std::ranges::any_of(inputs_, [&](const fs::path& input) {
+           return fs::equivalent(input, folder_ / name, absent);
+         });
 }
 
 void OutputFolder::write(const std::string& name, std::string_view text) {
   const bool fresh = std::ranges::find(names_, name) == names_.end();
-  if (fresh && is_input(name)) fail("{} is an input of this run and would be overwritten; choose another folder with -o", (folder_ / name).string());
-  if (fresh && fs::is_directory(folder_ / name)) fail("{} is a folder, where a result belongs; choose another folder with -o", (folder_ / name).string());
+  if (fresh && is_input(name))
+    fail("{} is an input of this run and would be overwritten; choose another folder with -o",
+         (folder_ / name).string());
+  if (fresh && fs::is_directory(folder_ / name))
+    fail("{} is a folder, where a result belongs; choose another folder with -o", (folder_ / name).string());
   if (fresh) names_.push_back(name);
   write_file(staging_ / name, text, true);
 }
@@ -135,7 +150,8 @@ bool OutputFolder::swap_folders(const Names& outdated) {
     fs::create_hard_link(entry.path(), links.emplace_back(staging_ / name), error);
   }
   if (!error) fs::permissions(staging_, fs::status(folder_).permissions(), error);
-  if (!error && renameat2(AT_FDCWD, staging_.c_str(), AT_FDCWD, folder_.c_str(), RENAME_EXCHANGE) == 0) return true;
+  if (!error && renameat2(AT_FDCWD, staging_.c_str(), AT_FDCWD, folder_.c_str(), RENAME_EXCHANGE) == 0)
+    return true;
   for (const fs::path& link : links) fs::remove(link);
   return false;
 }
@@ -154,7 +170,8 @@ void OutputFolder::replace_one_by_one(const Names& outdated) {
 void OutputFolder::commit(const Names& outdated) {
   Names removable;
   for (const std::string& name : outdated) {
-    if (fs::path(name).filename() == name && fs::is_regular_file(folder_ / name) && !is_input(name)) removable.push_back(name);
+    if (fs::path(name).filename() == name && fs::is_regular_file(folder_ / name) && !is_input(name))
+      removable.push_back(name);
   }
   const DeferredSignals deferred;
   try {

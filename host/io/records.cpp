@@ -11,7 +11,8 @@ namespace {
 
 bool is_comment_text(std::string_view text) {
   text = trim(text);
-  return text.starts_with('#') || text.starts_with('!') || text.starts_with('%') || text.starts_with("//") || text.starts_with("* ");
+  return text.starts_with('#') || text.starts_with('!') || text.starts_with('%') || text.starts_with("//") ||
+         text.starts_with("* ");
 }
 
 bool looks_numeric(std::string_view field) {
@@ -22,8 +23,10 @@ bool looks_numeric(std::string_view field) {
 std::vector<Names> sample_rows(std::string_view text, char delimiter, std::size_t most) {
   std::vector<Names> rows;
   try {
-    for (RecordReader record(text, delimiter); rows.size() < most && record.lines_read() < 4 * most + 20 && record.next();) {
-      if (!record.is_blank() && !record.is_comment()) rows.emplace_back(record.fields().begin(), record.fields().end());
+    for (RecordReader record(text, delimiter);
+         rows.size() < most && record.lines_read() < 4 * most + 20 && record.next();) {
+      if (!record.is_blank() && !record.is_comment())
+        rows.emplace_back(record.fields().begin(), record.fields().end());
     }
   } catch (const LineError&) {
     return rows;  // the reader proper reports it, with its line
@@ -36,8 +39,12 @@ bool uses_decimal_comma(std::string_view data, char delimiter) {
   int points = 0;
   for (const Names& row : sample_rows(data, delimiter, 200)) {
     for (const std::string& field : row) {
-      if (field.find(',') != std::string::npos && (delimiter == ';' ? looks_numeric(field) : parse_number(field).has_value())) ++commas;
-      if (field.find('.') != std::string::npos && parse_reading(field, {.decimal_comma = true}).status == Reading::ok) ++points;
+      if (field.find(',') != std::string::npos &&
+          (delimiter == ';' ? looks_numeric(field) : parse_number(field).has_value()))
+        ++commas;
+      if (field.find('.') != std::string::npos &&
+          parse_reading(field, {.decimal_comma = true}).status == Reading::ok)
+        ++points;
     }
   }
   return commas > points;
@@ -68,9 +75,11 @@ void take_unit_row(std::string_view text, Header& header) {
 }
 
 /// How much a line looks like the header when split at `delimiter`; 0 for not at all.
-std::size_t header_score(const Names& names, std::string_view below, char delimiter, const std::function<bool(std::string_view)>& expected) {
+std::size_t header_score(const Names& names, std::string_view below, char delimiter,
+                         const std::function<bool(std::string_view)>& expected) {
   const auto known = static_cast<std::size_t>(std::ranges::count_if(names, expected));
-  const auto filled = static_cast<std::size_t>(std::ranges::count_if(names, [](const std::string& name) { return !name.empty(); }));
+  const auto filled = static_cast<std::size_t>(
+      std::ranges::count_if(names, [](const std::string& name) { return !name.empty(); }));
   if (known == 0 && (filled < 2 || std::ranges::any_of(names, looks_numeric))) return 0;
   const auto rows = sample_rows(below, delimiter, 2);
   const bool followed = !rows.empty() && rows[0].size() >= filled && rows[0].size() <= names.size() + 1 &&
@@ -118,7 +127,8 @@ bool RecordReader::next() {
     if (quoted) unescaped_.back().append(trim(rest_.substr(tail, at - tail)));
     fields_.push_back(trim(quoted ? unescaped_.back() : rest_.substr(tail, at - tail)));
     raw_.push_back(rest_.substr(start, at - start));
-    if (fields_.size() > limits::columns) fail_at(line_, "more columns than the limit of {}", limits::columns);
+    if (fields_.size() > limits::columns)
+      fail_at(line_, "more columns than the limit of {}", limits::columns);
   }
   rest_.remove_prefix(std::min(at, rest_.size()));
   return true;
@@ -126,11 +136,15 @@ bool RecordReader::next() {
 
 bool RecordReader::is_blank() const { return std::ranges::all_of(fields_, &std::string_view::empty); }
 
-bool RecordReader::is_comment() const { return is_comment_text(raw_[0]) && parse_reading(raw_[0]).status != Reading::missing; }
+bool RecordReader::is_comment() const {
+  return is_comment_text(raw_[0]) && parse_reading(raw_[0]).status != Reading::missing;
+}
 
 bool RecordReader::is_remark() const {
   if (delimiter_ == ' ') return std::ranges::none_of(fields_, looks_numeric);
-  return std::all_of(fields_.begin() + 1, fields_.end(), [](std::string_view field) { return field.empty(); }) && !looks_numeric(fields_[0]);
+  return std::all_of(fields_.begin() + 1, fields_.end(),
+                     [](std::string_view field) { return field.empty(); }) &&
+         !looks_numeric(fields_[0]);
 }
 
 std::size_t whole_records(std::string_view text, char delimiter) {
@@ -145,19 +159,22 @@ std::size_t whole_records(std::string_view text, char delimiter) {
   return size;
 }
 
-std::optional<Header> find_header(std::string_view text, const std::function<bool(std::string_view)>& expected) {
+std::optional<Header> find_header(std::string_view text,
+                                  const std::function<bool(std::string_view)>& expected) {
   std::optional<Header> best;
   std::size_t best_score = 0;
   Lines lines(text);
   int rows_since_best = 0;
-  for (std::string_view line; lines.number() < limits::preamble_lines && rows_since_best < 50 && lines.next(line);) {
+  for (std::string_view line;
+       lines.number() < limits::preamble_lines && rows_since_best < 50 && lines.next(line);) {
     if (best) ++rows_since_best;
     const bool comment = is_comment_text(line);
     // NumPy and gnuplot put the header itself behind a comment mark.
     if (comment) line.remove_prefix(std::min(line.find_first_not_of("#!%/* \t"), line.size()));
     for (const char delimiter : {',', ';', '\t', '|', ' '}) {
       if (delimiter != ',' && line.find(delimiter) == std::string_view::npos) continue;
-      if (static_cast<std::size_t>(std::ranges::count(line, delimiter)) >= limits::columns && delimiter != ' ') {
+      if (static_cast<std::size_t>(std::ranges::count(line, delimiter)) >= limits::columns &&
+          delimiter != ' ') {
         fail_at(lines.number(), "more columns than the limit of {}", limits::columns);
       }
       auto rows = sample_rows(line, delimiter, 1);
@@ -169,7 +186,8 @@ std::optional<Header> find_header(std::string_view text, const std::function<boo
       if (score <= best_score || (delimiter == ' ' && score == 1 && lines.number() > 10)) continue;
       best_score = score;
       rows_since_best = 0;
-      best = Header{{delimiter}, std::move(rows[0]), lines.number(), text.size() - lines.rest().size(), lines.number()};
+      best = Header{
+          {delimiter}, std::move(rows[0]), lines.number(), text.size() - lines.rest().size(), lines.number()};
     }
   }
   if (!best) return best;
@@ -180,18 +198,25 @@ std::optional<Header> find_header(std::string_view text, const std::function<boo
 }
 
 bool repeats_header(const Fields& fields, const Names& names) {
-  return fields.size() >= names.size() && std::equal(names.begin(), names.end(), fields.begin(), [](const std::string& name, std::string_view field) {
-           return field.ends_with(name) || (!field.empty() && name.starts_with(std::string(field) + " ["));
-         });
+  return fields.size() >= names.size() &&
+         std::equal(names.begin(), names.end(), fields.begin(),
+                    [](const std::string& name, std::string_view field) {
+                      return field.ends_with(name) ||
+                             (!field.empty() && name.starts_with(std::string(field) + " ["));
+                    });
 }
 
 void check_width(const RecordReader& record, std::size_t columns) {
   const Fields& fields = record.fields();
   if (fields.size() < columns) {
-    fail_at(record.line(), "the row has {} where the header has {}; is the file cut short?", counted(fields.size(), "field"), columns);
+    fail_at(record.line(), "the row has {} where the header has {}; is the file cut short?",
+            counted(fields.size(), "field"), columns);
   }
-  if (!std::all_of(fields.begin() + static_cast<std::ptrdiff_t>(columns), fields.end(), [](std::string_view field) { return field.empty(); })) {
-    fail_at(record.line(), "the row has {} where the header has {}; a value that holds the delimiter, such as a decimal comma, needs quotes",
+  if (!std::all_of(fields.begin() + static_cast<std::ptrdiff_t>(columns), fields.end(),
+                   [](std::string_view field) { return field.empty(); })) {
+    fail_at(record.line(),
+            "the row has {} where the header has {}; a value that holds the delimiter, such as a decimal "
+            "comma, needs quotes",
             counted(fields.size(), "field"), columns);
   }
 }

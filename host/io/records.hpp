@@ -73,7 +73,8 @@ struct Header {
 
 /// The line, and the delimiter, that give the most names for which `expected` is true. Failing that, the
 /// first row of names that rows of the same width follow.
-std::optional<Header> find_header(std::string_view text, const std::function<bool(std::string_view)>& expected);
+std::optional<Header> find_header(std::string_view text,
+                                  const std::function<bool(std::string_view)>& expected);
 
 /// True for a row that repeats the header, as joined files have.
 bool repeats_header(const Fields& fields, const Names& names);

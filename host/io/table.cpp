@@ -21,9 +21,13 @@ Table Table::read(const std::filesystem::path& path, const Names& expected, Noti
   in_file(path, [&] {
     const auto header = find_header(text, [&](std::string_view name) {
       const std::string plain = simplified(split_unit(name).first);
-      return std::ranges::any_of(expected, [&](const std::string& one) { return one == name || (!plain.empty() && simplified(one) == plain); });
+      return std::ranges::any_of(expected, [&](const std::string& one) {
+        return one == name || (!plain.empty() && simplified(one) == plain);
+      });
     });
-    if (!header) fail("{}: no row of column names was found{}", path.string(), expected.empty() ? "" : " (expected " + join_some(expected) + ")");
+    if (!header)
+      fail("{}: no row of column names was found{}", path.string(),
+           expected.empty() ? "" : " (expected " + join_some(expected) + ")");
     table.name_columns(*header);
     try {
       table.read_rows(std::string_view(text).substr(header->data_offset), *header, notices);
@@ -45,7 +49,8 @@ void Table::name_columns(const Header& header) {
     const bool known = parse_unit(unit, Dimension::any) || parse_unit(unit, Dimension::temperature);
     names_.push_back(known ? name : heading);
     units_.push_back(known ? unit : std::string());
-    if (!names_.back().empty() && !seen.insert(names_.back()).second) fail_at(header.line, "two columns are named '{}'; rename one", excerpt(name));
+    if (!names_.back().empty() && !seen.insert(names_.back()).second)
+      fail_at(header.line, "two columns are named '{}'; rename one", excerpt(name));
   }
 }
 
@@ -58,11 +63,14 @@ void Table::read_rows(std::string_view data, const Header& header, Notices& noti
       continue;
     }
     check_width(record, names_.size());
-    if (cells_.size() > limits::table_cells) fail_at(record.line(), "more cells than the limit of {}; split the table", limits::table_cells);
-    for (std::size_t i = 0; i < names_.size(); ++i) cells_.emplace_back(without_formula_guard(record.fields()[i]));
+    if (cells_.size() > limits::table_cells)
+      fail_at(record.line(), "more cells than the limit of {}; split the table", limits::table_cells);
+    for (std::size_t i = 0; i < names_.size(); ++i)
+      cells_.emplace_back(without_formula_guard(record.fields()[i]));
     lines_.push_back(record.line() + header.lines_before_data);
   }
-  if (remarks > 0) notify(notices, "{}: passed over {} among the rows", path_.string(), counted(remarks, "comment line"));
+  if (remarks > 0)
+    notify(notices, "{}: passed over {} among the rows", path_.string(), counted(remarks, "comment line"));
 }
 
 int Table::find(std::string_view name) const {
@@ -75,19 +83,23 @@ int Table::find(std::string_view name) const {
 
 int Table::column(std::string_view name) const {
   const int found = find(name);
-  if (found < 0) fail("{}:{}: no column '{}' (found: {}){}", path_.string(), header_line_, name, join_some(names_), suggestion(name, names_));
+  if (found < 0)
+    fail("{}:{}: no column '{}' (found: {}){}", path_.string(), header_line_, name, join_some(names_),
+         suggestion(name, names_));
   return found;
 }
 
 Reading Table::reading(std::size_t row, int column, Dimension dimension) const {
   const auto unit = parse_unit(units_[column], dimension);
-  if (!unit && dimension != Dimension::any) fail("{}:{}: '{}' cannot be in {}", path_.string(), header_line_, names_[column], units_[column]);
+  if (!unit && dimension != Dimension::any)
+    fail("{}:{}: '{}' cannot be in {}", path_.string(), header_line_, names_[column], units_[column]);
   return parse_reading(text(row, column), {dimension, unit.value_or(Unit{}), dialect_.decimal_comma});
 }
 
 double Table::number(std::size_t row, int column, Dimension dimension) const {
   const Reading value = reading(row, column, dimension);
-  if (value.status != Reading::ok) fail_row(row, "'{}' holds {}", names_[column], why_unreadable(text(row, column), value));
+  if (value.status != Reading::ok)
+    fail_row(row, "'{}' holds {}", names_[column], why_unreadable(text(row, column), value));
   return value.value;
 }
 
@@ -107,7 +119,8 @@ Names Table::unique_texts(int column) const {
   std::set<std::string_view> seen;
   for (std::size_t row = 0; row < rows(); ++row) {
     if (text(row, column).empty()) fail_row(row, "'{}' is empty", names_[column]);
-    if (!seen.insert(text(row, column)).second) fail_row(row, "'{}' is listed twice", excerpt(text(row, column)));
+    if (!seen.insert(text(row, column)).second)
+      fail_row(row, "'{}' is listed twice", excerpt(text(row, column)));
     texts.push_back(text(row, column));
   }
   return texts;

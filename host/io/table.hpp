@@ -26,16 +26,21 @@ class Table {
   /// Throws Error when there is none.
   [[nodiscard]] int column(std::string_view name) const;
 
-  [[nodiscard]] const std::string& text(std::size_t row, int column) const { return cells_[row * names_.size() + column]; }
+  [[nodiscard]] const std::string& text(std::size_t row, int column) const {
+    return cells_[row * names_.size() + column];
+  }
   /// The cell, or nothing for column -1.
-  [[nodiscard]] std::string text_or_empty(std::size_t row, int column) const { return column < 0 ? std::string() : text(row, column); }
+  [[nodiscard]] std::string text_or_empty(std::size_t row, int column) const {
+    return column < 0 ? std::string() : text(row, column);
+  }
   /// The unit in the column's header, as written.
   [[nodiscard]] const std::string& unit(int column) const { return units_[column]; }
 
   /// In SI units.
   [[nodiscard]] double number(std::size_t row, int column, Dimension dimension = Dimension::any) const;
   /// The same, with `fallback` for a gap or for column -1.
-  [[nodiscard]] double number_or(std::size_t row, int column, double fallback, Dimension dimension = Dimension::any) const;
+  [[nodiscard]] double number_or(std::size_t row, int column, double fallback,
+                                 Dimension dimension = Dimension::any) const;
   /// NaN in the gaps.
   [[nodiscard]] Vector numbers(int column) const;
   /// Throws Error at an empty or repeated name.

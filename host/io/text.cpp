@@ -8,13 +8,16 @@
 
 namespace waferfit {
 
-TextStream::TextStream(const std::filesystem::path& path) : path_(path), file_(gzopen(path.c_str(), "rbe"), gzclose) {
+TextStream::TextStream(const std::filesystem::path& path)
+    : path_(path), file_(gzopen(path.c_str(), "rbe"), gzclose) {
   if (!file_) fail("cannot read {}: {}", path.string(), std::strerror(errno));
   if (std::filesystem::is_directory(path)) fail("{} is a folder; name a file in it", path.string());
   read_raw(raw_, 4096);
   encoding_ = detect_encoding(raw_);
   if (encoding_ == Encoding::bytes && raw_.find('\0') != std::string::npos) {
-    fail<WrongKind>("{}: not a text file{}", path.string(), raw_.starts_with("PK") ? " (it is a zip or .xlsx file: unpack it, or save it as CSV)" : "");
+    fail<WrongKind>(
+        "{}: not a text file{}", path.string(),
+        raw_.starts_with("PK") ? " (it is a zip or .xlsx file: unpack it, or save it as CSV)" : "");
   }
 }
 
@@ -25,12 +28,15 @@ void TextStream::read_raw(std::string& raw, std::size_t bytes) {
   int code = Z_OK;
   gzerror(file_.get(), &code);
   if (code == Z_ERRNO) fail("cannot read {}: {}", path_.string(), std::strerror(errno));
-  if (code != Z_OK) fail("{}: the gzip data is {}; copy the file again", path_.string(), code == Z_BUF_ERROR ? "cut short" : "damaged");
+  if (code != Z_OK)
+    fail("{}: the gzip data is {}; copy the file again", path_.string(),
+         code == Z_BUF_ERROR ? "cut short" : "damaged");
   raw.resize(before + static_cast<std::size_t>(size));
   unpacked_ += static_cast<std::size_t>(size);
   if (unpacked_ > limits::whole_file_bytes && gzdirect(file_.get()) == 0 &&
       unpacked_ / limits::gzip_ratio > static_cast<std::size_t>(gzoffset(file_.get()))) {
-    fail("{}: unpacks to over {} times its size, which is the limit; if it is real data, unpack it first", path_.string(), limits::gzip_ratio);
+    fail("{}: unpacks to over {} times its size, which is the limit; if it is real data, unpack it first",
+         path_.string(), limits::gzip_ratio);
   }
 }
 
@@ -57,7 +63,9 @@ bool TextStream::next(std::string& block, std::size_t bytes) {
     // A CR at the very end may be half of a CRLF.
     const std::size_t last = block.find_last_not_of('\r');
     end = last == std::string::npos ? 0 : block.find_last_of("\r\n", last) + 1;
-    if (block.size() - end > limits::line_bytes) fail("{}: a line is longer than the limit of {} MiB; is this a text file?", path_.string(), limits::line_bytes >> 20U);
+    if (block.size() - end > limits::line_bytes)
+      fail("{}: a line is longer than the limit of {} MiB; is this a text file?", path_.string(),
+           limits::line_bytes >> 20U);
   }
   if (!ended_) {
     pending_.assign(block, end);
@@ -73,7 +81,8 @@ bool TextStream::next(std::string& block, std::size_t bytes) {
 void TextStream::read_rest(std::string& text) {
   for (std::string block; next(block, std::size_t{1} << 18U);) {
     if (text.size() + block.size() > limits::whole_file_bytes) {
-      fail("{}: larger than the limit of {} MiB for this kind of file; split it", path_.string(), limits::whole_file_bytes >> 20U);
+      fail("{}: larger than the limit of {} MiB for this kind of file; split it", path_.string(),
+           limits::whole_file_bytes >> 20U);
     }
     text += block;
   }

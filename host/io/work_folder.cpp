@@ -13,8 +13,10 @@ namespace waferfit {
 WorkFolder::WorkFolder(const std::filesystem::path& output, const std::string& fingerprint)
     : mark_(fmt::format("run-{:016x}", std::hash<std::string>()(fingerprint))) {
   const std::filesystem::path folder = absolute_folder(output);
-  const bool inside = std::filesystem::is_directory(folder) && access(folder.parent_path().c_str(), W_OK) != 0;
-  folder_ = inside ? folder / ".waferfit-work" : folder.parent_path() / ("." + folder.filename().string() + ".waferfit-work");
+  const bool inside =
+      std::filesystem::is_directory(folder) && access(folder.parent_path().c_str(), W_OK) != 0;
+  folder_ = inside ? folder / ".waferfit-work"
+                   : folder.parent_path() / ("." + folder.filename().string() + ".waferfit-work");
 }
 
 bool WorkFolder::can_resume() const { return has(mark_); }
@@ -48,7 +50,8 @@ Names WorkFolder::names_starting(std::string_view prefix) const {
   Names names;
   std::error_code absent;
   for (const auto& entry : std::filesystem::directory_iterator(folder_, absent)) {
-    if (entry.path().filename().string().starts_with(prefix)) names.push_back(entry.path().filename().string());
+    if (entry.path().filename().string().starts_with(prefix))
+      names.push_back(entry.path().filename().string());
   }
   std::ranges::sort(names);
   return names;

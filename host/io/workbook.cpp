@@ -83,7 +83,8 @@ class BiffRecords {
 
 /// An RK number: 30 bits of an integer or of a double, perhaps in hundredths.
 double unpack_number(std::uint32_t packed) {
-  const double value = (packed & 2U) != 0 ? static_cast<std::int32_t>(packed & ~3U) / 4.0 : std::bit_cast<double>(std::uint64_t{packed & ~3U} << 32U);
+  const double value = (packed & 2U) != 0 ? static_cast<std::int32_t>(packed & ~3U) / 4.0
+                                          : std::bit_cast<double>(std::uint64_t{packed & ~3U} << 32U);
   return (packed & 1U) != 0 ? value / 100.0 : value;
 }
 
@@ -93,7 +94,8 @@ class WorkbookReader {
 
   std::vector<Sheet> read() {
     BiffRecords records(stream_, 0);
-    if (records.next() != begin_record || records.take<std::uint16_t>() != 0x0600) fail("it is older than Excel 97");
+    if (records.next() != begin_record || records.take<std::uint16_t>() != 0x0600)
+      fail("it is older than Excel 97");
     std::vector<Sheet> sheets;
     std::vector<std::size_t> offsets;
     for (std::uint16_t type = 0; (type = records.next()) != end_record;) {
@@ -111,7 +113,8 @@ class WorkbookReader {
  private:
   void read_strings(BiffRecords& records) {
     records.take<std::uint32_t>();
-    for (auto count = records.take<std::uint32_t>(); count > 0; --count) strings_.push_back(records.text(records.take<std::uint16_t>()));
+    for (auto count = records.take<std::uint32_t>(); count > 0; --count)
+      strings_.push_back(records.text(records.take<std::uint16_t>()));
   }
 
   void read_cells(std::size_t offset, Sheet& sheet) {
@@ -131,7 +134,8 @@ class WorkbookReader {
   }
 
   void read_cell(std::uint16_t type, BiffRecords& records, Sheet& sheet) {
-    constexpr std::array cell_types{formula_record, packed_numbers_record, shared_label_record, number_record, label_record, error_record, packed_number_record};
+    constexpr std::array cell_types{formula_record, packed_numbers_record, shared_label_record, number_record,
+                                    label_record,   error_record,          packed_number_record};
     if (std::ranges::find(cell_types, type) == cell_types.end()) return;
     const std::size_t row = records.take<std::uint16_t>();
     std::size_t column = records.take<std::uint16_t>();
@@ -153,7 +157,9 @@ class WorkbookReader {
       return strings_[index];
     }
     // A formula whose result is not a number is stored as a NaN, and so counts as a gap.
-    return fmt::format("{}", type == number_record || type == formula_record ? records.take<double>() : unpack_number(records.take<std::uint32_t>()));
+    return fmt::format("{}", type == number_record || type == formula_record
+                                 ? records.take<double>()
+                                 : unpack_number(records.take<std::uint32_t>()));
   }
 
   void spend(std::size_t cells) {
@@ -169,13 +175,15 @@ class WorkbookReader {
 }  // namespace
 
 std::vector<Sheet> read_workbook(const std::filesystem::path& path) {
-  if (std::filesystem::file_size(path) > limits::whole_file_bytes) fail("{}: larger than the limit of {} MiB", path.string(), limits::whole_file_bytes >> 20U);
+  if (std::filesystem::file_size(path) > limits::whole_file_bytes)
+    fail("{}: larger than the limit of {} MiB", path.string(), limits::whole_file_bytes >> 20U);
   std::string file(std::filesystem::file_size(path), '\0');
   std::ifstream(path, std::ios::binary).read(file.data(), std::ssize(file));
   try {
     if (const auto stream = read_compound_stream(file, "Workbook")) return WorkbookReader(*stream).read();
   } catch (const Error& error) {
-    fail("{}: the workbook cannot be read, because {}; save it again as .xls or CSV", path.string(), error.what());
+    fail("{}: the workbook cannot be read, because {}; save it again as .xls or CSV", path.string(),
+         error.what());
   }
   fail<WrongKind>("{}: an Office file, but not an Excel 97-2003 workbook", path.string());
 }

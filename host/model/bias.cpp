@@ -36,7 +36,8 @@ BiasLookup look_up(std::span<const Bias> grid, const Bias& wanted, double widest
       moved.*axis = wanted.*axis;
       if (bias_distance(moved, wanted) >= bias_tolerance) continue;
       int& side = grid[i].*axis < wanted.*axis ? below : above;
-      if (side < 0 || std::abs(grid[i].*axis - wanted.*axis) < std::abs(grid[side].*axis - wanted.*axis)) side = i;
+      if (side < 0 || std::abs(grid[i].*axis - wanted.*axis) < std::abs(grid[side].*axis - wanted.*axis))
+        side = i;
     }
     if (below < 0 || above < 0) continue;
     const double gap = grid[above].*axis - grid[below].*axis;

@@ -15,7 +15,8 @@ inline constexpr double bias_tolerance = 2e-3;
 
 /// The largest difference in any voltage; a degree counts as much as `bias_tolerance`.
 inline double bias_distance(const Bias& a, const Bias& b) {
-  return std::max({std::abs(a.vg - b.vg), std::abs(a.vd - b.vd), std::abs(a.vs - b.vs), std::abs(a.vb - b.vb), bias_tolerance * std::abs(a.temp - b.temp)});
+  return std::max({std::abs(a.vg - b.vg), std::abs(a.vd - b.vd), std::abs(a.vs - b.vs), std::abs(a.vb - b.vb),
+                   bias_tolerance * std::abs(a.temp - b.temp)});
 }
 
 /// The index of the nearest bias; -1 when none is within `tolerance`.

@@ -7,12 +7,15 @@
 namespace waferfit {
 namespace {
 
-/// Calls `take(index, current)` for each bias; the bias-free work is redone only when the temperature changes.
+/// Calls `take(index, current)` for each bias; the bias-free work is redone only when the temperature
+/// changes.
 template <int N, class Take>
-void for_each_current(const Card& card, const core::Structure& structure, std::span<const Bias> biases, const Take& take) {
+void for_each_current(const Card& card, const core::Structure& structure, std::span<const Bias> biases,
+                      const Take& take) {
   for (std::size_t i = 0; i < biases.size();) {
     const double celsius = biases[i].temp;
-    const core::Transistor<double, N> transistor(core::PlainCard<double>{card.values.data()}, structure, core::temperature<double>(celsius, card.tnom));
+    const core::Transistor<double, N> transistor(core::PlainCard<double>{card.values.data()}, structure,
+                                                 core::temperature<double>(celsius, card.tnom));
     do {
       take(static_cast<Index>(i), transistor.current(terminals_of<double>(card.type, biases[i])));
     } while (++i < biases.size() && biases[i].temp == celsius);
@@ -20,7 +23,8 @@ void for_each_current(const Card& card, const core::Structure& structure, std::s
 }
 
 template <int N>
-void fill_slopes(const Card& card, std::span<const Bias> biases, const std::vector<Parameter>& parameters, CurrentsAndSlopes& out) {
+void fill_slopes(const Card& card, std::span<const Bias> biases, const std::vector<Parameter>& parameters,
+                 CurrentsAndSlopes& out) {
   for_each_current<N>(card, structure_of(card, card.w, card.l), biases, [&](Index i, const auto& current) {
     out.currents(i) = current.value;
     for (Index j = 0; j < out.slopes.cols(); ++j) out.slopes(i, j) = current.slope[index_of(parameters[j])];
@@ -28,12 +32,15 @@ void fill_slopes(const Card& card, std::span<const Bias> biases, const std::vect
 }
 
 void fill_currents(const Card& card, double w, double l, std::span<const Bias> biases, double* currents) {
-  for_each_current<0>(card, structure_of(card, w, l), biases, [&](Index i, const auto& current) { currents[i] = current.value; });
+  for_each_current<0>(card, structure_of(card, w, l), biases,
+                      [&](Index i, const auto& current) { currents[i] = current.value; });
 }
 
 }  // namespace
 
-core::Structure structure_of(const Card& card, double w, double l) { return {sign_of(card.type), w, l, card[Parameter::e0] != 0.0}; }
+core::Structure structure_of(const Card& card, double w, double l) {
+  return {sign_of(card.type), w, l, card[Parameter::e0] != 0.0};
+}
 
 core::Structure kernel_structure(const Card& card, const std::vector<Parameter>& varying) {
   const auto varies = [&](Parameter p) { return std::ranges::find(varying, p) != varying.end(); };
@@ -43,8 +50,11 @@ core::Structure kernel_structure(const Card& card, const std::vector<Parameter>&
   return structure;
 }
 
-core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias, double celsius) {
-  const core::Transistor<double> transistor(core::PlainCard<double>{card.values.data()}, structure_of(card, card.w, card.l), core::temperature<double>(celsius, card.tnom));
+core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias,
+                                        double celsius) {
+  const core::Transistor<double> transistor(core::PlainCard<double>{card.values.data()},
+                                            structure_of(card, card.w, card.l),
+                                            core::temperature<double>(celsius, card.tnom));
   core::Terminals<float> terminals = core::convert<float>(bias);
   terminals.junctions = static_cast<float>(transistor.junction_roots(bias).value);
   return terminals;
@@ -52,7 +62,8 @@ core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<
 
 void check_size(const Card& card, double w, double l) {
   if (w > 0.0 && l > 0.0 && w + card[Parameter::dw] > 0.0 && l + card[Parameter::dl] > 0.0) return;
-  fail("card '{}' (DW = {:g}, DL = {:g}) leaves no channel at W = {:g}, L = {:g}; sizes are in metres", card.name, card[Parameter::dw], card[Parameter::dl], w, l);
+  fail("card '{}' (DW = {:g}, DL = {:g}) leaves no channel at W = {:g}, L = {:g}; sizes are in metres",
+       card.name, card[Parameter::dw], card[Parameter::dl], w, l);
 }
 
 double drain_current(const Card& card, double w, double l, const Bias& bias) {
@@ -68,7 +79,8 @@ Vector drain_currents(const Card& card, std::span<const Bias> biases) {
   return currents;
 }
 
-CurrentsAndSlopes differentiate(const Card& card, std::span<const Bias> biases, const std::vector<Parameter>& parameters) {
+CurrentsAndSlopes differentiate(const Card& card, std::span<const Bias> biases,
+                                const std::vector<Parameter>& parameters) {
   CurrentsAndSlopes out{Vector(std::ssize(biases)), Matrix(std::ssize(biases), std::ssize(parameters))};
   const int width = kernel_width(parameters);
   if (width == core::common_parameters) {

@@ -17,11 +17,13 @@ core::Terminals<T> terminals_of(Polarity type, const Bias& bias) {
   return core::terminals<T>(static_cast<int>(type), bias.vg, bias.vd, bias.vs, bias.vb);
 }
 
-/// The same, with the short cuts that hold when only these parameters vary. Its biases must come from kernel_terminals.
+/// The same, with the short cuts that hold when only these parameters vary. Its biases must come from
+/// kernel_terminals.
 core::Structure kernel_structure(const Card& card, const std::vector<Parameter>& varying);
 
 /// Biases for a back end, with what is the same for every device or sample worked out.
-core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias, double celsius);
+core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias,
+                                        double celsius);
 
 /// Throws Error when DL or DW leaves no channel.
 void check_size(const Card& card, double w, double l);
@@ -34,7 +36,8 @@ struct CurrentsAndSlopes {
   Matrix slopes;  ///< dI/dp: a row a bias, a column a parameter
 };
 
-CurrentsAndSlopes differentiate(const Card& card, std::span<const Bias> biases, const std::vector<Parameter>& parameters);
+CurrentsAndSlopes differentiate(const Card& card, std::span<const Bias> biases,
+                                const std::vector<Parameter>& parameters);
 
 /// The card with `shifts` added to `parameters`, kept inside the model's valid range.
 Card shifted(const Card& card, const std::vector<Parameter>& parameters, const Vector& shifts);

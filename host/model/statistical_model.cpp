@@ -48,7 +48,8 @@ Card StatisticalModel::card_at(int card, const Vector& values, double w, double 
     if (parameters[i].card != card) continue;
     const Parameter p = parameter_named(parameters[i].name);
     const bool needs_size = (p == Parameter::dl || p == Parameter::dw) && result.l == 0.0;
-    result[p] = needs_size ? values(i) : std::max(values(i), valid_range(cards[card], p, result.w, result.l).low);
+    result[p] =
+        needs_size ? values(i) : std::max(values(i), valid_range(cards[card], p, result.w, result.l).low);
   }
   return result;
 }
@@ -60,11 +61,14 @@ int StatisticalModel::ensure_parameter(std::string_view wanted) {
   const bool bare = dot == std::string_view::npos;
   const int card = bare ? (cards.size() == 1 ? 0 : -1) : index_of(card_names(), wanted.substr(0, dot));
   if (card < 0) {
-    const std::string choices = cards.empty() ? "the parameters are " + join_some(known) : "write CARD.PARAMETER; the cards are " + join_some(card_names());
+    const std::string choices = cards.empty()
+                                    ? "the parameters are " + join_some(known)
+                                    : "write CARD.PARAMETER; the cards are " + join_some(card_names());
     fail("unknown parameter '{}' ({}){}", excerpt(wanted), choices, suggestion(wanted, known));
   }
   const Parameter p = parameter_named(wanted.substr(bare ? 0 : dot + 1));
-  if (const int index = index_of(known, cards[card].name + "." + std::string(name_of(p))); index >= 0) return index;
+  if (const int index = index_of(known, cards[card].name + "." + std::string(name_of(p))); index >= 0)
+    return index;
   parameters.push_back({std::string(name_of(p)), card, cards[card][p]});
   const auto grow = [](Vector& values) { values.conservativeResizeLike(Vector::Zero(values.size() + 1)); };
   for (Factor& factor : factors) grow(factor.loadings);
@@ -74,9 +78,11 @@ int StatisticalModel::ensure_parameter(std::string_view wanted) {
   return static_cast<int>(parameters.size()) - 1;
 }
 
-void StatisticalModel::add_factors(const std::string& stem, Scope scope, const Matrix& covariance, double area) {
+void StatisticalModel::add_factors(const std::string& stem, Scope scope, const Matrix& covariance,
+                                   double area) {
   const Matrix loadings = principal_factors(covariance);
-  for (Index j = 0; j < loadings.cols(); ++j) factors.push_back({fmt::format("{}_{}", stem, j + 1), scope, loadings.col(j), area, {}});
+  for (Index j = 0; j < loadings.cols(); ++j)
+    factors.push_back({fmt::format("{}_{}", stem, j + 1), scope, loadings.col(j), area, {}});
 }
 
 Matrix covariance_of(const Pattern& pattern) {
@@ -94,7 +100,8 @@ Matrix covariance_of(const Pattern& pattern) {
 }
 
 bool moves(const Pattern& pattern, Index parameter) {
-  return std::ranges::any_of(pattern.sites, [&](const PatternSite& site) { return site.shift(parameter) != 0.0; });
+  return std::ranges::any_of(pattern.sites,
+                             [&](const PatternSite& site) { return site.shift(parameter) != 0.0; });
 }
 
 std::vector<int> site_slots(const Pattern& pattern) {
@@ -108,7 +115,8 @@ std::vector<int> site_slots(const Pattern& pattern) {
   std::vector<int> slots;
   for (int i = 0; i < std::ssize(pattern.sites); ++i) {
     const double share = pattern.sites[i].weight / total * static_cast<double>(pattern.sites.size());
-    slots.insert(slots.end(), equal ? 1 : static_cast<std::size_t>(std::max(std::round(share * resolution), 1.0)), i);
+    slots.insert(slots.end(),
+                 equal ? 1 : static_cast<std::size_t>(std::max(std::round(share * resolution), 1.0)), i);
   }
   return slots;
 }

@@ -23,7 +23,7 @@ std::string_view name_of(Scope scope);
 inline bool is_process(Scope scope) { return scope <= Scope::die; }
 
 struct ModelParameter {
-  std::string name;      ///< an EKV parameter of `card`, or any name when there is no card
+  std::string name;  ///< an EKV parameter of `card`, or any name when there is no card
   int card = -1;
   double nominal = 0.0;  ///< for a card's parameter, always the card's value
 };
@@ -60,7 +60,8 @@ struct Performance {
   std::string name;
   int card = 0;
   Monitor monitor = Monitor::current;
-  Bias bias{};     ///< for monitors other than a current: vg is the supply, vd the linear drain voltage, vb the body bias
+  Bias bias{};  ///< for monitors other than a current: vg is the supply, vd the linear drain voltage, vb the
+                ///< body bias
   double w = 0.0;  ///< 0 for the card's own size
   double l = 0.0;
 };

@@ -8,10 +8,22 @@
 
 namespace waferfit {
 
-template <class A> void archive(A& a, Coordinate& c) { a(c.value, c.text); }
-template <class A> void archive(A& a, Card& c) { a(c.name, c.type, c.tnom, c.w, c.l, c.values); }
-template <class A> void archive(A& a, NominalCard& n) { a(n.card, n.devices, n.points, n.rms, n.fitted, n.warnings); }
-template <class A> void archive(A& a, Die& d) { a(d.lot, d.wafer, d.x, d.y, d.devices, d.rejected); }
+template <class A>
+void archive(A& a, Coordinate& c) {
+  a(c.value, c.text);
+}
+template <class A>
+void archive(A& a, Card& c) {
+  a(c.name, c.type, c.tnom, c.w, c.l, c.values);
+}
+template <class A>
+void archive(A& a, NominalCard& n) {
+  a(n.card, n.devices, n.points, n.rms, n.fitted, n.warnings);
+}
+template <class A>
+void archive(A& a, Die& d) {
+  a(d.lot, d.wafer, d.x, d.y, d.devices, d.rejected);
+}
 
 template <class A>
 void archive(A& a, CardSetup& s) {
@@ -34,7 +46,8 @@ void archive(A& a, FileReport& r) {
 template <class A>
 void archive(A& a, Fragment& f) {
   Device& d = f.device;
-  a(f.type_stated, d.lot, d.wafer, d.die_x, d.die_y, d.dut, d.site_x, d.site_y, d.layout, d.type, d.w, d.l, d.m, d.id, d.invalid_points, d.clipped_points);
+  a(f.type_stated, d.lot, d.wafer, d.die_x, d.die_y, d.dut, d.site_x, d.site_y, d.layout, d.type, d.w, d.l,
+    d.m, d.id, d.invalid_points, d.clipped_points);
 }
 
 }  // namespace waferfit

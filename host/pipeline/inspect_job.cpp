@@ -19,7 +19,11 @@ struct Span {
     low = std::min(low, value);
     high = std::max(high, value);
   }
-  [[nodiscard]] std::string text() const { return low > high ? "-" : (low == high ? fmt::format("{:.4g}", low) : fmt::format("{:.4g} to {:.4g}", low, high)); }
+  [[nodiscard]] std::string text() const {
+    return low > high
+               ? "-"
+               : (low == high ? fmt::format("{:.4g}", low) : fmt::format("{:.4g} to {:.4g}", low, high));
+  }
 };
 
 struct CardSurvey {
@@ -36,7 +40,9 @@ struct CardSurvey {
       for (const double current : device->id) id.add(current);
       if (std::exchange(seen, device->bias.get()) == device->bias.get()) continue;
       for (const Bias& bias : *device->bias) {
-        for (const auto& [span, value] : {std::pair(&vg, bias.vg), {&vd, bias.vd}, {&vs, bias.vs}, {&vb, bias.vb}, {&temp, bias.temp}}) span->add(value);
+        for (const auto& [span, value] :
+             {std::pair(&vg, bias.vg), {&vd, bias.vd}, {&vs, bias.vs}, {&vb, bias.vb}, {&temp, bias.temp}})
+          span->add(value);
       }
     }
   }
@@ -46,12 +52,16 @@ void describe_files(Job& job, const std::vector<FileReport>& reports) {
   std::map<std::tuple<std::string, Names, Names>, Names> kinds;
   CsvWriter csv(words("file format understood unused skipped"));
   for (const FileReport& report : reports) {
-    csv.row(report.path.string(), report.format, join(report.understood, "; "), join(report.unused, "; "), report.skipped);
-    if (report.skipped.empty()) kinds[{report.format, report.understood, report.unused}].push_back(report.path.filename().string());
+    csv.row(report.path.string(), report.format, join(report.understood, "; "), join(report.unused, "; "),
+            report.skipped);
+    if (report.skipped.empty())
+      kinds[{report.format, report.understood, report.unused}].push_back(report.path.filename().string());
   }
   for (const auto& [kind, files] : kinds) {
     const auto& [format, understood, unused] = kind;
-    TextTable& table = job.terminal.emplace_back(TextTable{{counted(files.size(), "file"), fmt::format("{}: {}", format, join_some(files, 1))}, {"  understood", join(understood)}});
+    TextTable& table = job.terminal.emplace_back(
+        TextTable{{counted(files.size(), "file"), fmt::format("{}: {}", format, join_some(files, 1))},
+                  {"  understood", join(understood)}});
     if (!unused.empty()) table.push_back({"  not used", join_some(unused)});
   }
   job.write("files.csv", csv.text());
@@ -79,15 +89,20 @@ void inspect_job(Job& job, const WaferOptions& options) {
 
   Names wafers;
   for (const auto& [wafer, places] : dies) {
-    wafers.push_back(wafer.first + (wafer.first.empty() ? "" : "/") + (wafer.second.empty() ? "unnamed" : wafer.second));
+    wafers.push_back(wafer.first + (wafer.first.empty() ? "" : "/") +
+                     (wafer.second.empty() ? "unnamed" : wafer.second));
     job.counts["dies"] += places.size();
   }
   job.counts["wafers"] = wafers.size();
-  job.terminal.push_back({{counted(wafers.size(), "wafer"), join_some(wafers, 8)},
-                          {counted(job.counts["dies"], "die"), fmt::format("{}, {}", counted(job.counts["devices"], "device"), counted(job.counts["points"], "point"))}});
-  TextTable table{{"card", "devices", "working", "points", "vg (V)", "vd (V)", "vs (V)", "vb (V)", "temp (°C)", "id (A)"}};
+  job.terminal.push_back(
+      {{counted(wafers.size(), "wafer"), join_some(wafers, 8)},
+       {counted(job.counts["dies"], "die"), fmt::format("{}, {}", counted(job.counts["devices"], "device"),
+                                                        counted(job.counts["points"], "point"))}});
+  TextTable table{{"card", "devices", "working", "points", "vg (V)", "vd (V)", "vs (V)", "vb (V)",
+                   "temp (°C)", "id (A)"}};
   for (const auto& [key, s] : surveys) {
-    table.push_back({card_name(name_of(key.type()), key.w, key.l), std::to_string(s.devices), std::to_string(s.working), s.points.text(), s.vg.text(), s.vd.text(), s.vs.text(),
+    table.push_back({card_name(name_of(key.type()), key.w, key.l), std::to_string(s.devices),
+                     std::to_string(s.working), s.points.text(), s.vg.text(), s.vd.text(), s.vs.text(),
                      s.vb.text(), s.temp.text(), s.id.text()});
   }
   job.terminal.push_back(table);

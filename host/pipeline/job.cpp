@@ -9,13 +9,17 @@ namespace waferfit {
 namespace {
 
 /// Flags that change where and how fast a run is done, and not its results.
-bool leaves_results_alone(std::string_view flag) { return index_of(words("output threads quiet resume strict config memory gpu backend timeout"), flag) >= 0; }
+bool leaves_results_alone(std::string_view flag) {
+  return index_of(words("output threads quiet resume strict config memory gpu backend timeout"), flag) >= 0;
+}
 
 }  // namespace
 
 std::string_view version() { return WAFERFIT_VERSION; }
 
-std::string percent(double share, int decimals) { return std::isfinite(share) ? fmt::format("{:.{}f} %", 100.0 * share, decimals) : "-"; }
+std::string percent(double share, int decimals) {
+  return std::isfinite(share) ? fmt::format("{:.{}f} %", 100.0 * share, decimals) : "-";
+}
 
 Job::Job(JobSettings settings, Cluster& cluster) : settings_(std::move(settings)), cluster_(cluster) {}
 
@@ -27,7 +31,8 @@ BackendOptions Job::backend_options() const {
   BackendOptions options = settings_.backend;
   // One GPU a rank. A negative number counts round the GPUs that the rank sees.
   const int local = cluster_.local_rank();
-  if (cluster_.size() > 1) options.gpus = {options.gpus.empty() ? -1 - local : options.gpus[local % std::ssize(options.gpus)]};
+  if (cluster_.size() > 1)
+    options.gpus = {options.gpus.empty() ? -1 - local : options.gpus[local % std::ssize(options.gpus)]};
   return options;
 }
 
@@ -42,15 +47,18 @@ const std::filesystem::path& Job::input(const std::filesystem::path& path) {
 }
 
 void Job::open() {
-  if (!folder_ && cluster_.is_leader() && !settings_.output.empty()) folder_.emplace(settings_.output, inputs_);
+  if (!folder_ && cluster_.is_leader() && !settings_.output.empty())
+    folder_.emplace(settings_.output, inputs_);
 }
 
 std::string Job::fingerprint() const {
   std::string text = fmt::format("{} {} {}", version(), settings_.command, backend_ ? backend_->name() : "");
-  for (const auto& [flag, value] : settings_.options) text += leaves_results_alone(flag) ? "" : fmt::format("\n{}={}", flag, value);
+  for (const auto& [flag, value] : settings_.options)
+    text += leaves_results_alone(flag) ? "" : fmt::format("\n{}={}", flag, value);
   for (const std::filesystem::path& path : inputs_) {
     std::error_code unknown;
-    text += fmt::format("\n{} {} {}", path.string(), std::filesystem::file_size(path, unknown), std::filesystem::last_write_time(path, unknown).time_since_epoch().count());
+    text += fmt::format("\n{} {} {}", path.string(), std::filesystem::file_size(path, unknown),
+                        std::filesystem::last_write_time(path, unknown).time_since_epoch().count());
   }
   return text;
 }
@@ -58,9 +66,12 @@ std::string Job::fingerprint() const {
 const WorkFolder& Job::open_work() {
   if (work_) return *work_;
   open();
-  const WorkFolder& work = work_.emplace(settings_.output.empty() ? scratch_.emplace().path() / "results" : settings_.output, cluster_.exchange(fingerprint()).front());
+  const WorkFolder& work =
+      work_.emplace(settings_.output.empty() ? scratch_.emplace().path() / "results" : settings_.output,
+                    cluster_.exchange(fingerprint()).front());
   const bool resumed = settings_.resume && work.can_resume();
-  if (settings_.resume) results["resumed"] = resumed ? "yes" : "no: nothing was left by a run with these inputs and options";
+  if (settings_.resume)
+    results["resumed"] = resumed ? "yes" : "no: nothing was left by a run with these inputs and options";
   if (cluster_.is_leader() && !resumed) work.clear();
   cluster_.exchange();
   return work;
@@ -80,7 +91,9 @@ void Job::progress(std::string_view what, double share) const {
 std::map<std::string, std::string> Job::provenance() const {
   Names files;
   for (const std::filesystem::path& path : inputs_) files.push_back(path.filename().string());
-  std::map<std::string, std::string> provenance{{"tool", fmt::format("waferfit {}", version())}, {"command", settings_.command}, {"inputs", join_some(files)}};
+  std::map<std::string, std::string> provenance{{"tool", fmt::format("waferfit {}", version())},
+                                                {"command", settings_.command},
+                                                {"inputs", join_some(files)}};
   for (const char* flag : {"free", "floor", "points", "sweep", "set", "strategy", "transform", "known"}) {
     const auto found = settings_.options.find(flag);
     if (found != settings_.options.end() && !found->second.empty()) provenance[flag] = found->second;
@@ -92,7 +105,8 @@ std::map<std::string, std::string> Job::provenance() const {
 std::string Job::backend_line() const {
   if (!backend_) return {};
   const std::string& note = backend_->note();
-  return fmt::format("{} ({}){}{}", backend_->name(), engine_of(*backend_).hardware(), note.empty() ? "" : "; ", note);
+  return fmt::format("{} ({}){}{}", backend_->name(), engine_of(*backend_).hardware(),
+                     note.empty() ? "" : "; ", note);
 }
 
 /// What an earlier run of this command wrote and this one does not. Another command's files stay.
@@ -105,7 +119,8 @@ Names Job::outdated_files() {
       if (folder_ && name != "summary.json" && index_of(folder_->names(), name) < 0) left.push_back(name);
     }
     if (left.empty() || earlier.value("command", "") == settings_.command) return left;
-    notify(warnings, "the output folder still holds {} from 'waferfit {}'", join_some(left, 4), earlier.value("command", ""));
+    notify(warnings, "the output folder still holds {} from 'waferfit {}'", join_some(left, 4),
+           earlier.value("command", ""));
   } catch (const std::exception&) {
     notify(warnings, "the output folder held a summary.json that waferfit did not write; it was replaced");
   }
@@ -122,9 +137,15 @@ void Job::finish() {
   Names inputs(inputs_.begin(), inputs_.end());
   Names outputs = folder_->names();
   outputs.emplace_back("summary.json");
-  Json summary{{"version", version()}, {"command", settings_.command}, {"options", settings_.options}, {"inputs", inputs},
-               {"backend", backend_ ? backend_->name() : "cpu"}, {"backend_detail", backend_line()}, {"threads", omp_get_max_threads()},
-               {"ranks", cluster_.size()}, {"counts", counts}};
+  Json summary{{"version", version()},
+               {"command", settings_.command},
+               {"options", settings_.options},
+               {"inputs", inputs},
+               {"backend", backend_ ? backend_->name() : "cpu"},
+               {"backend_detail", backend_line()},
+               {"threads", omp_get_max_threads()},
+               {"ranks", cluster_.size()},
+               {"counts", counts}};
   for (const auto& [key, value] : results) summary[key] = value;
   if (!failure.empty()) summary["failure"] = failure;
   summary.update({{"warnings", warnings}, {"timings", timings}, {"outputs", outputs}});
@@ -135,7 +156,8 @@ void Job::finish() {
 
 std::vector<std::filesystem::path> Job::written() const {
   std::vector<std::filesystem::path> paths;
-  for (const std::string& name : folder_ ? folder_->names() : Names{}) paths.push_back(settings_.output / name);
+  for (const std::string& name : folder_ ? folder_->names() : Names{})
+    paths.push_back(settings_.output / name);
   return paths;
 }
 

@@ -70,7 +70,7 @@ class Job {
   Notices warnings;
   std::map<std::string, std::size_t> counts;
   std::map<std::string, double> timings;
-  std::map<std::string, std::string> results;  ///< words for summary.json, such as the verdict
+  std::map<std::string, std::string> results;    ///< words for summary.json, such as the verdict
   std::map<std::string, std::string> inherited;  ///< the provenance of a model that this job builds on
   std::vector<TextTable> terminal;
   /// Not empty when the run failed although what it wrote is worth keeping.

@@ -11,11 +11,13 @@ struct Selection {
   std::vector<PointChoice> choices;
 };
 
-Selection select_for(const CardSetup& setup, const DeviceList& devices, const WaferOptions& options, std::size_t count, Engine& engine) {
+Selection select_for(const CardSetup& setup, const DeviceList& devices, const WaferOptions& options,
+                     std::size_t count, Engine& engine) {
   const Pilot pilot = run_pilot(setup.card(), devices, options.fit, engine);
   const PointSelector selector(setup.nominal, pilot, options.fit.free);
   if (count == 0) count = selector.usual_count();
-  Selection selection{rank_parameters(setup.nominal, pilot, options.fit.floor, engine), {selector.optimal(count), selector.by_sensitivity(count), selector.published()}};
+  Selection selection{rank_parameters(setup.nominal, pilot, options.fit.floor, engine),
+                      {selector.optimal(count), selector.by_sensitivity(count), selector.published()}};
   if (!options.points.empty()) selection.choices.push_back(selector.given(setup.points));
   return selection;
 }
@@ -23,7 +25,9 @@ Selection select_for(const CardSetup& setup, const DeviceList& devices, const Wa
 /// As --points takes them.
 std::string points_flag(const std::vector<Bias>& points) {
   Names parts;
-  for (const Bias& b : points) parts.push_back(fmt::format("{:.4g}:{:.4g}", b.vg - b.vs, b.vd - b.vs) + (b.vb == b.vs ? "" : fmt::format(":{:.4g}", b.vb - b.vs)));
+  for (const Bias& b : points)
+    parts.push_back(fmt::format("{:.4g}:{:.4g}", b.vg - b.vs, b.vd - b.vs) +
+                    (b.vb == b.vs ? "" : fmt::format(":{:.4g}", b.vb - b.vs)));
   return join(parts, ",");
 }
 
@@ -34,8 +38,11 @@ void write_selections(Job& job, const std::map<std::string, Selection>& selectio
   for (const auto& [card, selection] : selections) {
     TextTable ranks{{card, "rms", "fit gain", "independence", "error", "PCA loading"}};
     for (const RankedParameter& p : selection.ranking) {
-      parameters.row(card, ranks.size(), name_of(p.parameter), p.rms, p.gain, p.independence, p.error, p.loading);
-      ranks.push_back({fmt::format("  + {}", name_of(p.parameter)), percent(p.rms, 2), percent(p.gain), fmt::format("{:.3f}", p.independence), percent(p.error), fmt::format("{:.3f}", p.loading)});
+      parameters.row(card, ranks.size(), name_of(p.parameter), p.rms, p.gain, p.independence, p.error,
+                     p.loading);
+      ranks.push_back({fmt::format("  + {}", name_of(p.parameter)), percent(p.rms, 2), percent(p.gain),
+                       fmt::format("{:.3f}", p.independence), percent(p.error),
+                       fmt::format("{:.3f}", p.loading)});
     }
     TextTable rules{{"error / spread"}};
     append(rules[0], free);
@@ -59,14 +66,16 @@ void write_selections(Job& job, const std::map<std::string, Selection>& selectio
 }  // namespace
 
 void select_job(Job& job, const WaferOptions& options, std::size_t count) {
-  if (count != 0 && count < options.fit.free.size()) fail<UsageError>("--count: {} points cannot determine {} parameters", count, options.fit.free.size());
+  if (count != 0 && count < options.fit.free.size())
+    fail<UsageError>("--count: {} points cannot determine {} parameters", count, options.fit.free.size());
   Engine& engine = job.engine();
   WaferData data(job, options);
   std::map<std::string, Selection> selections;
   const auto make_setup = [&](const CardKey& key, const DeviceList& devices) {
     CardSetup setup = data.nominal_with_points(key, devices);
     const auto turn = data.engine_turn();
-    if (!setup.points.empty()) selections[setup.card().name] = select_for(setup, devices, options, count, engine);
+    if (!setup.points.empty())
+      selections[setup.card().name] = select_for(setup, devices, options, count, engine);
     return setup;
   };
   data.reduce(make_setup, Depth::screen);

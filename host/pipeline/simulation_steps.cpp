@@ -8,8 +8,9 @@ namespace {
 
 std::string statistics_table(const Names& outputs, const Tally& tally) {
   // The outer ones are at 3σ for a normal distribution.
-  const std::vector<std::pair<std::string, double>> quantiles{{"q00135", 0.00135}, {"q01", 0.01}, {"q05", 0.05}, {"q25", 0.25}, {"q50", 0.5},
-                                                              {"q75", 0.75}, {"q95", 0.95}, {"q99", 0.99}, {"q99865", 0.99865}};
+  const std::vector<std::pair<std::string, double>> quantiles{
+      {"q00135", 0.00135}, {"q01", 0.01}, {"q05", 0.05}, {"q25", 0.25},      {"q50", 0.5},
+      {"q75", 0.75},       {"q95", 0.95}, {"q99", 0.99}, {"q99865", 0.99865}};
   CsvWriter csv;
   csv.cells("quantity", "mean", "sd");
   for (const auto& [name, p] : quantiles) csv.cells(name);
@@ -20,7 +21,8 @@ std::string statistics_table(const Names& outputs, const Tally& tally) {
   for (int i = 0; i < std::ssize(outputs); ++i) {
     csv.cells(outputs[i], tally.mean(i), tally.sd(i));
     for (const auto& [name, p] : quantiles) csv.cells(tally.quantile(i, p));
-    csv.cells(tally.extremes(i).low, tally.extremes(i).high, tally.skewness(i), tally.kurtosis(i), tally.samples, tally.sd(i) / root,
+    csv.cells(tally.extremes(i).low, tally.extremes(i).high, tally.skewness(i), tally.kurtosis(i),
+              tally.samples, tally.sd(i) / root,
               0.5 * tally.sd(i) * std::sqrt(std::max(tally.kurtosis(i) - 1.0, 0.0)) / root);
     for (const auto& [name, p] : quantiles) csv.cells(tally.quantile_error(i, p));
     csv.row();
@@ -35,9 +37,12 @@ std::string histogram_table(const Names& outputs, const Tally& tally) {
     const Interval range = tally.extremes(i);
     double below = 0.0;
     for (int bin = 0; bin < bins && tally.sd(i) > 0.0; ++bin) {
-      const auto edge = [&](int k) { return std::lerp(range.low, range.high, static_cast<double>(k) / bins); };
+      const auto edge = [&](int k) {
+        return std::lerp(range.low, range.high, static_cast<double>(k) / bins);
+      };
       const double share = (bin + 1 == bins ? 1.0 : tally.share_below(i, edge(bin + 1))) - below;
-      csv.row(outputs[i], edge(bin), edge(bin + 1), share, std::sqrt(std::max(share * (1.0 - share), 0.0) / static_cast<double>(tally.samples)));
+      csv.row(outputs[i], edge(bin), edge(bin + 1), share,
+              std::sqrt(std::max(share * (1.0 - share), 0.0) / static_cast<double>(tally.samples)));
       below += share;
     }
   }
@@ -45,14 +50,18 @@ std::string histogram_table(const Names& outputs, const Tally& tally) {
 }
 
 void write_correlations(Job& job, const Names& outputs, const Tally& tally) {
-  if (!tally.layout().pairs) return notify(job.warnings, "with {} outputs, correlations are not kept or checked; simulate fewer cards at a time", outputs.size());
+  if (!tally.layout().pairs)
+    return notify(job.warnings,
+                  "with {} outputs, correlations are not kept or checked; simulate fewer cards at a time",
+                  outputs.size());
   Matrix values(std::ssize(outputs), std::ssize(outputs));
   CsvWriter intervals(words("first second correlation low high"));
   for (int a = 0; a < values.rows(); ++a) {
     for (int b = 0; b <= a; ++b) {
       values(a, b) = values(b, a) = tally.correlation(a, b);
       const Interval interval = correlation_interval(values(a, b), static_cast<double>(tally.samples));
-      if (b < a && !std::isnan(values(a, b))) intervals.row(outputs[b], outputs[a], values(a, b), interval.low, interval.high);
+      if (b < a && !std::isnan(values(a, b)))
+        intervals.row(outputs[b], outputs[a], values(a, b), interval.low, interval.high);
     }
   }
   job.write("correlation.csv", matrix_table("quantity", outputs, outputs, values));
@@ -64,8 +73,10 @@ void write_yield(Job& job, const Names& outputs, const Tally& tally) {
   const auto samples = static_cast<double>(tally.samples);
   const auto add = [&](const std::string& name, double lsl, double usl, double failures) {
     const Interval failing = share_interval(failures, samples);
-    csv.row(name, std::isinf(lsl) ? not_a_number : lsl, std::isinf(usl) ? not_a_number : usl, 1.0 - failures / samples, 1.0 - failing.high, 1.0 - failing.low, failures, tally.samples);
-    return fmt::format("{} (95 % interval {} to {})", percent(1.0 - failures / samples, 4), percent(1.0 - failing.high, 4), percent(1.0 - failing.low, 4));
+    csv.row(name, std::isinf(lsl) ? not_a_number : lsl, std::isinf(usl) ? not_a_number : usl,
+            1.0 - failures / samples, 1.0 - failing.high, 1.0 - failing.low, failures, tally.samples);
+    return fmt::format("{} (95 % interval {} to {})", percent(1.0 - failures / samples, 4),
+                       percent(1.0 - failing.high, 4), percent(1.0 - failing.low, 4));
   };
   bool limited = false;
   for (int i = 0; i < std::ssize(outputs); ++i) {
@@ -82,7 +93,8 @@ void write_yield(Job& job, const Names& outputs, const Tally& tally) {
 
 }  // namespace
 
-std::string matrix_table(std::string_view corner, const Names& rows, const Names& columns, const Matrix& values) {
+std::string matrix_table(std::string_view corner, const Names& rows, const Names& columns,
+                         const Matrix& values) {
   CsvWriter csv;
   csv.row(corner, columns);
   for (Index i = 0; i < values.rows(); ++i) csv.row(rows[i], to_std(values.row(i)));
@@ -95,10 +107,16 @@ Tally simulate(Job& job, const Experiment& experiment, MonteCarloOptions options
   options.seed = job.settings().seed;
   options.progress = [&](double share) { job.progress("Monte Carlo", share); };
   options.save = [&](const std::string& bytes) { work.save("monte-carlo", bytes); };
-  options.saved = job.cluster().exchange(job.cluster().is_leader() ? work.load("monte-carlo").value_or("") : "").front();
+  options.saved =
+      job.cluster().exchange(job.cluster().is_leader() ? work.load("monte-carlo").value_or("") : "").front();
   Tally tally = run_monte_carlo(experiment, options, engine, job.cluster());
-  if (tally.samples != options.samples) notify(job.warnings, "a Hadamard design comes in powers of two, so {} were drawn", counted(tally.samples, "sample"));
-  if (options.design == core::Design::hadamard) notify(job.warnings, "a Hadamard design puts every factor at ±1σ: it gives means, σ and correlations, but its quantiles and yield are not the model's");
+  if (tally.samples != options.samples)
+    notify(job.warnings, "a Hadamard design comes in powers of two, so {} were drawn",
+           counted(tally.samples, "sample"));
+  if (options.design == core::Design::hadamard)
+    notify(job.warnings,
+           "a Hadamard design puts every factor at ±1σ: it gives means, σ and correlations, but its "
+           "quantiles and yield are not the model's");
   job.counts["samples"] = tally.samples;
   job.lap("mc");
   return tally;
@@ -112,7 +130,8 @@ void write_statistics(Job& job, const Names& outputs, const Tally& tally) {
 }
 
 void write_verification(Job& job, const std::vector<PointCheck>& checks) {
-  CsvWriter points(words("card vg vd vs vb measured_mean measured_sd mc_mean mc_sd verdict failed devices temp"));
+  CsvWriter points(
+      words("card vg vd vs vb measured_mean measured_sd mc_mean mc_sd verdict failed devices temp"));
   CsvWriter details(words("card vg vd vs vb check measured mc allowed verdict"));
   Names failures;
   double worst = 0.0;
@@ -120,10 +139,15 @@ void write_verification(Job& job, const std::vector<PointCheck>& checks) {
     const Bias& b = check.bias;
     const Comparison& mean = check.comparisons[0];
     const Comparison& sd = check.comparisons[1];
-    points.row(check.card, b.vg, b.vd, b.vs, b.vb, mean.measured, sd.measured, mean.simulated, sd.simulated, name_of(check.verdict), join(check.failures(), "; "), check.measured.size(), b.temp);
+    points.row(check.card, b.vg, b.vd, b.vs, b.vb, mean.measured, sd.measured, mean.simulated, sd.simulated,
+               name_of(check.verdict), join(check.failures(), "; "), check.measured.size(), b.temp);
     if (check.verdict == Verdict::untested) continue;
-    for (const Comparison& c : check.comparisons) details.row(check.card, b.vg, b.vd, b.vs, b.vb, c.what, c.measured, c.simulated, c.allowed, c.holds() ? "pass" : "fail");
-    if (check.verdict == Verdict::fail) failures.push_back(fmt::format("{} at {} ({})", check.card, describe(b), join_some(check.failures(), 2)));
+    for (const Comparison& c : check.comparisons)
+      details.row(check.card, b.vg, b.vd, b.vs, b.vb, c.what, c.measured, c.simulated, c.allowed,
+                  c.holds() ? "pass" : "fail");
+    if (check.verdict == Verdict::fail)
+      failures.push_back(
+          fmt::format("{} at {} ({})", check.card, describe(b), join_some(check.failures(), 2)));
     worst = std::max(worst, std::abs(sd.simulated / sd.measured - 1.0));
   }
   job.write("verification.csv", points.text());
@@ -131,9 +155,13 @@ void write_verification(Job& job, const std::vector<PointCheck>& checks) {
   const Verdict verdict = overall_verdict(checks);
   job.results["verification"] = name_of(verdict);
   job.verification_failed = verdict == Verdict::fail;
-  if (verdict == Verdict::fail) notify(job.warnings, "Monte Carlo does not reproduce the measurements for {}; see checks.csv", join_some(failures, 2));
-  job.terminal.push_back({{"verification", verdict == Verdict::untested ? "untested: no card has five usable devices"
-                                                                         : fmt::format("{}; Monte Carlo σ is within {} of the measured", name_of(verdict), percent(worst))}});
+  if (verdict == Verdict::fail)
+    notify(job.warnings, "Monte Carlo does not reproduce the measurements for {}; see checks.csv",
+           join_some(failures, 2));
+  job.terminal.push_back({{"verification", verdict == Verdict::untested
+                                               ? "untested: no card has five usable devices"
+                                               : fmt::format("{}; Monte Carlo σ is within {} of the measured",
+                                                             name_of(verdict), percent(worst))}});
 }
 
 }  // namespace waferfit

@@ -17,6 +17,7 @@ void write_statistics(Job& job, const Names& outputs, const Tally& tally);
 void write_verification(Job& job, const std::vector<PointCheck>& checks);
 
 /// A square table whose first column is headed `corner`.
-std::string matrix_table(std::string_view corner, const Names& rows, const Names& columns, const Matrix& values);
+std::string matrix_table(std::string_view corner, const Names& rows, const Names& columns,
+                         const Matrix& values);
 
 }  // namespace waferfit

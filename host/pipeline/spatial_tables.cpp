@@ -8,17 +8,21 @@ namespace {
 const Names variance_columns = words("quantity level variance low high sd share");
 const Names pattern_columns = words("quantity pattern lot wafer term coefficient se left_out_rms");
 
-void add_components(CsvWriter& csv, const std::string& quantity, const std::vector<Component>& components, Index j) {
+void add_components(CsvWriter& csv, const std::string& quantity, const std::vector<Component>& components,
+                    Index j) {
   double total = 0.0;
   for (const Component& component : components) total += component.covariance(j, j);
   for (const Component& c : components) {
-    csv.row(quantity, c.level, c.covariance(j, j), c.intervals[j].low, c.intervals[j].high, std::sqrt(c.covariance(j, j)), c.covariance(j, j) / total);
+    csv.row(quantity, c.level, c.covariance(j, j), c.intervals[j].low, c.intervals[j].high,
+            std::sqrt(c.covariance(j, j)), c.covariance(j, j) / total);
   }
 }
 
-void add_terms(CsvWriter& csv, const std::string& quantity, std::string_view pattern, const Die& where, const PatternFit& fit, Index j) {
+void add_terms(CsvWriter& csv, const std::string& quantity, std::string_view pattern, const Die& where,
+               const PatternFit& fit, Index j) {
   for (Index term = 0; term < fit.coefficients.rows(); ++term) {
-    csv.row(quantity, pattern, where.lot, where.wafer, fit.terms.names[term], fit.coefficients(term, j), fit.errors(term, j), fit.left_out_error(j));
+    csv.row(quantity, pattern, where.lot, where.wafer, fit.terms.names[term], fit.coefficients(term, j),
+            fit.errors(term, j), fit.left_out_error(j));
   }
 }
 
@@ -29,7 +33,9 @@ std::string die_table(const std::vector<CardResult>& cards, const Names& paramet
       for (Index k = 0; k < method.values.size(); ++k) {
         const Die& die = card.population.dies[k / method.values.cols()];
         const double value = method.values(k / method.values.cols(), k % method.values.cols());
-        if (!std::isnan(value)) csv.row(die.lot, die.wafer, die.x.text, die.y.text, card.card().name, method.name, parameters[k % method.values.cols()], value);
+        if (!std::isnan(value))
+          csv.row(die.lot, die.wafer, die.x.text, die.y.text, card.card().name, method.name,
+                  parameters[k % method.values.cols()], value);
       }
     }
   }
@@ -57,22 +63,29 @@ void write_comparison(Job& job, const std::vector<CardResult>& cards, const Name
   for (const CardResult& card : cards) {
     for (const DieMethod& method : card.analysis.methods) {
       const bool propagated = !method.name.starts_with("golden");
-      cost.row(card.card().name, method.name, propagated ? card.analysis.sensitivity.matrix.size() : 0, method.steps);
+      cost.row(card.card().name, method.name, propagated ? card.analysis.sensitivity.matrix.size() : 0,
+               method.steps);
       if (propagated) job.timings[method.name] += method.seconds;
       for (const char* name : {"golden", "golden-parabola"}) {
         const DieMethod* reference = card.analysis.method(name);
-        if (reference == nullptr || reference == &method || (reference->name != "golden" && method.name != "sbpv")) continue;
+        if (reference == nullptr || reference == &method ||
+            (reference->name != "golden" && method.name != "sbpv"))
+          continue;
         Names row{"  " + method.name};
         for (Index j = 0; j < std::ssize(parameters); ++j) {
           const Agreement a = compare_methods(method, *reference, j);
-          comparison.row(card.card().name, method.name, name, parameters[j], a.correlation, a.rms_error, a.spread, a.rms_error / a.spread);
+          comparison.row(card.card().name, method.name, name, parameters[j], a.correlation, a.rms_error,
+                         a.spread, a.rms_error / a.spread);
           row.push_back(std::isnan(a.correlation) ? "-" : fmt::format("{:.4f}", a.correlation));
         }
-        if (propagated && reference->name == "golden" && cards.size() == 1 && row[1] != "-") shown.push_back(row);
+        if (propagated && reference->name == "golden" && cards.size() == 1 && row[1] != "-")
+          shown.push_back(row);
       }
     }
   }
-  if (std::ranges::any_of(cards, [](const CardResult& card) { return card.analysis.method("golden") != nullptr; })) job.write("comparison.csv", comparison.text());
+  if (std::ranges::any_of(cards,
+                          [](const CardResult& card) { return card.analysis.method("golden") != nullptr; }))
+    job.write("comparison.csv", comparison.text());
   job.write("cost.csv", cost.text());
   if (shown.size() > 1) job.terminal.push_back(shown);
 }
@@ -86,7 +99,8 @@ void write_hierarchy(Job& job, const std::vector<CardResult>& cards, const Names
     append(shown[0], parameters);
     for (const Component& component : hierarchy.components) {
       Names& row = shown.emplace_back(Names{"  " + component.level});
-      for (Index j = 0; j < hierarchy.mean.size(); ++j) row.push_back(fmt::format("{:.3g}", std::sqrt(component.covariance(j, j))));
+      for (Index j = 0; j < hierarchy.mean.size(); ++j)
+        row.push_back(fmt::format("{:.3g}", std::sqrt(component.covariance(j, j))));
     }
     if (shown.size() > 1 && cards.size() <= 2) job.terminal.push_back(shown);
     for (Index j = 0; j < hierarchy.mean.size(); ++j) {
@@ -94,7 +108,8 @@ void write_hierarchy(Job& job, const std::vector<CardResult>& cards, const Names
       add_components(variances, quantity, hierarchy.components, j);
       add_terms(patterns, quantity, "across_wafer", {}, hierarchy.wafer_pattern, j);
       add_terms(patterns, quantity, "across_die", {}, hierarchy.die_pattern, j);
-      for (const WaferPattern& own : card.analysis.wafer_patterns) add_terms(patterns, quantity, "sbpv-auto", card.population.dies[own.first_die], own.fit, j);
+      for (const WaferPattern& own : card.analysis.wafer_patterns)
+        add_terms(patterns, quantity, "sbpv-auto", card.population.dies[own.first_die], own.fit, j);
     }
   }
   job.write("variance.csv", variances.text());
@@ -103,7 +118,8 @@ void write_hierarchy(Job& job, const std::vector<CardResult>& cards, const Names
 
 }  // namespace
 
-void write_spatial_tables(Job& job, const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
+void write_spatial_tables(Job& job, const std::vector<CardResult>& cards,
+                          const std::vector<Parameter>& free) {
   const Names parameters = names_of(free);
   job.write("dies.csv", die_table(cards, parameters));
   job.write("sensitivity.csv", sensitivity_table(cards, parameters));
@@ -111,7 +127,9 @@ void write_spatial_tables(Job& job, const std::vector<CardResult>& cards, const 
   write_comparison(job, cards, parameters);
   const std::vector<PelgromFit> laws = fit_pelgrom(cards, free);
   CsvWriter csv(words("type parameter relative coefficient se sizes"));
-  for (const PelgromFit& law : laws) csv.row(name_of(law.type), name_of(law.parameter), law.relative ? "yes" : "no", law.coefficient, law.error, law.areas.size());
+  for (const PelgromFit& law : laws)
+    csv.row(name_of(law.type), name_of(law.parameter), law.relative ? "yes" : "no", law.coefficient,
+            law.error, law.areas.size());
   if (!laws.empty()) job.write("pelgrom.csv", csv.text());
 }
 
@@ -123,7 +141,10 @@ void write_variance_tables(Job& job, const std::vector<QuantityVariance>& quanti
     add_components(variances, one.quantity, one.components, 0);
     add_terms(patterns, one.quantity, "pattern", {}, one.pattern, 0);
     for (const Component& c : one.components) {
-      shown.push_back({one.quantity, c.level, fmt::format("{:.6g}", c.covariance(0, 0)), std::isnan(c.intervals[0].low) ? "" : fmt::format("{:.4g} to {:.4g}", c.intervals[0].low, c.intervals[0].high)});
+      shown.push_back({one.quantity, c.level, fmt::format("{:.6g}", c.covariance(0, 0)),
+                       std::isnan(c.intervals[0].low)
+                           ? ""
+                           : fmt::format("{:.4g} to {:.4g}", c.intervals[0].low, c.intervals[0].high)});
     }
   }
   job.write("variance.csv", variances.text());

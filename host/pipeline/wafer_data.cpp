@@ -23,7 +23,8 @@ void archive(A& a, BatchResult& r) {
   a(r.keys, r.populations, r.device_rows, r.counts, r.points);
 }
 
-BatchResult reduce_batch(Job& job, const WaferStore::Batch& batch, const std::map<CardKey, CardSetup>& setups, const FitOptions& options, Depth depth) {
+BatchResult reduce_batch(Job& job, const WaferStore::Batch& batch, const std::map<CardKey, CardSetup>& setups,
+                         const FitOptions& options, Depth depth) {
   BatchResult result{{}, {}, {}, batch.counts, 0};
   std::vector<DeviceRow> rows(batch.devices.size());
   std::deque<std::vector<DeviceFit>> all_fits;
@@ -36,21 +37,26 @@ BatchResult reduce_batch(Job& job, const WaferStore::Batch& batch, const std::ma
       for (const FitStatus status : screen(devices)) fits.push_back({.status = status});
     }
     for (std::size_t i = 0; i < devices.size(); ++i) {
-      rows[static_cast<std::size_t>(devices[i] - batch.devices.data())] = {devices[i], &setup.card(), &fits[i]};
+      rows[static_cast<std::size_t>(devices[i] - batch.devices.data())] = {devices[i], &setup.card(),
+                                                                           &fits[i]};
       result.points += devices[i]->id.size();
     }
     result.keys.push_back(key);
     result.populations.push_back(make_population(devices, fits, setup.points));
   }
   job.lap(depth == Depth::fit ? "fit" : "screen");
-  if (depth == Depth::screen) std::erase_if(rows, [](const DeviceRow& row) { return row.fit->status == FitStatus::ok; });
-  result.device_rows = format_device_rows(rows, depth == Depth::fit ? options.free : std::vector<Parameter>{});
+  if (depth == Depth::screen)
+    std::erase_if(rows, [](const DeviceRow& row) { return row.fit->status == FitStatus::ok; });
+  result.device_rows =
+      format_device_rows(rows, depth == Depth::fit ? options.free : std::vector<Parameter>{});
   job.lap("write");
   return result;
 }
 
 ReadOptions with_polarity(ReadOptions options, const std::vector<Card>& cards) {
-  const bool one_type = !cards.empty() && std::ranges::all_of(cards, [&](const Card& card) { return card.type == cards[0].type; });
+  const bool one_type = !cards.empty() && std::ranges::all_of(cards, [&](const Card& card) {
+    return card.type == cards[0].type;
+  });
   if (one_type && !options.type) options.type = cards[0].type;
   return options;
 }
@@ -73,15 +79,21 @@ std::vector<Card> load_cards(const std::filesystem::path& path, const Names& nam
   std::vector<Card> chosen;
   for (const std::string& name : names) {
     const int index = index_of(known, name);
-    if (index < 0) fail("{}: no card is named '{}' (there are: {}){}", path.string(), excerpt(name), join_some(known), suggestion(name, known));
+    if (index < 0)
+      fail("{}: no card is named '{}' (there are: {}){}", path.string(), excerpt(name), join_some(known),
+           suggestion(name, known));
     chosen.push_back(file.cards[index]);
   }
   return chosen;
 }
 
 WaferData::WaferData(Job& job, const WaferOptions& options, std::vector<Card> known_cards)
-    : job_(job), options_(options), cards_(options.card.empty() ? std::move(known_cards) : load_cards(job.input(options.card), options.card_names, job.warnings)),
-      store_(job, list_inputs(job, options), with_polarity(options.read, cards_), options.memory_megabytes << 20U) {
+    : job_(job),
+      options_(options),
+      cards_(options.card.empty() ? std::move(known_cards)
+                                  : load_cards(job.input(options.card), options.card_names, job.warnings)),
+      store_(job, list_inputs(job, options), with_polarity(options.read, cards_),
+             options.memory_megabytes << 20U) {
   job.lap("read");
 }
 
@@ -105,8 +117,12 @@ CardSetup WaferData::nominal_with_points(const CardKey& key, const DeviceList& d
   if (setup.nominal.typical.bias.empty()) return setup;
   for (const std::string& text : options_.points) {
     const Bias point = resolve_point(setup.nominal, text);
-    if (find_bias(setup.points, point) >= 0) fail<UsageError>("--points: \"{}\" is given twice", excerpt(text));
-    if (find_bias(setup.nominal.typical.bias, point) < 0) notify(setup.nominal.fit.warnings, "{}: {} was not measured, so it is interpolated, which costs accuracy", setup.card().name, describe(point));
+    if (find_bias(setup.points, point) >= 0)
+      fail<UsageError>("--points: \"{}\" is given twice", excerpt(text));
+    if (find_bias(setup.nominal.typical.bias, point) < 0)
+      notify(setup.nominal.fit.warnings,
+             "{}: {} was not measured, so it is interpolated, which costs accuracy", setup.card().name,
+             describe(point));
     setup.points.push_back(point);
   }
   if (!setup.points.empty()) return setup;
@@ -121,7 +137,9 @@ CardSetup WaferData::nominal_with_points(const CardKey& key, const DeviceList& d
 std::map<CardKey, CardSetup> WaferData::make_setups(const SetupMaker& make_setup) {
   std::map<CardKey, CardSetup> setups;
   for (std::size_t batch = 0; batch < store_.batches(); ++batch) {
-    if (std::ranges::all_of(store_.possible_cards(batch), [&](const CardKey& key) { return setups.contains(key); })) continue;
+    if (std::ranges::all_of(store_.possible_cards(batch),
+                            [&](const CardKey& key) { return setups.contains(key); }))
+      continue;
     std::vector<CardKey> keys;
     std::vector<CardSetup> made;
     if (job_.cluster().owns(batch)) {
@@ -170,7 +188,8 @@ std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth de
     BatchResult result = store_.batches() == 1 ? compute(batch) : BatchResult{};
     if (store_.batches() > 1) from_bytes(work.load(name_of_batch(batch)).value_or(""), result);
     for (const std::string& rows : result.device_rows) job_.write(table, rows);
-    for (std::size_t i = 0; i < result.keys.size(); ++i) populations[result.keys[i]].append(result.populations[i]);
+    for (std::size_t i = 0; i < result.keys.size(); ++i)
+      populations[result.keys[i]].append(result.populations[i]);
     counts += result.counts;
     job_.counts["points"] += result.points;
   }

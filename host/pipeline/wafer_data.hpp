@@ -41,8 +41,8 @@ class WaferData {
   /// The same with its propagation points: the user's, or else chosen.
   [[nodiscard]] CardSetup nominal_with_points(const CardKey& key, const DeviceList& devices) const;
 
-  /// Works through all devices. The results, in order of polarity and size, are complete on the first rank only.
-  /// `make_setup` may run on several threads at once.
+  /// Works through all devices. The results, in order of polarity and size, are complete on the first rank
+  /// only. `make_setup` may run on several threads at once.
   std::vector<CardResult> reduce(const SetupMaker& make_setup, Depth depth);
 
   WaferStore& store() { return store_; }

@@ -15,38 +15,52 @@ std::vector<CardResult> reduce_wafers(Job& job, const WaferOptions& options, boo
   if (with_points || depth == Depth::fit) job.engine();
   WaferData data(job, options);
   std::vector<CardResult> cards = data.reduce(
-      [&](const CardKey& key, const DeviceList& devices) { return with_points ? data.nominal_with_points(key, devices) : CardSetup{data.nominal(key, devices), {}}; }, depth);
+      [&](const CardKey& key, const DeviceList& devices) {
+        return with_points ? data.nominal_with_points(key, devices)
+                           : CardSetup{data.nominal(key, devices), {}};
+      },
+      depth);
   write_cards(job, cards);
   std::vector<double> errors;
   for (const CardResult& card : cards) {
     for (const Member& member : card.population.members) errors.push_back(static_cast<double>(member.rms));
   }
-  if (depth == Depth::fit && !errors.empty()) job.terminal.back().back().back() += ", with a median rms of " + percent(median(std::move(errors)), 2);
+  if (depth == Depth::fit && !errors.empty())
+    job.terminal.back().back().back() += ", with a median rms of " + percent(median(std::move(errors)), 2);
   return cards;
 }
 
 StatisticalModel analyse_wafers(Job& job, std::vector<CardResult>& cards, const WaferOptions& options) {
-  parallel_for(cards.size(), [&](std::size_t i) { cards[i].analysis = analyse_card(cards[i].setup, cards[i].population, options.fit.free, options.zones); });
+  parallel_for(cards.size(), [&](std::size_t i) {
+    cards[i].analysis = analyse_card(cards[i].setup, cards[i].population, options.fit.free, options.zones);
+  });
   std::map<std::string, Names> cards_by_notice;
   for (const CardResult& card : cards) {
-    for (const std::string& notice : card.analysis.notices) cards_by_notice[notice].push_back(card.card().name);
+    for (const std::string& notice : card.analysis.notices)
+      cards_by_notice[notice].push_back(card.card().name);
     const WaferHierarchy& hierarchy = card.analysis.hierarchy;
     if (hierarchy.mean.size() == 0) {
       cards_by_notice["no device is usable, so the model lacks this card"].push_back(card.card().name);
     } else if (hierarchy.components.empty()) {
-      cards_by_notice["one device shows no variation, so the model has none for this card"].push_back(card.card().name);
+      cards_by_notice["one device shows no variation, so the model has none for this card"].push_back(
+          card.card().name);
     } else if (hierarchy.residual_scope == Scope::die) {
-      cards_by_notice["with one device a die, the model takes the residual as die-to-die variation and has no mismatch"].push_back(card.card().name);
+      cards_by_notice
+          ["with one device a die, the model takes the residual as die-to-die variation and has no mismatch"]
+              .push_back(card.card().name);
     }
   }
-  for (const auto& [notice, names] : cards_by_notice) notify(job.warnings, "{}: {}", join_some(names, 2), notice);
+  for (const auto& [notice, names] : cards_by_notice)
+    notify(job.warnings, "{}: {}", join_some(names, 2), notice);
   StatisticalModel model = make_wafer_model(cards, options.fit.free);
   model.provenance = job.provenance();
   job.counts["factors"] = model.factors.size();
   job.lap("spatial");
   write_spatial_tables(job, cards, options.fit.free);
   if (model.cards.empty()) {
-    job.failure = "no statistical model could be made, because no device gave usable values; the warnings and the list of devices say why";
+    job.failure =
+        "no statistical model could be made, because no device gave usable values; the warnings and the list "
+        "of devices say why";
   } else {
     job.write("model.json", format_model(model));
   }
@@ -61,7 +75,9 @@ StatisticalModel varying_part(StatisticalModel model) {
   for (Index j = 0; j < variances.size(); ++j) {
     if (variances(j) > 0.0) varying.insert(model.parameters[j].card);
   }
-  if (!varying.empty()) std::erase_if(std::get<EkvResponseSpec>(model.response).performances, [&](const Performance& p) { return !varying.contains(p.card); });
+  if (!varying.empty())
+    std::erase_if(std::get<EkvResponseSpec>(model.response).performances,
+                  [&](const Performance& p) { return !varying.contains(p.card); });
   return model;
 }
 
@@ -76,9 +92,13 @@ StatisticalModel share_model(Job& job, StatisticalModel model) {
 
 }  // namespace
 
-void nominal_job(Job& job, const WaferOptions& options) { write_nominal_table(job, reduce_wafers(job, options, false, Depth::screen)); }
+void nominal_job(Job& job, const WaferOptions& options) {
+  write_nominal_table(job, reduce_wafers(job, options, false, Depth::screen));
+}
 
-void extract_job(Job& job, const WaferOptions& options) { write_nominal_table(job, reduce_wafers(job, options, false, Depth::fit)); }
+void extract_job(Job& job, const WaferOptions& options) {
+  write_nominal_table(job, reduce_wafers(job, options, false, Depth::fit));
+}
 
 void spatial_job(Job& job, const WaferOptions& options) {
   std::vector<CardResult> cards = reduce_wafers(job, options, true, Depth::screen);
@@ -89,7 +109,9 @@ void spatial_job(Job& job, const WaferOptions& options) {
 void run_job(Job& job, const WaferOptions& options, const MonteCarloOptions& monte_carlo, double tolerance) {
   std::vector<CardResult> cards = reduce_wafers(job, options, true, Depth::fit);
   write_nominal_table(job, cards);
-  const StatisticalModel model = share_model(job, job.cluster().is_leader() ? varying_part(analyse_wafers(job, cards, options)) : StatisticalModel{});
+  const StatisticalModel model =
+      share_model(job, job.cluster().is_leader() ? varying_part(analyse_wafers(job, cards, options))
+                                                 : StatisticalModel{});
   const auto response = make_response(model);
   std::optional<Tally> tally;
   std::vector<PointCheck> checks;
@@ -100,7 +122,9 @@ void run_job(Job& job, const WaferOptions& options, const MonteCarloOptions& mon
     if (!job.cluster().is_leader()) return;
     for (const CardResult& card : cards) {
       const int index = index_of(model.card_names(), card.card().name);
-      if (index >= 0) std::ranges::move(verify_card(model, index, *tally, card.population, tolerance), std::back_inserter(checks));
+      if (index >= 0)
+        std::ranges::move(verify_card(model, index, *tally, card.population, tolerance),
+                          std::back_inserter(checks));
     }
     job.lap("verify");
     write_statistics(job, response->outputs(), *tally);
@@ -108,18 +132,28 @@ void run_job(Job& job, const WaferOptions& options, const MonteCarloOptions& mon
     job.lap("write");
   }
   if (!job.cluster().is_leader()) return;
-  job.write("report.html", wafer_report({job.provenance(), job.warnings}, cards, options.fit.free, checks, tally ? &*tally : nullptr));
+  job.write("report.html", wafer_report({job.provenance(), job.warnings}, cards, options.fit.free, checks,
+                                        tally ? &*tally : nullptr));
   job.lap("report");
 }
 
-RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesystem::path& output, const RunOptions& options) {
+RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesystem::path& output,
+               const RunOptions& options) {
   if (options.samples < 2) fail("Monte Carlo needs two samples at least");
   Cluster alone;
-  Job job({"run", output, options.backend, options.seed, false, {{"free", join(names_of(options.fit.free), ",")}, {"points", join(options.points, ",")}}}, alone);
-  run_job(job, {data, options.read, options.fit, options.card, {}, options.points}, {.samples = options.samples}, default_tolerance);
+  Job job({"run",
+           output,
+           options.backend,
+           options.seed,
+           false,
+           {{"free", join(names_of(options.fit.free), ",")}, {"points", join(options.points, ",")}}},
+          alone);
+  run_job(job, {data, options.read, options.fit, options.card, {}, options.points},
+          {.samples = options.samples}, default_tolerance);
   if (!job.failure.empty()) fail("{}: {}", job.failure, join(job.warnings, "; "));
   job.finish();
-  return {job.counts["devices"], job.counts["ok"], job.results["verification"] == "pass", job.warnings, job.written()};
+  return {job.counts["devices"], job.counts["ok"], job.results["verification"] == "pass", job.warnings,
+          job.written()};
 }
 
 }  // namespace waferfit

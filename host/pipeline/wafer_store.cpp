@@ -27,7 +27,8 @@ std::string pack_runs(std::vector<Run>& runs) {
   for (Run& run : runs) {
     writer(run.file, run.sequence, run.fragments);
     for (const Fragment& fragment : run.fragments) {
-      bool fresh = last == nullptr || (last != fragment.device.bias.get() && !same_grid(*last, *fragment.device.bias));
+      bool fresh =
+          last == nullptr || (last != fragment.device.bias.get() && !same_grid(*last, *fragment.device.bias));
       last = fragment.device.bias.get();
       std::vector<Bias> grid = fresh ? *last : std::vector<Bias>{};
       writer(fresh, grid);
@@ -86,7 +87,8 @@ class Sorter {
   void add(std::size_t file, std::size_t sequence, Fragment fragment) {
     const Device& device = fragment.device;
     if (current_ == nullptr || current_->wafer != device.wafer || current_->lot != device.lot) {
-      current_ = &open_.try_emplace({device.lot, device.wafer}, Part{device.lot, device.wafer, 0, {}, {}, {}}).first->second;
+      current_ = &open_.try_emplace({device.lot, device.wafer}, Part{device.lot, device.wafer, 0, {}, {}, {}})
+                      .first->second;
     }
     Part& part = *current_;
     part.points += device.id.size();
@@ -101,13 +103,18 @@ class Sorter {
       const CardKey key{type == Polarity::pmos, device.l, device.w};
       if (std::ranges::find(part.cards, key) == part.cards.end()) part.cards.push_back(key);
     }
-    if (part.runs.empty() || part.runs.back().file != file || part.runs.back().sequence != sequence) part.runs.push_back({file, sequence, {}});
+    if (part.runs.empty() || part.runs.back().file != file || part.runs.back().sequence != sequence)
+      part.runs.push_back({file, sequence, {}});
     part.runs.back().fragments.push_back(std::move(fragment));
   }
 
   /// The polarity is settled only when a device is whole, so a fragment may leave both open.
   static std::vector<Polarity> polarities_of(const std::vector<Bias>& grid) {
-    const auto all = [&](double sign) { return !grid.empty() && std::ranges::all_of(grid, [&](const Bias& b) { return sign * (b.vd - b.vs) > 0.0 || (b.vd == b.vs && sign * (b.vg - b.vs) >= 0.0); }); };
+    const auto all = [&](double sign) {
+      return !grid.empty() && std::ranges::all_of(grid, [&](const Bias& b) {
+        return sign * (b.vd - b.vs) > 0.0 || (b.vd == b.vs && sign * (b.vg - b.vs) >= 0.0);
+      });
+    };
     if (all(1.0) == all(-1.0)) return {Polarity::nmos, Polarity::pmos};
     return {all(1.0) ? Polarity::nmos : Polarity::pmos};
   }
@@ -115,7 +122,8 @@ class Sorter {
   void spill() {
     spilling_ = true;
     for (auto& [name, part] : open_) {
-      part.file = fmt::format("part-{}-{}-{}", part.runs[0].file, part.runs[0].sequence, ledger_.parts.size());
+      part.file =
+          fmt::format("part-{}-{}-{}", part.runs[0].file, part.runs[0].sequence, ledger_.parts.size());
       work_.save(part.file, pack_runs(part.runs));
       part.runs = std::vector<Run>();
       ledger_.parts.push_back(std::move(part));
@@ -128,7 +136,8 @@ class Sorter {
   /// Only a ledger makes its parts count, so a file that was half read when the run was killed is read again.
   void close_ledger() {
     spill();
-    work_.save(fmt::format("ledger-{}", ledger_.files.front()), to_bytes(ledger_.files, ledger_.reports, ledger_.parts));
+    work_.save(fmt::format("ledger-{}", ledger_.files.front()),
+               to_bytes(ledger_.files, ledger_.reports, ledger_.parts));
     ledger_ = {};
   }
 
@@ -172,11 +181,14 @@ WaferStore::WaferStore(Job& job, const FileList& files, ReadOptions options, std
   std::vector<Ledger> ledgers = saved_ledgers(work_);
   ledgers.push_back(std::move(in_memory));
   for (Ledger& ledger : ledgers) {
-    for (std::size_t k = 0; k < ledger.files.size(); ++k) reports_.at(ledger.files[k]) = std::move(ledger.reports[k]);
+    for (std::size_t k = 0; k < ledger.files.size(); ++k)
+      reports_.at(ledger.files[k]) = std::move(ledger.reports[k]);
     std::ranges::move(ledger.parts, std::back_inserter(parts_));
   }
   if (std::ranges::any_of(reports_, [](const FileReport& report) { return report.path.empty(); })) {
-    fail("the ranks do not see each other's working files; put the output folder on a file system that all nodes share");
+    fail(
+        "the ranks do not see each other's working files; put the output folder on a file system that all "
+        "nodes share");
   }
   append(job.warnings, files.notices);
   append(job.warnings, summarise_files(reports_));
@@ -184,10 +196,13 @@ WaferStore::WaferStore(Job& job, const FileList& files, ReadOptions options, std
 }
 
 void WaferStore::form_batches() {
-  std::ranges::stable_sort(parts_, [](const Part& a, const Part& b) { return (a.lot != b.lot ? natural_compare(a.lot, b.lot) : natural_compare(a.wafer, b.wafer)) < 0; });
+  std::ranges::stable_sort(parts_, [](const Part& a, const Part& b) {
+    return (a.lot != b.lot ? natural_compare(a.lot, b.lot) : natural_compare(a.wafer, b.wafer)) < 0;
+  });
   std::size_t points = 0;
   for (std::size_t i = 0; i < parts_.size(); ++i) {
-    const bool new_wafer = i == 0 || parts_[i].wafer != parts_[i - 1].wafer || parts_[i].lot != parts_[i - 1].lot;
+    const bool new_wafer =
+        i == 0 || parts_[i].wafer != parts_[i - 1].wafer || parts_[i].lot != parts_[i - 1].lot;
     if (i == 0 || (new_wafer && points >= batch_points)) {
       batches_.emplace_back();
       points = 0;
@@ -200,7 +215,8 @@ void WaferStore::form_batches() {
 
 std::set<CardKey> WaferStore::possible_cards(std::size_t batch) const {
   std::set<CardKey> keys;
-  for (const std::size_t part : batches_[batch]) keys.insert(parts_[part].cards.begin(), parts_[part].cards.end());
+  for (const std::size_t part : batches_[batch])
+    keys.insert(parts_[part].cards.begin(), parts_[part].cards.end());
   return keys;
 }
 
@@ -214,7 +230,8 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
     std::ranges::move(part.runs, std::back_inserter(runs));
     if (part.file.empty()) continue;
     const auto bytes = work_.load(part.file);
-    if (!bytes) fail("the working file {} has gone; run again without --resume", work_.path(part.file).string());
+    if (!bytes)
+      fail("the working file {} has gone; run again without --resume", work_.path(part.file).string());
     unpack_runs(*bytes, runs);
   }
   std::ranges::stable_sort(runs, {}, [](const Run& run) { return std::pair(run.file, run.sequence); });

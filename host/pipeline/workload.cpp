@@ -12,7 +12,9 @@
 namespace waferfit {
 namespace {
 
-Vector workload_sigmas(const Card& card) { return values_of(card, FitOptions{}.free).cwiseAbs().cwiseProduct(to_vector({0.04, 0.03, 0.05, 0.06})); }
+Vector workload_sigmas(const Card& card) {
+  return values_of(card, FitOptions{}.free).cwiseAbs().cwiseProduct(to_vector({0.04, 0.03, 0.05, 0.06}));
+}
 
 }  // namespace
 
@@ -25,7 +27,8 @@ Card workload_card() {
 Measurements workload_devices(const Card& card, std::size_t count, std::uint64_t seed) {
   const auto grid = std::make_shared<std::vector<Bias>>();
   for (int drain = 1; drain <= 10; ++drain) {
-    for (int gate = 1; gate <= 10; ++gate) grid->push_back({sign_of(card.type) * gate / 10.0, sign_of(card.type) * drain / 10.0});
+    for (int gate = 1; gate <= 10; ++gate)
+      grid->push_back({sign_of(card.type) * gate / 10.0, sign_of(card.type) * drain / 10.0});
   }
   Measurements measurements{std::vector<Device>(count), {}};
   const Vector sigmas = workload_sigmas(card);
@@ -62,14 +65,17 @@ StatisticalModel workload_model(const Card& card) {
   return model;
 }
 
-double fit_deviation(const Card& card, const DeviceList& devices, std::span<const DeviceFit> fits, std::size_t count) {
+double fit_deviation(const Card& card, const DeviceList& devices, std::span<const DeviceFit> fits,
+                     std::size_t count) {
   const std::vector<Parameter> free = FitOptions{}.free;
   double worst = 0.0;
   for (std::size_t i = 0; i < std::min(count, devices.size()); ++i) {
     if (fits[i].status != FitStatus::ok) return infinity;
     Card reference = card;
     fit_curve(reference, curve_of(*devices[i], 0.0), free, Loss::squares, 100);
-    worst = std::max(worst, (to_vector(fits[i].values).cwiseQuotient(values_of(reference, free)).array() - 1.0).abs().maxCoeff());
+    worst = std::max(
+        worst,
+        (to_vector(fits[i].values).cwiseQuotient(values_of(reference, free)).array() - 1.0).abs().maxCoeff());
   }
   return worst;
 }
@@ -83,7 +89,9 @@ double sampling_deviation(const StatisticalModel& model, Engine& engine, std::ui
   const Tally reference = run_monte_carlo(experiment, {.samples = samples}, engine, alone);
   double worst = 0.0;
   for (int i = 0; i < std::ssize(experiment.outputs); ++i) {
-    const double deviation = std::max(std::abs(fused.mean(i) - reference.mean(i)), std::abs(fused.sd(i) - reference.sd(i))) / reference.sd(i);
+    const double deviation =
+        std::max(std::abs(fused.mean(i) - reference.mean(i)), std::abs(fused.sd(i) - reference.sd(i))) /
+        reference.sd(i);
     worst = std::isnan(deviation) ? infinity : std::max(worst, deviation);
   }
   return worst;

@@ -17,10 +17,13 @@ Measurements workload_devices(const Card& card, std::size_t count, std::uint64_t
 /// The same variation as a model, with five currents.
 StatisticalModel workload_model(const Card& card);
 
-/// The largest relative difference between the back end's fits of the first `count` devices and fits in double precision.
-double fit_deviation(const Card& card, const DeviceList& devices, std::span<const DeviceFit> fits, std::size_t count);
+/// The largest relative difference between the back end's fits of the first `count` devices and fits in
+/// double precision.
+double fit_deviation(const Card& card, const DeviceList& devices, std::span<const DeviceFit> fits,
+                     std::size_t count);
 
-/// The largest difference, relative to σ, between the back end's means and σ and those of the same samples in double precision.
+/// The largest difference, relative to σ, between the back end's means and σ and those of the same samples in
+/// double precision.
 double sampling_deviation(const StatisticalModel& model, Engine& engine, std::uint64_t samples);
 
 /// Both deviations are expected under this.

@@ -13,20 +13,24 @@ namespace {
 
 using Entry = std::pair<Index, Index>;
 
-/// Errors of the targets grow by up to the condition number of S squared, or by that of the system for the entries.
+/// Errors of the targets grow by up to the condition number of S squared, or by that of the system for the
+/// entries.
 constexpr double highest_sensitivity_condition = 1e4;
 constexpr double highest_entry_condition = 1e6;
 
 /// An off-diagonal entry stands for two, so it counts √2 in a vector.
 double multiplicity(const Entry& entry) { return entry.first == entry.second ? 1.0 : std::numbers::sqrt2; }
 
-Matrix unknown_as_zero(const Matrix& correlations) { return correlations.array().isNaN().select(0.0, correlations); }
+Matrix unknown_as_zero(const Matrix& correlations) {
+  return correlations.array().isNaN().select(0.0, correlations);
+}
 
 /// The problem in units in which each target's σ is its weight and each parameter's effect is near 1, so
 /// that the result does not depend on the user's units.
 class CovarianceSolver {
  public:
-  CovarianceSolver(const CovarianceProblem& problem, const Targets& targets, Notices& notices) : problem_(problem), surface_(problem.surface), notices_(notices) {
+  CovarianceSolver(const CovarianceProblem& problem, const Targets& targets, Notices& notices)
+      : problem_(problem), surface_(problem.surface), notices_(notices) {
     const Vector rows = targets.weights.cwiseSqrt().cwiseQuotient(targets.sigmas);
     surface_.linear = rows.asDiagonal() * surface_.linear;
     Vector curvature = Vector::Zero(count());
@@ -45,7 +49,9 @@ class CovarianceSolver {
 
   Matrix solve() {
     Matrix fitted = Matrix::Zero(count(), count());
-    if (!unknowns_.empty()) fitted = problem_.strategy == Strategy::full && surface_.quadratic.empty() ? solve_directly() : solve_iteratively();
+    if (!unknowns_.empty())
+      fitted = problem_.strategy == Strategy::full && surface_.quadratic.empty() ? solve_directly()
+                                                                                 : solve_iteratively();
     Matrix covariance = scale_both_sides(fitted, units_);
     for (const auto& [j, sigma] : problem_.known_sigmas) covariance(j, j) = square(sigma);
     return covariance;
@@ -55,15 +61,26 @@ class CovarianceSolver {
   [[nodiscard]] Index count() const { return std::ssize(problem_.parameters); }
 
   [[nodiscard]] bool correlated(int a, int b) const {
-    const auto holds = [](const std::vector<int>& group, int j) { return std::ranges::find(group, j) != group.end(); };
-    if (problem_.strategy == Strategy::block && (holds(problem_.groups.front(), a) || holds(problem_.groups.front(), b))) return true;
-    return problem_.strategy == Strategy::full || std::ranges::any_of(problem_.groups, [&](const std::vector<int>& group) { return holds(group, a) && holds(group, b); });
+    const auto holds = [](const std::vector<int>& group, int j) {
+      return std::ranges::find(group, j) != group.end();
+    };
+    if (problem_.strategy == Strategy::block &&
+        (holds(problem_.groups.front(), a) || holds(problem_.groups.front(), b)))
+      return true;
+    return problem_.strategy == Strategy::full ||
+           std::ranges::any_of(problem_.groups, [&](const std::vector<int>& group) {
+             return holds(group, a) && holds(group, b);
+           });
   }
 
   void list_unknowns() {
     for (int a = 0; a < count(); ++a) {
       if (problem_.known_sigmas.contains(a)) continue;
-      if (units_(a) == 0.0) fail("{} moves none of the targets, so its σ cannot be found; leave it out, give it with --known, or try --quadratic", problem_.parameters[a]);
+      if (units_(a) == 0.0)
+        fail(
+            "{} moves none of the targets, so its σ cannot be found; leave it out, give it with --known, or "
+            "try --quadratic",
+            problem_.parameters[a]);
       free_.push_back(a);
       for (const int b : free_) {
         if (a == b || correlated(a, b)) unknowns_.emplace_back(a, b);
@@ -75,7 +92,8 @@ class CovarianceSolver {
     const bool gaps = !targets.correlations.allFinite();
     const bool correlations_wanted = std::ssize(unknowns_) > std::ssize(free_);
     Matrix correlations = targets.correlations;
-    if (gaps && (problem_.strategy == Strategy::full || (correlations_wanted && correlations.array().isFinite().count() == correlations.rows()))) {
+    if (gaps && (problem_.strategy == Strategy::full ||
+                 (correlations_wanted && correlations.array().isFinite().count() == correlations.rows()))) {
       notify(notices_, "correlations between the targets that were not given are taken as 0");
       correlations = possible_correlations(unknown_as_zero(correlations), targets.quantities, notices_);
     } else if (gaps && problem_.strategy != Strategy::diagonal) {
@@ -89,23 +107,33 @@ class CovarianceSolver {
     }
   }
 
-  [[noreturn]] void refuse(const std::set<Index>& involved, std::size_t equations, std::size_t unknowns) const {
+  [[noreturn]] void refuse(const std::set<Index>& involved, std::size_t equations,
+                           std::size_t unknowns) const {
     Names names;
     for (const Index j : involved) names.push_back(problem_.parameters[j]);
-    fail("the problem is {}: the targets cannot tell apart {}. Add a monitor that does, give one of them with --known, or leave one out",
-         equations < unknowns ? fmt::format("underdetermined ({} for {})", counted(equations, "equation"), counted(unknowns, "unknown")) : "ill-conditioned", join(names));
+    fail(
+        "the problem is {}: the targets cannot tell apart {}. Add a monitor that does, give one of them with "
+        "--known, or leave one out",
+        equations < unknowns ? fmt::format("underdetermined ({} for {})", counted(equations, "equation"),
+                                           counted(unknowns, "unknown"))
+                             : "ill-conditioned",
+        join(names));
   }
 
   /// B cov(P) Bᵀ with B = (Sᵀ w S)⁻¹ Sᵀ w (Eikyu et al.; Pieper and Gondro).
   Matrix solve_directly() {
     const Matrix sensitivity = select_columns(surface_.linear, free_);
     std::set<Index> involved;
-    for (const int k : entangled_columns(sensitivity, highest_sensitivity_condition)) involved.insert(free_[k]);
+    for (const int k : entangled_columns(sensitivity, highest_sensitivity_condition))
+      involved.insert(free_[k]);
     if (!involved.empty()) refuse(involved, sensitivity.rows(), sensitivity.cols());
     const Matrix gain = pseudo_inverse(sensitivity);
     const Matrix part = gain * (target_ - propagated_covariance(surface_, known_)) * gain.transpose();
     const bool possible = spectrum(part).values.minCoeff() > -1e-9 * part.trace();
-    if (!possible) notify(notices_, "the known parameters alone vary more than the targets allow in some direction; the nearest possible covariance was taken");
+    if (!possible)
+      notify(notices_,
+             "the known parameters alone vary more than the targets allow in some direction; the nearest "
+             "possible covariance was taken");
     Matrix fitted = Matrix::Zero(count(), count());
     fitted(free_, free_) = possible ? Matrix(0.5 * (part + part.transpose())) : matrix_power(part, 1.0, 0.0);
     return fitted;
@@ -118,11 +146,13 @@ class CovarianceSolver {
     for (int iteration = 0;; ++iteration) {
       const Matrix design = derivatives(fitted + known_);
       if (iteration == 0) require_determined(design);
-      const Vector wanted = pack(target_ - propagated_covariance(surface_, fitted + known_), equations_) + design * pack(fitted, unknowns_);
+      const Vector wanted = pack(target_ - propagated_covariance(surface_, fitted + known_), equations_) +
+                            design * pack(fitted, unknowns_);
       const Matrix next = constrained_solution(design, wanted);
       const double change = (next - fitted).norm();
       if (surface_.quadratic.empty() || change <= 1e-10 * next.norm() || iteration == 300) {
-        if (iteration == 300 && change > 1e-4 * next.norm()) notify(notices_, "quadratic BPV did not settle; compare the achieved σ with the targets");
+        if (iteration == 300 && change > 1e-4 * next.norm())
+          notify(notices_, "quadratic BPV did not settle; compare the achieved σ with the targets");
         report_zero_variances(next);
         return next;
       }
@@ -133,13 +163,16 @@ class CovarianceSolver {
 
   static Vector pack(const Matrix& matrix, const std::vector<Entry>& entries) {
     Vector packed(std::ssize(entries));
-    for (Index k = 0; k < packed.size(); ++k) packed(k) = multiplicity(entries[k]) * matrix(entries[k].first, entries[k].second);
+    for (Index k = 0; k < packed.size(); ++k)
+      packed(k) = multiplicity(entries[k]) * matrix(entries[k].first, entries[k].second);
     return packed;
   }
 
   [[nodiscard]] Matrix unpack(const Vector& packed) const {
     Matrix matrix = Matrix::Zero(count(), count());
-    for (Index k = 0; k < packed.size(); ++k) matrix(unknowns_[k].first, unknowns_[k].second) = matrix(unknowns_[k].second, unknowns_[k].first) = packed(k) / multiplicity(unknowns_[k]);
+    for (Index k = 0; k < packed.size(); ++k)
+      matrix(unknowns_[k].first, unknowns_[k].second) = matrix(unknowns_[k].second, unknowns_[k].first) =
+          packed(k) / multiplicity(unknowns_[k]);
     return matrix;
   }
 
@@ -149,7 +182,8 @@ class CovarianceSolver {
     for (Index row = 0; row < design.rows(); ++row) {
       const auto [i, j] = equations_[row];
       Matrix slope = surface_.linear.row(i).transpose() * surface_.linear.row(j);
-      if (!surface_.quadratic.empty()) slope += 4.0 * surface_.quadratic[i] * covariance * surface_.quadratic[j];
+      if (!surface_.quadratic.empty())
+        slope += 4.0 * surface_.quadratic[i] * covariance * surface_.quadratic[j];
       design.row(row) = multiplicity(equations_[row]) * pack(0.5 * (slope + slope.transpose()), unknowns_);
     }
     return design;
@@ -157,18 +191,23 @@ class CovarianceSolver {
 
   void require_determined(const Matrix& design) const {
     std::set<Index> involved;
-    for (const int k : entangled_columns(design, highest_entry_condition)) involved.insert({unknowns_[k].first, unknowns_[k].second});
+    for (const int k : entangled_columns(design, highest_entry_condition))
+      involved.insert({unknowns_[k].first, unknowns_[k].second});
     if (!involved.empty()) refuse(involved, design.rows(), design.cols());
   }
 
-  /// Non-negative least squares for a diagonal; else plain least squares, and ADMM onto the semi-definite cone if that leaves it.
+  /// Non-negative least squares for a diagonal; else plain least squares, and ADMM onto the semi-definite
+  /// cone if that leaves it.
   [[nodiscard]] Matrix constrained_solution(const Matrix& design, const Vector& wanted) const {
     if (unknowns_.size() == free_.size()) return unpack(nonnegative_least_squares(design, wanted));
     Matrix solution = unpack(least_squares(design, wanted));
     if (spectrum(solution).values.minCoeff() >= 0.0) return solution;
     const Spectrum normal = spectrum(design.transpose() * design);
-    const double penalty = std::sqrt(normal.values(0) * std::max(normal.values.minCoeff(), 1e-8 * normal.values(0)));
-    const Matrix inverse = normal.vectors * (normal.values.array() + penalty).inverse().matrix().asDiagonal() * normal.vectors.transpose();
+    const double penalty =
+        std::sqrt(normal.values(0) * std::max(normal.values.minCoeff(), 1e-8 * normal.values(0)));
+    const Matrix inverse = normal.vectors *
+                           (normal.values.array() + penalty).inverse().matrix().asDiagonal() *
+                           normal.vectors.transpose();
     const Vector pull = design.transpose() * wanted;
     Matrix cone = matrix_power(solution, 1.0, 0.0);
     Matrix dual = Matrix::Zero(count(), count());
@@ -210,17 +249,22 @@ const Names& strategy_names() {
   return names;
 }
 
-Matrix fit_covariance(const CovarianceProblem& problem, const Targets& targets, Notices& notices) { return CovarianceSolver(problem, targets, notices).solve(); }
+Matrix fit_covariance(const CovarianceProblem& problem, const Targets& targets, Notices& notices) {
+  return CovarianceSolver(problem, targets, notices).solve();
+}
 
 std::vector<int> choose_by_loading(const Matrix& sensitivity, const Targets& targets, std::size_t count) {
   const Matrix scaled = targets.weights.cwiseSqrt().cwiseQuotient(targets.sigmas).asDiagonal() * sensitivity;
-  const Matrix covariance = scale_both_sides(unknown_as_zero(targets.correlations), targets.weights.cwiseSqrt());
+  const Matrix covariance =
+      scale_both_sides(unknown_as_zero(targets.correlations), targets.weights.cwiseSqrt());
   std::vector<int> chosen;
   while (chosen.size() < count) {
     // Each round judges only what the earlier parameters cannot imitate.
     const Matrix earlier = select_columns(scaled, chosen);
     const Matrix rest = scaled - earlier * least_squares(earlier, scaled);
-    const Vector loadings = (rest.colwise().norm().array() > 1e-3 * scaled.colwise().norm().array()).transpose().select(principal_loadings(rest, covariance), 0.0);
+    const Vector loadings = (rest.colwise().norm().array() > 1e-3 * scaled.colwise().norm().array())
+                                .transpose()
+                                .select(principal_loadings(rest, covariance), 0.0);
     Index best = 0;
     if (!(loadings.maxCoeff(&best) > 0.0)) break;
     chosen.push_back(static_cast<int>(best));
@@ -232,7 +276,8 @@ void add_process_factors(StatisticalModel& model, const Matrix& covariance) {
   Matrix correlated = covariance;
   for (Index j = 0; j < covariance.rows(); ++j) {
     if (covariance(j, j) <= 0.0 || (covariance.row(j).array() != 0.0).count() > 1) continue;
-    model.factors.push_back({model.label(j), Scope::die, std::sqrt(covariance(j, j)) * Vector::Unit(covariance.rows(), j)});
+    model.factors.push_back(
+        {model.label(j), Scope::die, std::sqrt(covariance(j, j)) * Vector::Unit(covariance.rows(), j)});
     correlated(j, j) = 0.0;
   }
   model.add_factors("process", Scope::die, correlated);

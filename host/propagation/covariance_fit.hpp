@@ -21,13 +21,16 @@ struct CovarianceProblem {
   std::map<int, double> known_sigmas{};  ///< these are uncorrelated with all others
 };
 
-/// Throws Error, with the parameters that cannot be told apart, for a problem that is underdetermined or ill-conditioned.
+/// Throws Error, with the parameters that cannot be told apart, for a problem that is underdetermined or
+/// ill-conditioned.
 Matrix fit_covariance(const CovarianceProblem& problem, const Targets& targets, Notices& notices);
 
-/// The `count` parameters that span most of the targets' principal components, best first (after Eikyu et al.).
+/// The `count` parameters that span most of the targets' principal components, best first (after Eikyu et
+/// al.).
 std::vector<int> choose_by_loading(const Matrix& sensitivity, const Targets& targets, std::size_t count);
 
-/// Factors for a covariance: one named after each uncorrelated parameter, and principal components for each correlated set.
+/// Factors for a covariance: one named after each uncorrelated parameter, and principal components for each
+/// correlated set.
 void add_process_factors(StatisticalModel& model, const Matrix& covariance);
 
 }  // namespace waferfit

@@ -16,7 +16,8 @@ SurfaceSpec expand(const VectorFunction& function, const Vector& centre, const V
 /// For each parameter, a step that moves some output by about half its σ. That is large enough for a
 /// simulator that prints six digits, and is the range over which the expansion has to hold. A parameter is
 /// never moved by more than a fifth of its size; for a size of 0, the step is sought over all decades.
-Vector telling_steps(const VectorFunction& function, const Vector& centre, const Vector& sizes, const Vector& sigmas);
+Vector telling_steps(const VectorFunction& function, const Vector& centre, const Vector& sizes,
+                     const Vector& sigmas);
 
 /// S Σ Sᵀ + 2 tr(Qᵢ Σ Qⱼ Σ), which is exact for normal parameters (Qiao, eq. 3.10, with correlations).
 Matrix propagated_covariance(const SurfaceSpec& surface, const Matrix& covariance);

@@ -8,7 +8,8 @@
 namespace waferfit {
 
 struct CommonProblem {
-  bool ratio = true;  ///< then all σ are relative; else they are absolute, and the third is that of the difference
+  bool ratio =
+      true;  ///< then all σ are relative; else they are absolute, and the third is that of the difference
   double sigma_p = 0.0;
   double sigma_n = 0.0;
   double sigma_combined = 0.0;

@@ -13,9 +13,13 @@ namespace {
 class Bench {
  public:
   Bench(const Card& card, double celsius)
-      : card_(card), transistor_(core::PlainCard<double>{card.values.data()}, structure_of(card, card.w, card.l), core::temperature<double>(celsius, card.tnom)) {}
+      : card_(card),
+        transistor_(core::PlainCard<double>{card.values.data()}, structure_of(card, card.w, card.l),
+                    core::temperature<double>(celsius, card.tnom)) {}
 
-  [[nodiscard]] double current(double vgs, double vds, double vsb = 0.0) const { return transistor_.current(core::terminals<double>(1.0, vgs, vds, 0.0, -vsb)).value; }
+  [[nodiscard]] double current(double vgs, double vds, double vsb = 0.0) const {
+    return transistor_.current(core::terminals<double>(1.0, vgs, vds, 0.0, -vsb)).value;
+  }
 
   /// The gate voltage at 100 nA · W / L, by the secant method on ln I.
   [[nodiscard]] double threshold(double vds, double vsb) const {
@@ -36,8 +40,12 @@ class Bench {
 
   [[nodiscard]] double peak_transconductance(double supply, double vds) const {
     constexpr double h = 1e-3;
-    const auto falling = [&](double vgs) { return (current(vgs - h, vds) - current(vgs + h, vds)) / (2.0 * h); };
-    return -boost::math::tools::brent_find_minima(falling, std::min(threshold(vds, 0.0), 0.5 * supply), supply, 20).second;
+    const auto falling = [&](double vgs) {
+      return (current(vgs - h, vds) - current(vgs + h, vds)) / (2.0 * h);
+    };
+    return -boost::math::tools::brent_find_minima(falling, std::min(threshold(vds, 0.0), 0.5 * supply),
+                                                  supply, 20)
+                .second;
   }
 
  private:

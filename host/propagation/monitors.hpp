@@ -12,6 +12,8 @@ double measure(const Card& card, Monitor monitor, const Bias& bias);
 
 std::string_view unit_of(Monitor monitor);
 
-inline bool same_device(const Performance& a, const Performance& b) { return a.card == b.card && a.w == b.w && a.l == b.l; }
+inline bool same_device(const Performance& a, const Performance& b) {
+  return a.card == b.card && a.w == b.w && a.l == b.l;
+}
 
 }  // namespace waferfit

@@ -26,7 +26,8 @@ Matrix measured_covariance(const Curve& curve, const DeviceList& devices) {
   Matrix rows(std::ssize(devices), curve.current.size());
   for (Index k = 0; k < rows.rows(); ++k) {
     for (Index i = 0; i < rows.cols(); ++i) {
-      const double current = look_up(*devices[k]->bias, curve.bias[i], 0.0).current(devices[k]->id) / devices[k]->m;
+      const double current =
+          look_up(*devices[k]->bias, curve.bias[i], 0.0).current(devices[k]->id) / devices[k]->m;
       rows(k, i) = std::asinh(current / curve.floor);
     }
   }
@@ -40,12 +41,14 @@ Vector principal_loadings(const Matrix& sensitivity, const Matrix& covariance) {
   return ((directions.transpose() * covariance * directions).diagonal() / covariance.trace()).cwiseSqrt();
 }
 
-std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor, Engine& engine) {
+std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor,
+                                             Engine& engine) {
   const Card& card = nominal.fit.card;
   const Coverage coverage = coverage_of(nominal.typical.bias);
   std::vector<Parameter> left;
   for (int i = 0; i < core::extended_parameters; ++i) {
-    const Parameter p = parameter_at(i) == Parameter::theta && card[Parameter::e0] != 0.0 ? Parameter::e0 : parameter_at(i);
+    const Parameter p =
+        parameter_at(i) == Parameter::theta && card[Parameter::e0] != 0.0 ? Parameter::e0 : parameter_at(i);
     if (coverage.reveals(p)) left.push_back(p);
   }
   const Matrix covariance = measured_covariance(nominal.typical, pilot.devices);
@@ -64,7 +67,8 @@ std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot
     options.free.back() = left[best];
     const Vector own = weighted_jacobian(card, nominal.typical, {left[best]});
     const double unique = (own - earlier * least_squares(earlier, own)).norm();
-    ranking.push_back({left[best], errors[best], 1.0 - errors[best] / before, unique / own.norm(), errors[best] / unique, principal_loadings(own, covariance)(0)});
+    ranking.push_back({left[best], errors[best], 1.0 - errors[best] / before, unique / own.norm(),
+                       errors[best] / unique, principal_loadings(own, covariance)(0)});
     before = errors[best];
     left.erase(left.begin() + best);
   }

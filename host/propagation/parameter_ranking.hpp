@@ -14,7 +14,8 @@ struct RankedParameter {
 };
 
 /// Forward selection among the nine first-order and second-order parameters, by fit gain.
-std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor, Engine& engine);
+std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor,
+                                             Engine& engine);
 
 /// For each column of `sensitivity`, the root of the share of `covariance` that lies along it: the rms of its
 /// cosines with the principal components, weighted by their variances.

@@ -33,7 +33,8 @@ std::vector<Bias> usable_points(const Nominal& nominal, std::size_t fewest) {
     points.clear();
     for (Index i = 0; i < errors.size(); ++i) {
       const Bias& bias = curve.bias[i];
-      const bool good = std::abs(curve.current(i)) > 3.0 * curve.floor && errors(i) < 0.01 + 1.5 * nominal.fit.rms && std::abs(bias.temp - temperature) < 1.0;
+      const bool good = std::abs(curve.current(i)) > 3.0 * curve.floor &&
+                        errors(i) < 0.01 + 1.5 * nominal.fit.rms && std::abs(bias.temp - temperature) < 1.0;
       const bool repeat = !points.empty() && bias_distance(points.back(), bias) < bias_tolerance;
       if (std::abs(bias.vd - bias.vs) > bias_tolerance && !repeat && (good || !picky)) points.push_back(bias);
     }
@@ -44,14 +45,17 @@ std::vector<Bias> usable_points(const Nominal& nominal, std::size_t fewest) {
   for (std::size_t k = 1; k <= count; ++k) {
     Bias bias = points[k * points.size() / count - 1];
     // Read-back voltages are rounded to the millivolt that was programmed.
-    for (double* voltage : {&bias.vg, &bias.vd, &bias.vs, &bias.vb}) *voltage = std::round(*voltage * 1e3) / 1e3 + 0.0;
+    for (double* voltage : {&bias.vg, &bias.vd, &bias.vs, &bias.vb})
+      *voltage = std::round(*voltage * 1e3) / 1e3 + 0.0;
     thinned.push_back(bias);
   }
   return thinned;
 }
 
 Bias nearest_bias(std::span<const Bias> grid, const Bias& wanted) {
-  return std::ranges::min(grid, {}, [&](const Bias& b) { return std::hypot(b.vg - wanted.vg, b.vd - wanted.vd, b.vb - wanted.vb) + bias_distance(b, wanted); });
+  return std::ranges::min(grid, {}, [&](const Bias& b) {
+    return std::hypot(b.vg - wanted.vg, b.vd - wanted.vd, b.vb - wanted.vb) + bias_distance(b, wanted);
+  });
 }
 
 /// The bias with these voltages from the source, which stays where it is in the point of the largest current.
@@ -59,7 +63,8 @@ Bias from_source(const Nominal& nominal, double vgs, double vds, std::optional<d
   Index strongest = 0;
   nominal.typical.current.cwiseAbs().maxCoeff(&strongest);
   const Bias& on = nominal.typical.bias[strongest];
-  return {on.vs + vgs, on.vs + vds, on.vs, vbs ? on.vs + *vbs : on.vb, main_temperature(nominal.typical.bias)};
+  return {on.vs + vgs, on.vs + vds, on.vs, vbs ? on.vs + *vbs : on.vb,
+          main_temperature(nominal.typical.bias)};
 }
 
 }  // namespace
@@ -78,42 +83,58 @@ Pilot run_pilot(const Card& card, const DeviceList& devices, const FitOptions& o
   pilot.noise = errors.empty() ? 0.01 : std::max(median(errors), 1e-4);
   for (const Parameter p : options.free) {
     const std::vector<double> values = to_std(pilot_values(pilot.cards, {p}));
-    std::erase_if(pilot.cards, [&, centre = median(values), reach = 4.0 * robust_sd(values)](const Card& one) { return std::abs(one[p] - centre) > reach; });
+    std::erase_if(pilot.cards, [&, centre = median(values), reach = 4.0 * robust_sd(values)](
+                                   const Card& one) { return std::abs(one[p] - centre) > reach; });
   }
   if (pilot.cards.size() >= 8) return pilot;
   pilot.cards.clear();
   for (const Parameter p : options.free) {
-    for (const double share : {-0.06, 0.06}) pilot.cards.push_back(shifted(card, {p}, Vector::Constant(1, share * scale_of(card, p))));
+    for (const double share : {-0.06, 0.06})
+      pilot.cards.push_back(shifted(card, {p}, Vector::Constant(1, share * scale_of(card, p))));
   }
   return pilot;
 }
 
 PointSelector::PointSelector(const Nominal& nominal, const Pilot& pilot, std::vector<Parameter> free)
-    : nominal_(nominal), pilot_(pilot), free_(std::move(free)), candidates_(describe_points(usable_points(nominal, 2 * usual_count()))) {}
+    : nominal_(nominal),
+      pilot_(pilot),
+      free_(std::move(free)),
+      candidates_(describe_points(usable_points(nominal, 2 * usual_count()))) {}
 
 PointSelector::Candidates PointSelector::describe_points(std::vector<Bias> bias) const {
   const Sensitivity s = sensitivity_at(nominal_.fit.card, bias, free_);
-  const Matrix changes = (pilot_values(pilot_.cards, free_).rowwise() - s.values.transpose()) * reciprocal(s.scales).asDiagonal();
+  const Matrix changes = (pilot_values(pilot_.cards, free_).rowwise() - s.values.transpose()) *
+                         reciprocal(s.scales).asDiagonal();
   Matrix currents(changes.rows(), s.currents.size());
   for (Index k = 0; k < currents.rows(); ++k) currents.row(k) = drain_currents(pilot_.cards[k], bias);
   const Matrix missed = s.relative(currents) - changes * s.matrix.transpose();
   const Vector spread = standard_deviations(covariance_of(changes)).cwiseMax(1e-3);
-  const Vector noise = square(pilot_.noise) * (1.0 + (nominal_.typical.floor * reciprocal(s.currents)).array().square());
-  return {std::move(bias), s.matrix * spread.asDiagonal(), noise, missed.transpose() * missed / static_cast<double>(missed.rows())};
+  const Vector noise =
+      square(pilot_.noise) * (1.0 + (nominal_.typical.floor * reciprocal(s.currents)).array().square());
+  return {std::move(bias), s.matrix * spread.asDiagonal(), noise,
+          missed.transpose() * missed / static_cast<double>(missed.rows())};
 }
 
-PointChoice PointSelector::assess(const Candidates& candidates, const std::vector<int>& rows, std::string rule) {
+PointChoice PointSelector::assess(const Candidates& candidates, const std::vector<int>& rows,
+                                  std::string rule) {
   const Matrix sensitivity = select_rows(candidates.sensitivity, rows);
   Matrix information = sensitivity.transpose() * sensitivity;
   // Too few points then give huge errors and not none, so that a design can be grown point by point.
-  const double ridge = 1e-9 * candidates.sensitivity.squaredNorm() / static_cast<double>(candidates.sensitivity.rows()) + 1e-300;
+  const double ridge =
+      1e-9 * candidates.sensitivity.squaredNorm() / static_cast<double>(candidates.sensitivity.rows()) +
+      1e-300;
   information.diagonal().array() += ridge;
-  const Matrix root = cholesky(information).triangularView<Eigen::Lower>().solve(Matrix::Identity(information.rows(), information.cols()));
+  const Matrix root = cholesky(information)
+                          .triangularView<Eigen::Lower>()
+                          .solve(Matrix::Identity(information.rows(), information.cols()));
   const Matrix inverse = root.transpose() * root;
   const Matrix gain = inverse * sensitivity.transpose();
   const Vector unseen = 1e6 * (ridge * inverse.diagonal()).array().square();
   const Vector noise = gain.cwiseAbs2() * select_rows(candidates.noise, rows) + unseen;
-  const Vector curvature = (gain * select_columns(select_rows(candidates.curvature, rows), rows)).cwiseProduct(gain).rowwise().sum();
+  const Vector curvature = (gain * select_columns(select_rows(candidates.curvature, rows), rows))
+                               .cwiseProduct(gain)
+                               .rowwise()
+                               .sum();
   PointChoice choice{std::move(rule), {}, noise.cwiseSqrt(), (noise + curvature).cwiseSqrt()};
   for (const int row : rows) choice.points.push_back(candidates.bias[row]);
   return choice;
@@ -162,7 +183,8 @@ PointChoice PointSelector::by_sensitivity(std::size_t count) const {
   std::vector<int> rows;
   for (Index j = 0; rows.size() < count && !left.empty(); j = (j + 1) % size.cols()) {
     // KP's column is all ones; its best row is the one that the other parameters disturb least.
-    const auto best = std::ranges::max_element(left, {}, [&](int row) { return size(row, j) - 1e-3 * size.row(row).sum(); });
+    const auto best = std::ranges::max_element(
+        left, {}, [&](int row) { return size(row, j) - 1e-3 * size.row(row).sum(); });
     rows.push_back(*best);
     left.erase(best);
   }
@@ -180,7 +202,8 @@ PointChoice PointSelector::published() const {
   }
   std::vector<Bias> points;
   for (const auto& [vgs, vds] : {std::pair(0.5, 0.1), {0.5, 1.0}, {1.0, 0.2}, {1.0, 1.0}, {1.0, 0.1}}) {
-    const Bias point = nearest_bias(nominal_.typical.bias, from_source(nominal_, sign * vgs * gate, sign * vds * drain, {}));
+    const Bias point =
+        nearest_bias(nominal_.typical.bias, from_source(nominal_, sign * vgs * gate, sign * vds * drain, {}));
     if (std::ranges::find(points, point) == points.end()) points.push_back(point);
   }
   PointChoice choice = given(points);
@@ -196,14 +219,17 @@ PointChoice PointSelector::given(const std::vector<Bias>& points) const {
 
 Bias resolve_point(const Nominal& nominal, std::string_view text) {
   std::vector<double> volts;
-  for (const std::string& part : split(text, ':')) volts.push_back(option_number(part, "--points", Dimension::voltage));
-  if (volts.size() != 2 && volts.size() != 3) fail<UsageError>("--points: \"{}\" is not VGS:VDS or VGS:VDS:VBS", excerpt(text));
+  for (const std::string& part : split(text, ':'))
+    volts.push_back(option_number(part, "--points", Dimension::voltage));
+  if (volts.size() != 2 && volts.size() != 3)
+    fail<UsageError>("--points: \"{}\" is not VGS:VDS or VGS:VDS:VBS", excerpt(text));
   if (volts[1] == 0.0) fail<UsageError>("--points: no current flows at \"{}\"", excerpt(text));
   const double mirror = volts[1] * sign_of(nominal.fit.card.type) > 0.0 ? 1.0 : -1.0;
-  const Bias wanted = from_source(nominal, mirror * volts[0], mirror * volts[1], volts.size() == 3 ? std::optional(mirror * volts[2]) : std::nullopt);
+  const Bias wanted = from_source(nominal, mirror * volts[0], mirror * volts[1],
+                                  volts.size() == 3 ? std::optional(mirror * volts[2]) : std::nullopt);
   if (look_up(nominal.typical.bias, wanted, widest_interpolation).first < 0) {
-    fail("--points: the devices of {} were not measured at or around {}; the nearest point is {}", nominal.fit.card.name, describe(wanted),
-         describe(nearest_bias(nominal.typical.bias, wanted)));
+    fail("--points: the devices of {} were not measured at or around {}; the nearest point is {}",
+         nominal.fit.card.name, describe(wanted), describe(nearest_bias(nominal.typical.bias, wanted)));
   }
   return wanted;
 }

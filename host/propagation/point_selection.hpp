@@ -34,7 +34,8 @@ class PointSelector {
 
   /// A-optimal: the least sum of squared total errors.
   [[nodiscard]] PointChoice optimal(std::size_t count) const;
-  /// Qiao's two rules: drop rows of extreme sensitivity, then take the most sensitive row for each parameter in turn.
+  /// Qiao's two rules: drop rows of extreme sensitivity, then take the most sensitive row for each parameter
+  /// in turn.
   [[nodiscard]] PointChoice by_sensitivity(std::size_t count) const;
   /// Qiao's Table 3-4, scaled to the supply and moved to the nearest measured points.
   [[nodiscard]] PointChoice published() const;
@@ -49,7 +50,8 @@ class PointSelector {
   };
 
   [[nodiscard]] Candidates describe_points(std::vector<Bias> bias) const;
-  [[nodiscard]] static PointChoice assess(const Candidates& candidates, const std::vector<int>& rows, std::string rule);
+  [[nodiscard]] static PointChoice assess(const Candidates& candidates, const std::vector<int>& rows,
+                                          std::string rule);
 
   const Nominal& nominal_;
   const Pilot& pilot_;

@@ -8,7 +8,8 @@ namespace {
 
 class EkvResponse final : public Response {
  public:
-  EkvResponse(StatisticalModel model, const EkvResponseSpec& spec) : model_(std::move(model)), performances_(spec.performances) {}
+  EkvResponse(StatisticalModel model, const EkvResponseSpec& spec)
+      : model_(std::move(model)), performances_(spec.performances) {}
 
   [[nodiscard]] Names outputs() const override {
     Names names;
@@ -22,7 +23,8 @@ class EkvResponse final : public Response {
       Card card;
       for (Index i = 0; i < values.rows(); ++i) {
         const Performance& p = performances_[i];
-        if (i == 0 || !same_device(p, performances_[i - 1])) card = model_.card_at(p.card, parameters.col(sample), p.w, p.l);
+        if (i == 0 || !same_device(p, performances_[i - 1]))
+          card = model_.card_at(p.card, parameters.col(sample), p.w, p.l);
         values(i, sample) = measure(card, p.monitor, p.bias);
       }
     }
@@ -43,7 +45,8 @@ class SurfaceResponse final : public Response {
   [[nodiscard]] Matrix evaluate(const Matrix& parameters) const override {
     const Matrix shifts = parameters.colwise() - nominal_;
     Matrix values = spec_.linear * shifts;
-    for (Index i = 0; i < std::ssize(spec_.quadratic); ++i) values.row(i) += (spec_.quadratic[i] * shifts).cwiseProduct(shifts).colwise().sum();
+    for (Index i = 0; i < std::ssize(spec_.quadratic); ++i)
+      values.row(i) += (spec_.quadratic[i] * shifts).cwiseProduct(shifts).colwise().sum();
     return values.colwise() + spec_.constant;
   }
 
@@ -55,8 +58,10 @@ class SurfaceResponse final : public Response {
 }  // namespace
 
 std::unique_ptr<Response> make_response(const StatisticalModel& model, const SimulatorOptions& simulator) {
-  if (const auto* ekv = std::get_if<EkvResponseSpec>(&model.response)) return std::make_unique<EkvResponse>(model, *ekv);
-  if (const auto* surface = std::get_if<SurfaceSpec>(&model.response)) return std::make_unique<SurfaceResponse>(*surface, model.nominal());
+  if (const auto* ekv = std::get_if<EkvResponseSpec>(&model.response))
+    return std::make_unique<EkvResponse>(model, *ekv);
+  if (const auto* surface = std::get_if<SurfaceSpec>(&model.response))
+    return std::make_unique<SurfaceResponse>(*surface, model.nominal());
   return make_deck_response(std::get<DeckSpec>(model.response), model.labels(), simulator);
 }
 

@@ -30,7 +30,8 @@ struct SimulatorOptions {
 };
 
 /// The response keeps a copy of what it needs.
-std::unique_ptr<Response> make_response(const StatisticalModel& model, const SimulatorOptions& simulator = {});
+std::unique_ptr<Response> make_response(const StatisticalModel& model,
+                                        const SimulatorOptions& simulator = {});
 
 /// "A", "V" or "S" for each output of an EKV response; empty where the unit is the user's.
 Names output_units(const StatisticalModel& model);

@@ -8,12 +8,21 @@ namespace {
 Performance performance_in_row(const Table& table, std::size_t row, const StatisticalModel& model) {
   const std::string& kind = table.text(row, table.column("monitor"));
   const int monitor = index_of(monitor_names(), kind);
-  if (monitor < 0) table.fail_row(row, "unknown monitor '{}' (there are: {}){}", excerpt(kind), join(monitor_names()), suggestion(kind, monitor_names()));
-  const auto volts = [&](const char* name) { return table.number(row, table.column(name), Dimension::voltage); };
-  const auto optional = [&](const char* name, double fallback, Dimension dimension) { return table.number_or(row, table.find(name), fallback, dimension); };
-  Performance p{{}, card_in_row(table, row, table.find("card"), model.card_names()), static_cast<Monitor>(monitor)};
-  p.bias = p.monitor == Monitor::current ? Bias{volts("vg"), volts("vd"), 0.0, optional("vb", 0.0, Dimension::voltage)}
-                                         : monitor_bias(volts("vdd"), optional("vlin", 0.05, Dimension::voltage), optional("vsb", 0.0, Dimension::voltage));
+  if (monitor < 0)
+    table.fail_row(row, "unknown monitor '{}' (there are: {}){}", excerpt(kind), join(monitor_names()),
+                   suggestion(kind, monitor_names()));
+  const auto volts = [&](const char* name) {
+    return table.number(row, table.column(name), Dimension::voltage);
+  };
+  const auto optional = [&](const char* name, double fallback, Dimension dimension) {
+    return table.number_or(row, table.find(name), fallback, dimension);
+  };
+  Performance p{
+      {}, card_in_row(table, row, table.find("card"), model.card_names()), static_cast<Monitor>(monitor)};
+  p.bias = p.monitor == Monitor::current
+               ? Bias{volts("vg"), volts("vd"), 0.0, optional("vb", 0.0, Dimension::voltage)}
+               : monitor_bias(volts("vdd"), optional("vlin", 0.05, Dimension::voltage),
+                              optional("vsb", 0.0, Dimension::voltage));
   p.bias.temp = optional("temp", Bias{}.temp, Dimension::temperature);
   const Card& card = model.cards[p.card];
   p.w = optional("w", card.w, Dimension::length);
@@ -30,12 +39,16 @@ Performance performance_in_row(const Table& table, std::size_t row, const Statis
 
 }  // namespace
 
-Bias monitor_bias(double supply, double linear, double body) { return {std::abs(supply), std::abs(linear), 0.0, std::abs(body == 0.0 ? supply : body)}; }
+Bias monitor_bias(double supply, double linear, double body) {
+  return {std::abs(supply), std::abs(linear), 0.0, std::abs(body == 0.0 ? supply : body)};
+}
 
 int card_in_row(const Table& table, std::size_t row, int column, const Names& cards) {
   const std::string name = table.text_or_empty(row, column);
   const int card = name.empty() && cards.size() == 1 ? 0 : index_of(cards, name);
-  if (card < 0) table.fail_row(row, "'{}' is not one of the cards: {}{}", excerpt(name), join_some(cards), suggestion(name, cards));
+  if (card < 0)
+    table.fail_row(row, "'{}' is not one of the cards: {}{}", excerpt(name), join_some(cards),
+                   suggestion(name, cards));
   return card;
 }
 
@@ -50,7 +63,8 @@ StatisticalModel model_of_sensitivities(const Table& table) {
     for (Index row = 0; row < slopes.size(); ++row) slopes(row) = table.number(row, column);
     append_column(surface.linear, slopes);
   }
-  if (model.parameters.empty()) fail("{}: there is no column for a parameter beside 'quantity'", table.path().string());
+  if (model.parameters.empty())
+    fail("{}: there is no column for a parameter beside 'quantity'", table.path().string());
   model.response = surface;
   return model;
 }
@@ -59,7 +73,8 @@ StatisticalModel model_of_monitors(const std::vector<Card>& cards, const Table& 
   StatisticalModel model;
   model.cards = cards;
   EkvResponseSpec response;
-  for (const std::string& name : table.unique_texts(table.find("quantity") >= 0 ? table.find("quantity") : table.column("name"))) {
+  for (const std::string& name :
+       table.unique_texts(table.find("quantity") >= 0 ? table.find("quantity") : table.column("name"))) {
     response.performances.push_back(performance_in_row(table, response.performances.size(), model));
     response.performances.back().name = name;
   }

@@ -10,7 +10,8 @@ namespace waferfit {
 /// `quantity`, then one column a parameter. The parameters are deviations, so their nominal values are 0.
 StatisticalModel model_of_sensitivities(const Table& table);
 
-/// `name`, `monitor`, `w`, `l`, `vdd`; and `card`, `vlin`, `vsb`, `temp`, or `vg`, `vd` and `vb` for a current.
+/// `name`, `monitor`, `w`, `l`, `vdd`; and `card`, `vlin`, `vsb`, `temp`, or `vg`, `vd` and `vb` for a
+/// current.
 StatisticalModel model_of_monitors(const std::vector<Card>& cards, const Table& table);
 
 /// A monitor's settings, with this project's defaults for the drain and body voltages.

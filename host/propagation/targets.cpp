@@ -13,7 +13,9 @@ Transform transform_named(const std::string& name) {
 
 int quantity_named(const Names& names, const std::string& name, std::string_view flag) {
   const int index = index_of(names, name);
-  if (index < 0) fail("{}: '{}' is not among the targets ({}){}", flag, excerpt(name), join_some(names), suggestion(name, names));
+  if (index < 0)
+    fail("{}: '{}' is not among the targets ({}){}", flag, excerpt(name), join_some(names),
+         suggestion(name, names));
   return index;
 }
 
@@ -27,16 +29,20 @@ void read_transforms_and_weights(const TargetSources& sources, Targets& targets)
       table.fail_row(row, "{}", error.what());
     }
   }
-  for (const auto& [name, text] : sources.transforms) targets.transforms[quantity_named(targets.quantities, name, "--transform")] = transform_named(text);
-  for (const auto& [name, text] : sources.weights) targets.weights(quantity_named(targets.quantities, name, "--weight")) = option_number(text, "--weight");
-  if (targets.weights.minCoeff() < 0.0 || targets.weights.maxCoeff() == 0.0) fail("weights may not be negative, nor all 0");
+  for (const auto& [name, text] : sources.transforms)
+    targets.transforms[quantity_named(targets.quantities, name, "--transform")] = transform_named(text);
+  for (const auto& [name, text] : sources.weights)
+    targets.weights(quantity_named(targets.quantities, name, "--weight")) = option_number(text, "--weight");
+  if (targets.weights.minCoeff() < 0.0 || targets.weights.maxCoeff() == 0.0)
+    fail("weights may not be negative, nor all 0");
 }
 
 void read_samples(const Table& table, Targets& targets, Notices& notices) {
   targets.samples.resize(static_cast<Index>(table.rows()), std::ssize(targets.quantities));
   for (Index i = 0; i < targets.samples.cols(); ++i) {
     const Vector raw = table.numbers(table.column(targets.quantities[i]));
-    targets.samples.col(i) = raw.unaryExpr([&](double value) { return transformed(value, targets.transforms[i]); });
+    targets.samples.col(i) =
+        raw.unaryExpr([&](double value) { return transformed(value, targets.transforms[i]); });
     const auto gaps = static_cast<std::size_t>(targets.samples.col(i).array().isNaN().count());
     if (gaps > 0) notify(notices, "{}: {} in the samples", targets.quantities[i], counted(gaps, "gap"));
   }
@@ -45,9 +51,13 @@ void read_samples(const Table& table, Targets& targets, Notices& notices) {
     const std::vector<double> values = finite_only(to_std(targets.samples.col(i)));
     targets.means(i) = mean_of(values);
     targets.sigmas(i) = sd_of(values);
-    if (values.size() < 3 || !(targets.sigmas(i) > 0.0)) fail("{}: '{}' needs three samples that are not all alike", table.path().string(), targets.quantities[i]);
+    if (values.size() < 3 || !(targets.sigmas(i) > 0.0))
+      fail("{}: '{}' needs three samples that are not all alike", table.path().string(),
+           targets.quantities[i]);
     for (Index j = 0; j < i; ++j) {
-      const double rho = targets.pairs(i, j) < 3.0 ? not_a_number : correlation(to_std(targets.samples.col(i)), to_std(targets.samples.col(j)));
+      const double rho = targets.pairs(i, j) < 3.0
+                             ? not_a_number
+                             : correlation(to_std(targets.samples.col(i)), to_std(targets.samples.col(j)));
       targets.correlations(i, j) = targets.correlations(j, i) = rho;
     }
   }
@@ -58,7 +68,8 @@ void read_sigmas(const Table& table, double sigmas_between_limits, Targets& targ
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const auto i = static_cast<Index>(row);
     targets.means(i) = table.number_or(row, table.find("mean"), targets.means(i));
-    targets.sigmas(i) = table.find("lsl") >= 0 ? table.number_or(row, sigma, not_a_number) : table.number(row, sigma);
+    targets.sigmas(i) =
+        table.find("lsl") >= 0 ? table.number_or(row, sigma, not_a_number) : table.number(row, sigma);
     if (std::isnan(targets.sigmas(i))) {
       const double lower = table.number(row, table.column("lsl"));
       const double upper = table.number(row, table.column("usl"));
@@ -68,13 +79,16 @@ void read_sigmas(const Table& table, double sigmas_between_limits, Targets& targ
       targets.sigmas(i) = std::abs(b - a) / sigmas_between_limits;
       if (std::isnan(targets.means(i))) targets.means(i) = 0.5 * (a + b);
     }
-    if (!(targets.sigmas(i) > 0.0)) table.fail_row(row, "the σ of '{}' must be above 0", excerpt(targets.quantities[row]));
+    if (!(targets.sigmas(i) > 0.0))
+      table.fail_row(row, "the σ of '{}' must be above 0", excerpt(targets.quantities[row]));
   }
 }
 
 }  // namespace
 
-double Targets::pairs(Index a, Index b) const { return static_cast<double>((samples.col(a) + samples.col(b)).array().isFinite().count()); }
+double Targets::pairs(Index a, Index b) const {
+  return static_cast<double>((samples.col(a) + samples.col(b)).array().isFinite().count());
+}
 
 double transformed(double value, Transform transform) {
   if (transform == Transform::none) return value;
@@ -90,7 +104,9 @@ void screen_outliers(Matrix& samples, const Names& names, Notices& notices) {
     if (values.size() < 20 || reach == 0.0) continue;
     const Eigen::Array<bool, Eigen::Dynamic, 1> far = (samples.col(i).array() - median(values)).abs() > reach;
     samples.col(i) = far.select(not_a_number, samples.col(i));
-    if (far.any()) notify(notices, "{}: left out {} over 6 σ from the median; a skewed monitor may need a transform", names[i], counted(far.count(), "outlier"));
+    if (far.any())
+      notify(notices, "{}: left out {} over 6 σ from the median; a skewed monitor may need a transform",
+             names[i], counted(far.count(), "outlier"));
   }
 }
 
@@ -101,14 +117,20 @@ Matrix read_correlations(const Table& table, const Names& names) {
   values.diagonal().setOnes();
   for (std::size_t row = 0; row < rows.size(); ++row) {
     const int i = index_of(names, rows[row]);
-    if (i < 0) table.fail_row(row, "'{}' is not one of {}{}", excerpt(rows[row]), join_some(names), suggestion(rows[row], names));
+    if (i < 0)
+      table.fail_row(row, "'{}' is not one of {}{}", excerpt(rows[row]), join_some(names),
+                     suggestion(rows[row], names));
     for (const std::string& other : rows) {
       const int j = index_of(names, other);
       const double rho = j < 0 ? not_a_number : table.number_or(row, table.column(other), not_a_number);
       if (std::isnan(rho)) continue;
-      if (std::abs(rho) > 1.0 + 1e-9) table.fail_row(row, "an impossible correlation: that of '{}' with '{}' is {:g}, beyond ±1", rows[row], other, rho);
+      if (std::abs(rho) > 1.0 + 1e-9)
+        table.fail_row(row, "an impossible correlation: that of '{}' with '{}' is {:g}, beyond ±1", rows[row],
+                       other, rho);
       if (std::abs(rho - values(i, j)) > 1e-3) {
-        table.fail_row(row, "an impossible correlation matrix: that of '{}' with '{}' is {:g} here, but must be {:g} {}", rows[row], other, rho, values(i, j), i == j ? "on the diagonal" : "by symmetry");
+        table.fail_row(
+            row, "an impossible correlation matrix: that of '{}' with '{}' is {:g} here, but must be {:g} {}",
+            rows[row], other, rho, values(i, j), i == j ? "on the diagonal" : "by symmetry");
       }
       if (i != j) values(i, j) = values(j, i) = rho;
     }
@@ -131,23 +153,35 @@ Matrix possible_correlations(const Matrix& correlations, const Names& names, Not
   Index a = 0;
   Index b = 0;
   (nearest - correlations).cwiseAbs().maxCoeff(&a, &b);
-  notify(notices, "the correlation matrix is impossible (not positive semi-definite: an eigenvalue is {:.3g}). It was repaired to the nearest possible one, "
-         "which moves '{}' with '{}' most, from {:.3f} to {:.3f}", lowest, names[a], names[b], correlations(a, b), nearest(a, b));
+  notify(notices,
+         "the correlation matrix is impossible (not positive semi-definite: an eigenvalue is {:.3g}). It was "
+         "repaired to the nearest possible one, "
+         "which moves '{}' with '{}' most, from {:.3f} to {:.3f}",
+         lowest, names[a], names[b], correlations(a, b), nearest(a, b));
   return nearest;
 }
 
 Targets make_targets(const TargetSources& sources, Notices& notices) {
-  const Names names = sources.sigmas != nullptr ? sources.sigmas->unique_texts(sources.sigmas->column("quantity")) : sources.quantities;
+  const Names names = sources.sigmas != nullptr
+                          ? sources.sigmas->unique_texts(sources.sigmas->column("quantity"))
+                          : sources.quantities;
   const Index count = std::ssize(names);
   if (count == 0) fail("no column of the samples is an output of the response");
-  Targets targets{names, std::vector(names.size(), Transform::none), Vector::Constant(count, not_a_number), Vector(count), Vector::Ones(count),
-                  Matrix::Constant(count, count, not_a_number), Matrix(0, count), sources.sigmas == nullptr};
+  Targets targets{names,
+                  std::vector(names.size(), Transform::none),
+                  Vector::Constant(count, not_a_number),
+                  Vector(count),
+                  Vector::Ones(count),
+                  Matrix::Constant(count, count, not_a_number),
+                  Matrix(0, count),
+                  sources.sigmas == nullptr};
   targets.correlations.diagonal().setOnes();
   read_transforms_and_weights(sources, targets);
   if (sources.samples != nullptr) read_samples(*sources.samples, targets, notices);
   if (sources.sigmas != nullptr) read_sigmas(*sources.sigmas, sources.sigmas_between_limits, targets);
   if (sources.correlations != nullptr) targets.correlations = read_correlations(*sources.correlations, names);
-  if (targets.correlations.allFinite()) targets.correlations = possible_correlations(targets.correlations, names, notices);
+  if (targets.correlations.allFinite())
+    targets.correlations = possible_correlations(targets.correlations, names, notices);
   return targets;
 }
 

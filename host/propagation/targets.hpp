@@ -22,10 +22,11 @@ struct Targets {
 };
 
 struct TargetSources {
-  const Table* sigmas = nullptr;        ///< `quantity`, and `sigma` or `lsl` and `usl`; may have `mean`, `weight` and `transform`
+  const Table* sigmas =
+      nullptr;  ///< `quantity`, and `sigma` or `lsl` and `usl`; may have `mean`, `weight` and `transform`
   const Table* correlations = nullptr;
-  const Table* samples = nullptr;       ///< gives what the other two do not
-  Names quantities{};                   ///< which columns of the samples, where there is no table of σ
+  const Table* samples = nullptr;  ///< gives what the other two do not
+  Names quantities{};              ///< which columns of the samples, where there is no table of σ
   std::map<std::string, std::string> transforms{};
   std::map<std::string, std::string> weights{};
   double sigmas_between_limits = 9.0;

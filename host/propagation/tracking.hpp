@@ -11,9 +11,9 @@ namespace waferfit {
 struct PairTracking {
   std::string first;
   std::string second;
-  Eigen::Vector2d wanted;    ///< σ of ΔVtsat and of ΔIdsat
+  Eigen::Vector2d wanted;  ///< σ of ΔVtsat and of ΔIdsat
   Eigen::Vector2d achieved;
-  Eigen::Vector2d derived;   ///< σ of ΔVth0 and of ΔLeff
+  Eigen::Vector2d derived;  ///< σ of ΔVth0 and of ΔLeff
 };
 
 struct Tracking {
@@ -22,7 +22,9 @@ struct Tracking {
 };
 
 /// `devices`: `type`, `sigma_vth0`, `sigma_leff`, and either the four sensitivities `dvt_dvth0`, `dvt_dleff`,
-/// `did_dvth0`, `did_dleff` or, with cards, `w`, `l` and `vdd`. `pairs`: `first`, `second`, `sigma_vtsat`, `sigma_idsat`.
-Tracking fit_tracking(const Table& devices, const Table& pairs, const std::vector<Card>& cards, Notices& notices);
+/// `did_dvth0`, `did_dleff` or, with cards, `w`, `l` and `vdd`. `pairs`: `first`, `second`, `sigma_vtsat`,
+/// `sigma_idsat`.
+Tracking fit_tracking(const Table& devices, const Table& pairs, const std::vector<Card>& cards,
+                      Notices& notices);
 
 }  // namespace waferfit

@@ -9,7 +9,9 @@ namespace {
 
 using Terminal = double Bias::*;
 
-Axis voltage_axis(Terminal terminal) { return {terminal == &Bias::vg ? "gate voltage" : "drain voltage", "V"}; }
+Axis voltage_axis(Terminal terminal) {
+  return {terminal == &Bias::vg ? "gate voltage" : "drain voltage", "V"};
+}
 
 /// Up to five of the curves along `swept`, at the main temperature.
 std::vector<std::vector<int>> pick_curves(const Curve& curve, Terminal swept) {
@@ -19,7 +21,9 @@ std::vector<std::vector<int>> pick_curves(const Curve& curve, Terminal swept) {
     Bias rest = curve.bias[i];
     rest.*swept = 0.0;
     const auto level = [](double volts) { return std::lround(volts / (2.5 * bias_tolerance)); };
-    if (std::abs(rest.temp - temperature) < 1.0) by_setting[{std::abs(level(rest.vb)), level(rest.vs), std::abs(level(rest.vd)), level(rest.vg)}].push_back(i);
+    if (std::abs(rest.temp - temperature) < 1.0)
+      by_setting[{std::abs(level(rest.vb)), level(rest.vs), std::abs(level(rest.vd)), level(rest.vg)}]
+          .push_back(i);
   }
   std::size_t longest = 0;
   for (const auto& [setting, points] : by_setting) longest = std::max(longest, points.size());
@@ -30,19 +34,26 @@ std::vector<std::vector<int>> pick_curves(const Curve& curve, Terminal swept) {
   }
   std::vector<std::vector<int>> picked;
   const std::size_t count = std::min<std::size_t>(curves.size(), 5);
-  for (std::size_t k = 0; k < count; ++k) picked.push_back(curves[k * (curves.size() - 1) / std::max<std::size_t>(count - 1, 1)]);
+  for (std::size_t k = 0; k < count; ++k)
+    picked.push_back(curves[k * (curves.size() - 1) / std::max<std::size_t>(count - 1, 1)]);
   return picked;
 }
 
 Html curve_plot(const Nominal& nominal, Terminal swept, Axis::Kind kind) {
   const Curve& curve = nominal.typical;
-  Plot plot(fmt::format("{} curves{}", swept == &Bias::vg ? "Transfer" : "Output", kind == Axis::logarithmic ? ", logarithmic" : ""), voltage_axis(swept), {"|drain current|", "A", kind});
+  Plot plot(fmt::format("{} curves{}", swept == &Bias::vg ? "Transfer" : "Output",
+                        kind == Axis::logarithmic ? ", logarithmic" : ""),
+            voltage_axis(swept), {"|drain current|", "A", kind});
   // Six decades under the floor the model is still a number, but no longer a measurement.
-  const auto shown = [&](double current) { return kind == Axis::logarithmic && std::abs(current) < 1e-5 * curve.floor ? not_a_number : std::abs(current); };
+  const auto shown = [&](double current) {
+    return kind == Axis::logarithmic && std::abs(current) < 1e-5 * curve.floor ? not_a_number
+                                                                               : std::abs(current);
+  };
   std::size_t index = 0;
   for (const std::vector<int>& points : pick_curves(curve, swept)) {
     Places measured;
-    for (std::size_t k = 0; k < points.size(); k += 1 + points.size() / 100) measured.push_back({curve.bias[points[k]].*swept, shown(curve.current(points[k]))});
+    for (std::size_t k = 0; k < points.size(); k += 1 + points.size() / 100)
+      measured.push_back({curve.bias[points[k]].*swept, shown(curve.current(points[k]))});
     const auto [first, last] = std::ranges::minmax(measured, {}, &Place::x);
     Bias bias = curve.bias[points[0]];
     Places fitted;
@@ -52,7 +63,8 @@ Html curve_plot(const Nominal& nominal, Terminal swept, Axis::Kind kind) {
     }
     plot.dots(measured, series_colour(index));
     plot.line(fitted, series_colour(index));
-    const std::string held = swept == &Bias::vg ? fmt::format("vd {:.3g} V", bias.vd) : fmt::format("vg {:.3g} V", bias.vg);
+    const std::string held =
+        swept == &Bias::vg ? fmt::format("vd {:.3g} V", bias.vd) : fmt::format("vg {:.3g} V", bias.vg);
     plot.legend(series_colour(index++), held + (bias.vb == 0.0 ? "" : fmt::format(", vb {:.3g} V", bias.vb)));
   }
   return plot.render();
@@ -60,10 +72,12 @@ Html curve_plot(const Nominal& nominal, Terminal swept, Axis::Kind kind) {
 
 /// For points that form no curves, such as the five of a production test.
 Html scattered_plot(const Nominal& nominal) {
-  Plot plot("Fitted against measured", {"measured |current|", "A", Axis::logarithmic}, {"fitted |current|", "A", Axis::logarithmic});
+  Plot plot("Fitted against measured", {"measured |current|", "A", Axis::logarithmic},
+            {"fitted |current|", "A", Axis::logarithmic});
   const Vector fitted = drain_currents(nominal.fit.card, nominal.typical.bias);
   Places points;
-  for (Index i = 0; i < fitted.size(); i += 1 + fitted.size() / 500) points.push_back({std::abs(nominal.typical.current(i)), std::abs(fitted(i))});
+  for (Index i = 0; i < fitted.size(); i += 1 + fitted.size() / 500)
+    points.push_back({std::abs(nominal.typical.current(i)), std::abs(fitted(i))});
   plot.dots(points, series_colour(0), 3.0);
   return plot.render();
 }
@@ -73,7 +87,9 @@ std::vector<Bias> bias_plane(const CardSetup& setup) {
   const Curve& curve = setup.nominal.typical;
   std::vector<Bias> conducting;
   for (Index i = 0; i < curve.current.size(); ++i) {
-    if (std::abs(curve.current(i)) > 0.1 * curve.floor && std::abs(curve.bias[i].vd - curve.bias[i].vs) > bias_tolerance) conducting.push_back(curve.bias[i]);
+    if (std::abs(curve.current(i)) > 0.1 * curve.floor &&
+        std::abs(curve.bias[i].vd - curve.bias[i].vs) > bias_tolerance)
+      conducting.push_back(curve.bias[i]);
   }
   conducting.insert(conducting.end(), setup.points.begin(), setup.points.end());
   const auto [lowest_gate, highest_gate] = std::ranges::minmax(conducting, {}, &Bias::vg);
@@ -91,11 +107,15 @@ std::vector<Bias> bias_plane(const CardSetup& setup) {
 
 }  // namespace
 
-Axis parameter_axis(Parameter parameter, std::string_view prefix) { return {fmt::format("{}{}", prefix, name_of(parameter)), std::string(info(parameter).unit)}; }
+Axis parameter_axis(Parameter parameter, std::string_view prefix) {
+  return {fmt::format("{}{}", prefix, name_of(parameter)), std::string(info(parameter).unit)};
+}
 
 Html current_plots(const Nominal& nominal) {
   if (nominal.typical.bias.empty()) return {};
-  const Html curves = curve_plot(nominal, &Bias::vg, Axis::linear) + curve_plot(nominal, &Bias::vg, Axis::logarithmic) + curve_plot(nominal, &Bias::vd, Axis::linear);
+  const Html curves = curve_plot(nominal, &Bias::vg, Axis::linear) +
+                      curve_plot(nominal, &Bias::vg, Axis::logarithmic) +
+                      curve_plot(nominal, &Bias::vd, Axis::linear);
   return gallery(curves.text.empty() ? scattered_plot(nominal) : curves);
 }
 
@@ -115,9 +135,12 @@ Html sensitivity_plots(const CardSetup& setup, const std::vector<Parameter>& fre
       curve.push_back({plane.points[i].vg, plane.matrix(i, j)});
     }
     const std::string title(name_of(free[j]));
-    Plot plot = one_drain ? Plot(title, voltage_axis(&Bias::vg), axis) : map_plot(title, voltage_axis(&Bias::vg), voltage_axis(&Bias::vd), cells, scale, "");
+    Plot plot = one_drain
+                    ? Plot(title, voltage_axis(&Bias::vg), axis)
+                    : map_plot(title, voltage_axis(&Bias::vg), voltage_axis(&Bias::vd), cells, scale, "");
     if (one_drain) plot.line(curve, series_colour(0));
-    for (Index i = 0; i < chosen.matrix.rows(); ++i) plot.marker({chosen.points[i].vg, one_drain ? chosen.matrix(i, j) : chosen.points[i].vd});
+    for (Index i = 0; i < chosen.matrix.rows(); ++i)
+      plot.marker({chosen.points[i].vg, one_drain ? chosen.matrix(i, j) : chosen.points[i].vd});
     plots += gallery(plot.render() + (one_drain ? Html{} : colour_bar(axis, scale)));
   }
   return gallery(plots);
@@ -128,10 +151,12 @@ Html pelgrom_plots(const std::vector<PelgromFit>& laws) {
   for (const PelgromFit& law : laws) {
     const double scale = law.relative ? 100.0 : 1e3;
     const std::string unit = law.relative ? "%" : "mV";
-    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm", name_of(law.type), name_of(law.parameter), 1e6 * scale * law.coefficient, 1e6 * scale * law.error, unit),
+    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm", name_of(law.type), name_of(law.parameter),
+                          1e6 * scale * law.coefficient, 1e6 * scale * law.error, unit),
               {"1 / √(W·L·m)", "1/µm"}, {fmt::format("σ of {}", name_of(law.parameter)), unit});
     Places points;
-    for (std::size_t k = 0; k < law.areas.size(); ++k) points.push_back({1e-6 / std::sqrt(law.areas[k]), scale * law.sigmas[k]});
+    for (std::size_t k = 0; k < law.areas.size(); ++k)
+      points.push_back({1e-6 / std::sqrt(law.areas[k]), scale * law.sigmas[k]});
     const double end = std::ranges::max(points, {}, &Place::x).x;
     plot.line({{0.0, 0.0}, {end, 1e6 * scale * law.coefficient * end}}, series_colour(1));
     plot.dots(points, series_colour(0), 3.5);

@@ -8,8 +8,10 @@
 namespace waferfit {
 
 /// Monte Carlo's histogram, over that of the measured values where there are any. They are sorted.
-Html histogram_plot(const std::string& title, const Axis& axis, const Tally& tally, int output, std::span<const double> measured = {});
-Html quantile_plot(const std::string& title, const Axis& axis, const Tally& tally, int output, std::span<const double> measured = {});
+Html histogram_plot(const std::string& title, const Axis& axis, const Tally& tally, int output,
+                    std::span<const double> measured = {});
+Html quantile_plot(const std::string& title, const Axis& axis, const Tally& tally, int output,
+                   std::span<const double> measured = {});
 
 /// Both plots for each check that was tested.
 Html check_plots(std::span<const PointCheck> checks, const Tally& tally);

@@ -41,10 +41,13 @@ std::string escaped(std::string_view text) {
 }
 
 Html element(std::string_view name, const Html& content, std::string_view classes) {
-  return {fmt::format("<{0}{1}>{2}</{0}>", name, classes.empty() ? "" : fmt::format(" class=\"{}\"", classes), content.text)};
+  return {fmt::format("<{0}{1}>{2}</{0}>", name, classes.empty() ? "" : fmt::format(" class=\"{}\"", classes),
+                      content.text)};
 }
 
-Html element(std::string_view name, std::string_view text, std::string_view classes) { return element(name, Html{escaped(text)}, classes); }
+Html element(std::string_view name, std::string_view text, std::string_view classes) {
+  return element(name, Html{escaped(text)}, classes);
+}
 
 Html html_table(const std::vector<Names>& rows) {
   if (rows.size() < 2) return {};
@@ -57,38 +60,49 @@ Html html_table(const std::vector<Names>& rows) {
   return element("div", element("table", body), "scroll");
 }
 
-Html section(std::string_view title, std::string_view explanation, const Html& content, std::string_view heading) {
+Html section(std::string_view title, std::string_view explanation, const Html& content,
+             std::string_view heading) {
   if (content.text.empty()) return {};
-  return element(heading, title) + (explanation.empty() ? Html{} : element("p", explanation)) + content + Html{"\n"};
+  return element(heading, title) + (explanation.empty() ? Html{} : element("p", explanation)) + content +
+         Html{"\n"};
 }
 
 Html folded(std::string_view title, const Html& content, bool open) {
   if (content.text.empty()) return {};
-  return Html{open ? "<details open>" : "<details>"} + element("summary", title) + content + Html{"</details>\n"};
+  return Html{open ? "<details open>" : "<details>"} + element("summary", title) + content +
+         Html{"</details>\n"};
 }
 
 Html gallery(const Html& plots) { return plots.text.empty() ? Html{} : element("div", plots, "gallery"); }
 
 Html tile(std::string_view value, std::string_view caption, Mood mood) {
-  return element("div", element("b", value) + element("span", caption), std::array{"tile", "tile good", "tile bad"}[static_cast<std::size_t>(mood)]);
+  return element("div", element("b", value) + element("span", caption),
+                 std::array{"tile", "tile good", "tile bad"}[static_cast<std::size_t>(mood)]);
 }
 
-std::string html_page(std::string_view title, const ReportHeading& heading, const Html& tiles, const Html& answer, const Html& details) {
+std::string html_page(std::string_view title, const ReportHeading& heading, const Html& tiles,
+                      const Html& answer, const Html& details) {
   Names origin;
   for (const auto& [key, value] : heading.provenance) origin.push_back(fmt::format("{}: {}", key, value));
   Html warnings;
   for (const std::string& warning : heading.warnings) warnings += element("li", warning);
-  const Html body = element("h1", title) + element("p", join(origin, " · ")) + element("div", tiles, "tiles") + answer +
-                    section("Warnings", {}, warnings.text.empty() ? Html{} : element("ul", warnings, "warnings")) + details;
+  const Html body =
+      element("h1", title) + element("p", join(origin, " · ")) + element("div", tiles, "tiles") + answer +
+      section("Warnings", {}, warnings.text.empty() ? Html{} : element("ul", warnings, "warnings")) + details;
   // The policy forbids scripts and requests, whatever the text holds.
-  return fmt::format("<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width,initial-scale=1\">\n"
-                     "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-                     "<title>{} · waferfit</title><style>{}</style></head>\n<body>{}</body></html>\n", escaped(title), page_style, body.text);
+  return fmt::format(
+      "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" "
+      "content=\"width=device-width,initial-scale=1\">\n"
+      "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src "
+      "'unsafe-inline'\">\n"
+      "<title>{} · waferfit</title><style>{}</style></head>\n<body>{}</body></html>\n",
+      escaped(title), page_style, body.text);
 }
 
 std::pair<double, std::string_view> si_prefix(double size) {
   constexpr std::array<std::string_view, 11> prefixes{"a", "f", "p", "n", "µ", "m", "", "k", "M", "G", "T"};
-  const double power = size > 0.0 && std::isfinite(size) ? std::clamp(std::floor(std::log10(size) / 3.0), -6.0, 4.0) : 0.0;
+  const double power =
+      size > 0.0 && std::isfinite(size) ? std::clamp(std::floor(std::log10(size) / 3.0), -6.0, 4.0) : 0.0;
   return {std::pow(1e3, power), prefixes[static_cast<std::size_t>(power + 6.0)]};
 }
 

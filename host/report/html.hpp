@@ -29,7 +29,8 @@ Html element(std::string_view name, std::string_view text, std::string_view clas
 /// The first row is the header.
 Html html_table(const std::vector<Names>& rows);
 /// Nothing when there is no content.
-Html section(std::string_view title, std::string_view explanation, const Html& content, std::string_view heading = "h2");
+Html section(std::string_view title, std::string_view explanation, const Html& content,
+             std::string_view heading = "h2");
 Html folded(std::string_view title, const Html& content, bool open);
 /// Plots side by side, wrapping.
 Html gallery(const Html& plots);
@@ -43,7 +44,8 @@ struct ReportHeading {
 };
 
 /// The answer comes first, then the warnings, then the details.
-std::string html_page(std::string_view title, const ReportHeading& heading, const Html& tiles, const Html& answer, const Html& details);
+std::string html_page(std::string_view title, const ReportHeading& heading, const Html& tiles,
+                      const Html& answer, const Html& details);
 
 /// Four digits with an SI prefix, such as "18.2 mV"; "–" for NaN.
 std::string with_unit(double value, std::string_view unit);

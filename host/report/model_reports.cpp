@@ -12,7 +12,9 @@ constexpr int most_outputs_drawn = 24;
 /// For outputs of a table or a deck, whose units only the user knows.
 const std::string own_unit = "as given";
 
-std::string_view parameter_unit(const ModelParameter& parameter) { return parameter.card < 0 ? "" : info(parameter_named(parameter.name)).unit; }
+std::string_view parameter_unit(const ModelParameter& parameter) {
+  return parameter.card < 0 ? "" : info(parameter_named(parameter.name)).unit;
+}
 
 Html parameter_section(const StatisticalModel& model) {
   const Matrix process = covariance_of(model, is_process);
@@ -21,14 +23,19 @@ Html parameter_section(const StatisticalModel& model) {
   if (!across_chip.isZero(0.0)) rows[0].emplace_back("σ across the chip");
   for (Index j = 0; j < process.rows(); ++j) {
     const std::string_view unit = parameter_unit(model.parameters[j]);
-    rows.push_back({model.label(j), with_unit(model.parameters[j].nominal, unit), with_unit(std::sqrt(process(j, j)), unit), with_unit(std::sqrt(across_chip(j, j)), unit)});
+    rows.push_back({model.label(j), with_unit(model.parameters[j].nominal, unit),
+                    with_unit(std::sqrt(process(j, j)), unit),
+                    with_unit(std::sqrt(across_chip(j, j)), unit)});
     rows.back().resize(rows[0].size());
   }
-  return section("Parameters", {}, gallery(html_table(rows) + correlation_matrix("Process correlation", model.labels(), correlation_of(process))));
+  return section("Parameters", {},
+                 gallery(html_table(rows) +
+                         correlation_matrix("Process correlation", model.labels(), correlation_of(process))));
 }
 
 /// The most strongly correlated pairs, with the model's ellipses over the samples.
-Html pair_plots(const std::vector<Axis>& axes, const Vector& means, const Matrix& covariance, const Matrix& samples) {
+Html pair_plots(const std::vector<Axis>& axes, const Vector& means, const Matrix& covariance,
+                const Matrix& samples) {
   const Matrix correlations = correlation_of(covariance);
   std::vector<std::vector<int>> pairs;
   for (int b = 0; b < std::min<Index>(means.size(), most_outputs_drawn); ++b) {
@@ -36,12 +43,16 @@ Html pair_plots(const std::vector<Axis>& axes, const Vector& means, const Matrix
       if (covariance(a, a) * covariance(b, b) > 0.0) pairs.push_back({a, b});
     }
   }
-  std::ranges::stable_sort(pairs, {}, [&](const std::vector<int>& pair) { return -std::abs(correlations(pair[0], pair[1])); });
+  std::ranges::stable_sort(
+      pairs, {}, [&](const std::vector<int>& pair) { return -std::abs(correlations(pair[0], pair[1])); });
   pairs.resize(std::min<std::size_t>(pairs.size(), 8));
   Html plots;
   for (const std::vector<int>& pair : pairs) {
-    Plot plot(fmt::format("{} and {}: ρ = {:.3f}", axes[pair[0]].name, axes[pair[1]].name, correlations(pair[0], pair[1])), axes[pair[0]], axes[pair[1]]);
-    plot.dots(places_of(select_rows(samples.leftCols(std::min<Index>(samples.cols(), 1000)), pair)), series_colour(0), 1.2);
+    Plot plot(fmt::format("{} and {}: ρ = {:.3f}", axes[pair[0]].name, axes[pair[1]].name,
+                          correlations(pair[0], pair[1])),
+              axes[pair[0]], axes[pair[1]]);
+    plot.dots(places_of(select_rows(samples.leftCols(std::min<Index>(samples.cols(), 1000)), pair)),
+              series_colour(0), 1.2);
     add_ellipses(plot, select_rows(means, pair), select_columns(select_rows(covariance, pair), pair));
     plots += plot.render();
   }
@@ -50,21 +61,28 @@ Html pair_plots(const std::vector<Axis>& axes, const Vector& means, const Matrix
 
 Html speed_plot(const StatisticalModel& model, const CornerSpace& space, const std::vector<Corner>& corners) {
   if (std::isnan(space.np_correlation())) return {};
-  Plot plot(fmt::format("Process variation: ρ = {:.3f}", space.np_correlation()), {"NMOS speed", "σ"}, {"PMOS speed", "σ"}, Plot::large);
+  Plot plot(fmt::format("Process variation: ρ = {:.3f}", space.np_correlation()), {"NMOS speed", "σ"},
+            {"PMOS speed", "σ"}, Plot::large);
   StatisticalModel process = model;
   std::erase_if(process.factors, [](const Factor& factor) { return !is_process(factor.scope); });
   std::erase_if(process.patterns, [](const Pattern& pattern) { return !is_process(pattern.scope); });
   constexpr int samples = 1500;
-  const Draws draws(core::Design::philox, 1, samples, static_cast<int>(process.factors.size()), static_cast<int>(process.patterns.size()));
-  plot.dots(places_of(space.speeds(ParameterMap(process).parameters(draws.draw(0, samples)).colwise() - model.nominal())), series_colour(0), 1.2);
+  const Draws draws(core::Design::philox, 1, samples, static_cast<int>(process.factors.size()),
+                    static_cast<int>(process.patterns.size()));
+  plot.dots(places_of(space.speeds(ParameterMap(process).parameters(draws.draw(0, samples)).colwise() -
+                                   model.nominal())),
+            series_colour(0), 1.2);
   const Matrix factors = space.speeds(space.process_factors());
   add_ellipses(plot, Vector::Zero(2), factors * factors.transpose());
   // Corners that lie close together share a label, so that none is written over another.
   std::vector<std::pair<Vector, std::string>> labels;
   for (const Corner& corner : corners) {
     const Vector at = space.speeds(corner.shift);
-    const auto near = std::ranges::find_if(labels, [&](const auto& label) { return std::abs(label.first(0) - at(0)) < 1.6 && std::abs(label.first(1) - at(1)) < 0.4; });
-    const std::string name = corner.name.ends_with("_functional") ? corner.name.substr(0, 2) + "*" : corner.name.substr(0, 8);
+    const auto near = std::ranges::find_if(labels, [&](const auto& label) {
+      return std::abs(label.first(0) - at(0)) < 1.6 && std::abs(label.first(1) - at(1)) < 0.4;
+    });
+    const std::string name =
+        corner.name.ends_with("_functional") ? corner.name.substr(0, 2) + "*" : corner.name.substr(0, 8);
     if (near == labels.end()) {
       labels.emplace_back(at, name);
     } else {
@@ -75,37 +93,54 @@ Html speed_plot(const StatisticalModel& model, const CornerSpace& space, const s
   for (const auto& [at, name] : labels) plot.marker({at(0), at(1)}, name);
   plot.legend(series_colour(0), "samples");
   plot.legend("#111", "corners; * is functional");
-  return section("NMOS against PMOS", "Speed is Idsat, or the outputs that were named, in its own σ.", gallery(plot.render()));
+  return section("NMOS against PMOS", "Speed is Idsat, or the outputs that were named, in its own σ.",
+                 gallery(plot.render()));
 }
 
 }  // namespace
 
-std::string propagation_report(const ReportHeading& heading, const StatisticalModel& model, const Targets& targets, const Vector& means, const Matrix& achieved) {
+std::string propagation_report(const ReportHeading& heading, const StatisticalModel& model,
+                               const Targets& targets, const Vector& means, const Matrix& achieved) {
   const Vector sigmas = standard_deviations(achieved);
   std::vector<Names> rows{{"quantity", "target σ", "achieved σ", "differs by"}};
   if (targets.sigmas_from_samples) rows[0].emplace_back("95 % interval of the target");
   std::vector<Axis> axes;
-  Plot bars("Achieved σ over target σ", {"quantity, in the table's order", "index", Axis::index}, {"ratio", ""});
+  Plot bars("Achieved σ over target σ", {"quantity, in the table's order", "index", Axis::index},
+            {"ratio", ""});
   for (Index i = 0; i < sigmas.size(); ++i) {
     const double ratio = sigmas(i) / targets.sigmas(i);
     const Interval interval = sd_interval(targets.sigmas(i), targets.pairs(i, i));
-    axes.push_back({std::array{"", "1/", "ln "}[static_cast<std::size_t>(targets.transforms[i])] + targets.quantities[i], own_unit});
-    rows.push_back({axes.back().name, with_unit(targets.sigmas(i), ""), with_unit(sigmas(i), ""), fmt::format("{:+.1f} %", 100.0 * (ratio - 1.0)), fmt::format("{:.4g} to {:.4g}", interval.low, interval.high)});
+    axes.push_back(
+        {std::array{"", "1/", "ln "}[static_cast<std::size_t>(targets.transforms[i])] + targets.quantities[i],
+         own_unit});
+    rows.push_back({axes.back().name, with_unit(targets.sigmas(i), ""), with_unit(sigmas(i), ""),
+                    fmt::format("{:+.1f} %", 100.0 * (ratio - 1.0)),
+                    fmt::format("{:.4g} to {:.4g}", interval.low, interval.high)});
     rows.back().resize(rows[0].size());
     const auto at = static_cast<double>(i + 1);
-    bars.cell({at - 0.4, 0.0}, {at + 0.4, ratio}, "#9cc7e4", fmt::format("{}: {:.3f}", targets.quantities[i], ratio));
+    bars.cell({at - 0.4, 0.0}, {at + 0.4, ratio}, "#9cc7e4",
+              fmt::format("{}: {:.3f}", targets.quantities[i], ratio));
   }
   bars.line({{0.5, 1.0}, {static_cast<double>(sigmas.size()) + 0.5, 1.0}}, "#888", true);
   const double worst = (sigmas.cwiseQuotient(targets.sigmas).array() - 1.0).abs().maxCoeff();
-  const Html tiles = tile(std::to_string(model.parameters.size()), "parameters") + tile(std::to_string(model.factors.size()), "independent factors") +
-                     tile(fmt::format("{:.1f} %", 100.0 * worst), "largest miss of a target σ", worst < 0.1 ? Mood::good : Mood::bad);
+  const Html tiles = tile(std::to_string(model.parameters.size()), "parameters") +
+                     tile(std::to_string(model.factors.size()), "independent factors") +
+                     tile(fmt::format("{:.1f} %", 100.0 * worst), "largest miss of a target σ",
+                          worst < 0.1 ? Mood::good : Mood::bad);
   const Vector centre = targets.means.array().isNaN().select(means, targets.means);
-  const Html details = section("Correlations", {}, gallery(correlation_matrix("Target", targets.quantities, targets.correlations) + correlation_matrix("Achieved", targets.quantities, correlation_of(achieved)))) +
-                       section("Pairs", "The most strongly correlated ones. Dots are the samples, where any were given.", pair_plots(axes, centre, achieved, targets.samples.transpose())) + parameter_section(model);
-  return html_page("Backward propagation of variance", heading, tiles, section("Target and achieved σ", {}, gallery(html_table(rows) + bars.render())), details);
+  const Html details =
+      section("Correlations", {},
+              gallery(correlation_matrix("Target", targets.quantities, targets.correlations) +
+                      correlation_matrix("Achieved", targets.quantities, correlation_of(achieved)))) +
+      section("Pairs", "The most strongly correlated ones. Dots are the samples, where any were given.",
+              pair_plots(axes, centre, achieved, targets.samples.transpose())) +
+      parameter_section(model);
+  return html_page("Backward propagation of variance", heading, tiles,
+                   section("Target and achieved σ", {}, gallery(html_table(rows) + bars.render())), details);
 }
 
-std::string simulation_report(const ReportHeading& heading, const StatisticalModel& model, const SimulationView& view, const Tally& tally, const CornerSpace* corners) {
+std::string simulation_report(const ReportHeading& heading, const StatisticalModel& model,
+                              const SimulationView& view, const Tally& tally, const CornerSpace* corners) {
   const int count = static_cast<int>(view.outputs.size());
   std::vector<Names> rows{{"quantity", "mean", "σ", "0.135 %", "median", "99.865 %", "skewness"}};
   std::vector<Axis> axes;
@@ -118,25 +153,45 @@ std::string simulation_report(const ReportHeading& heading, const StatisticalMod
     means(i) = tally.mean(i);
     sigmas(i) = tally.sd(i);
     for (int j = 0; j < count; ++j) correlations(i, j) = tally.correlation(i, j);
-    rows.push_back({view.outputs[i], shown(means(i)), shown(sigmas(i)), shown(tally.quantile(i, 0.00135)), shown(tally.quantile(i, 0.5)), shown(tally.quantile(i, 0.99865)),
+    rows.push_back({view.outputs[i], shown(means(i)), shown(sigmas(i)), shown(tally.quantile(i, 0.00135)),
+                    shown(tally.quantile(i, 0.5)), shown(tally.quantile(i, 0.99865)),
                     with_unit(std::round(100.0 * tally.skewness(i)) / 100.0 + 0.0, "")});
     axes.push_back({view.outputs[i], view.units[i].empty() ? own_unit : view.units[i]});
     const auto check = std::ranges::find(view.checks, i, &PointCheck::output);
-    const std::span<const double> measured = check == view.checks.end() ? std::span<const double>{} : check->measured;
-    if (i < most_outputs_drawn) plots += histogram_plot(view.outputs[i], axes[i], tally, i, measured) + quantile_plot(view.outputs[i], axes[i], tally, i, measured);
+    const std::span<const double> measured =
+        check == view.checks.end() ? std::span<const double>{} : check->measured;
+    if (i < most_outputs_drawn)
+      plots += histogram_plot(view.outputs[i], axes[i], tally, i, measured) +
+               quantile_plot(view.outputs[i], axes[i], tally, i, measured);
   }
   const auto samples = static_cast<double>(tally.samples);
-  const bool limited = std::ranges::any_of(tally.axes(), [](const core::OutputAxis& axis) { return std::isfinite(axis.lower_limit) || std::isfinite(axis.upper_limit); });
-  const Html tiles = tile(fmt::format("{}", fmt::group_digits(tally.samples)), "samples") + (limited ? tile(fmt::format("{:.4f} %", 100.0 * tally.passed() / samples), "yield") : Html{}) +
-                     (view.checks.empty() ? Html{} : verdict_tile(view.checks));
+  const bool limited = std::ranges::any_of(tally.axes(), [](const core::OutputAxis& axis) {
+    return std::isfinite(axis.lower_limit) || std::isfinite(axis.upper_limit);
+  });
+  const Html tiles =
+      tile(fmt::format("{}", fmt::group_digits(tally.samples)), "samples") +
+      (limited ? tile(fmt::format("{:.4f} %", 100.0 * tally.passed() / samples), "yield") : Html{}) +
+      (view.checks.empty() ? Html{} : verdict_tile(view.checks));
   const Matrix covariance = scale_both_sides(correlations.array().isNaN().select(0.0, correlations), sigmas);
-  const Html details = section("Distributions", count > most_outputs_drawn ? fmt::format("The first {} outputs.", most_outputs_drawn) : "", gallery(plots)) +
-                       section("Correlations", {}, tally.layout().pairs ? correlation_matrix("Outputs", view.outputs, correlations) + pair_plots(axes, means, covariance, view.first_samples) : Html{}) +
-                       (corners != nullptr ? speed_plot(model, *corners, corners->fixed()) : Html{}) + parameter_section(model);
-  return html_page("Monte Carlo", heading, tiles, section("Statistics", {}, html_table(rows)) + section("Against the measurements", {}, check_table(view.checks)), details);
+  const Html details =
+      section("Distributions",
+              count > most_outputs_drawn ? fmt::format("The first {} outputs.", most_outputs_drawn) : "",
+              gallery(plots)) +
+      section("Correlations", {},
+              tally.layout().pairs ? correlation_matrix("Outputs", view.outputs, correlations) +
+                                         pair_plots(axes, means, covariance, view.first_samples)
+                                   : Html{}) +
+      (corners != nullptr ? speed_plot(model, *corners, corners->fixed()) : Html{}) +
+      parameter_section(model);
+  return html_page("Monte Carlo", heading, tiles,
+                   section("Statistics", {}, html_table(rows)) +
+                       section("Against the measurements", {}, check_table(view.checks)),
+                   details);
 }
 
-std::string corner_report(const ReportHeading& heading, const StatisticalModel& model, const CornerSpace& space, const std::vector<Corner>& corners, const Names& names, const Matrix& outputs) {
+std::string corner_report(const ReportHeading& heading, const StatisticalModel& model,
+                          const CornerSpace& space, const std::vector<Corner>& corners, const Names& names,
+                          const Matrix& outputs) {
   const Names units = output_units(model);
   std::vector<Names> results{{"output"}};
   for (const Corner& corner : corners) results[0].push_back(corner.name);
@@ -150,15 +205,23 @@ std::string corner_report(const ReportHeading& heading, const StatisticalModel& 
   Plot speeds("Speed at each corner", {"corner, in the table's order", "index", Axis::index}, {"speed", "σ"});
   for (std::size_t k = 0; k < corners.size(); ++k) {
     const Vector values = space.values(corners[k]);
-    for (Index j = 0; j < values.size(); ++j) parameters[j + 1].push_back(with_unit(values(j), parameter_unit(model.parameters[j])));
+    for (Index j = 0; j < values.size(); ++j)
+      parameters[j + 1].push_back(with_unit(values(j), parameter_unit(model.parameters[j])));
     const double speed = space.speeds(corners[k].shift).sum();
     const auto at = static_cast<double>(k + 1);
-    speeds.cell({at - 0.4, 0.0}, {at + 0.4, speed}, "#9cc7e4", fmt::format("{}: {:.2f} σ", corners[k].name, speed));
+    speeds.cell({at - 0.4, 0.0}, {at + 0.4, speed}, "#9cc7e4",
+                fmt::format("{}: {:.2f} σ", corners[k].name, speed));
   }
   const bool both = !std::isnan(space.np_correlation());
-  const Html tiles = tile(std::to_string(corners.size()), "corners") + (both ? tile(fmt::format("{:.3f}", space.np_correlation()), "correlation of NMOS and PMOS speed") : Html{});
+  const Html tiles =
+      tile(std::to_string(corners.size()), "corners") +
+      (both ? tile(fmt::format("{:.3f}", space.np_correlation()), "correlation of NMOS and PMOS speed")
+            : Html{});
   return html_page("Corners", heading, tiles, section("Outputs at each corner", {}, html_table(results)),
-                   (both ? speed_plot(model, space, corners) : section("Speed", "The model has one polarity.", gallery(speeds.render()))) + section("Parameters at each corner", {}, html_table(parameters)) + parameter_section(model));
+                   (both ? speed_plot(model, space, corners)
+                         : section("Speed", "The model has one polarity.", gallery(speeds.render()))) +
+                       section("Parameters at each corner", {}, html_table(parameters)) +
+                       parameter_section(model));
 }
 
 }  // namespace waferfit

@@ -56,6 +56,7 @@ struct MapCell {
 };
 
 /// One rectangle a place, as wide as the spacing of the places.
-Plot map_plot(std::string title, const Axis& x, const Axis& y, const std::vector<MapCell>& cells, const ColourScale& scale, std::string_view unit, Plot::Size size = Plot::small);
+Plot map_plot(std::string title, const Axis& x, const Axis& y, const std::vector<MapCell>& cells,
+              const ColourScale& scale, std::string_view unit, Plot::Size size = Plot::small);
 
 }  // namespace waferfit

@@ -11,11 +11,13 @@
 namespace waferfit {
 
 /// `tally` is null when Monte Carlo did not run.
-std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards, const std::vector<Parameter>& free,
-                         const std::vector<PointCheck>& checks, const Tally* tally);
+std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards,
+                         const std::vector<Parameter>& free, const std::vector<PointCheck>& checks,
+                         const Tally* tally);
 
 /// `achieved` is the model's covariance of the targets.
-std::string propagation_report(const ReportHeading& heading, const StatisticalModel& model, const Targets& targets, const Vector& means, const Matrix& achieved);
+std::string propagation_report(const ReportHeading& heading, const StatisticalModel& model,
+                               const Targets& targets, const Vector& means, const Matrix& achieved);
 
 struct SimulationView {
   Names outputs;
@@ -25,9 +27,12 @@ struct SimulationView {
 };
 
 /// `corners` are those of a model that has both NMOS and PMOS speeds, and else null.
-std::string simulation_report(const ReportHeading& heading, const StatisticalModel& model, const SimulationView& view, const Tally& tally, const CornerSpace* corners);
+std::string simulation_report(const ReportHeading& heading, const StatisticalModel& model,
+                              const SimulationView& view, const Tally& tally, const CornerSpace* corners);
 
 /// `outputs` has a column for each corner.
-std::string corner_report(const ReportHeading& heading, const StatisticalModel& model, const CornerSpace& space, const std::vector<Corner>& corners, const Names& names, const Matrix& outputs);
+std::string corner_report(const ReportHeading& heading, const StatisticalModel& model,
+                          const CornerSpace& space, const std::vector<Corner>& corners, const Names& names,
+                          const Matrix& outputs);
 
 }  // namespace waferfit

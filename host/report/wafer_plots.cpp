@@ -11,14 +11,17 @@ namespace {
 const Axis die_x_axis{"die x", "index", Axis::index};
 const Axis die_y_axis{"die y", "index", Axis::index};
 
-Html die_map(const std::string& title, const Population& population, const std::vector<int>& dies, const Vector& values, const ColourScale& scale, std::string_view unit) {
+Html die_map(const std::string& title, const Population& population, const std::vector<int>& dies,
+             const Vector& values, const ColourScale& scale, std::string_view unit) {
   std::vector<MapCell> cells;
   cells.reserve(dies.size());
-  for (const int d : dies) cells.push_back({{population.dies[d].x.value, population.dies[d].y.value}, values(d)});
+  for (const int d : dies)
+    cells.push_back({{population.dies[d].x.value, population.dies[d].y.value}, values(d)});
   return map_plot(title, die_x_axis, die_y_axis, cells, scale, unit).render();
 }
 
-Html parameter_maps(const CardResult& card, const std::vector<int>& dies, Parameter parameter, Index j, bool all_methods) {
+Html parameter_maps(const CardResult& card, const std::vector<int>& dies, Parameter parameter, Index j,
+                    bool all_methods) {
   const DieMethod* golden = card.analysis.method("golden");
   const ColourScale scale = ColourScale::spanning(to_std(golden->values.col(j)));
   Html values;
@@ -27,15 +30,22 @@ Html parameter_maps(const CardResult& card, const std::vector<int>& dies, Parame
   for (const std::string_view name : {"golden", "bpv", "sbpv", "sbpv-auto"}) {
     const DieMethod* method = card.analysis.method(name);
     if (method == nullptr || (name == "sbpv-auto" && !all_methods)) continue;
-    values += die_map(fmt::format("{}, {}", name_of(parameter), name), card.population, dies, method->values.col(j), scale, info(parameter).unit);
+    values += die_map(fmt::format("{}, {}", name_of(parameter), name), card.population, dies,
+                      method->values.col(j), scale, info(parameter).unit);
     if (name != "sbpv" && (name != "bpv" || !all_methods)) continue;
-    const Vector& difference = differences.emplace_back(name, method->values.col(j) - golden->values.col(j)).second;
+    const Vector& difference =
+        differences.emplace_back(name, method->values.col(j) - golden->values.col(j)).second;
     all_differences.insert(all_differences.end(), difference.begin(), difference.end());
   }
   values += colour_bar(parameter_axis(parameter), scale);
   const ColourScale around_zero = ColourScale::spanning(all_differences, true);
-  for (const auto& [name, difference] : differences) values += die_map(name + " − golden", card.population, dies, difference, around_zero, info(parameter).unit);
-  return element("div", values + (differences.empty() ? Html{} : colour_bar(parameter_axis(parameter, "Δ "), around_zero)), "gallery maps");
+  for (const auto& [name, difference] : differences)
+    values +=
+        die_map(name + " − golden", card.population, dies, difference, around_zero, info(parameter).unit);
+  return element(
+      "div",
+      values + (differences.empty() ? Html{} : colour_bar(parameter_axis(parameter, "Δ "), around_zero)),
+      "gallery maps");
 }
 
 }  // namespace
@@ -56,9 +66,20 @@ Html wafer_maps(const CardResult& card, const std::vector<Parameter>& free, std:
     Html rows;
     for (Index j = 0; j < std::ssize(free); ++j) rows += parameter_maps(card, dies, free[j], j, all_methods);
     const Die& first = card.population.dies[dies[0]];
-    maps += wafers.size() == 1 ? rows : folded(fmt::format("{}Wafer {}", first.lot.empty() ? "" : "Lot " + first.lot + " · ", first.wafer), rows, maps.text.empty());
+    maps += wafers.size() == 1
+                ? rows
+                : folded(fmt::format("{}Wafer {}", first.lot.empty() ? "" : "Lot " + first.lot + " · ",
+                                     first.wafer),
+                         rows, maps.text.empty());
   }
-  return left_out == 0 ? maps : maps + element("p", fmt::format("The maps of {} are left out, to keep this file small. dies.csv has their values.", counted(left_out, "wafer")));
+  return left_out == 0
+             ? maps
+             : maps +
+                   element(
+                       "p",
+                       fmt::format(
+                           "The maps of {} are left out, to keep this file small. dies.csv has their values.",
+                           counted(left_out, "wafer")));
 }
 
 Html in_die_maps(const CardResult& card, const std::vector<Parameter>& free) {
@@ -73,13 +94,15 @@ Html in_die_maps(const CardResult& card, const std::vector<Parameter>& free) {
   }
   const DieMethod* golden = card.analysis.method("golden");
   if (golden == nullptr || sites.keys().size() < 2 || sites.keys().size() > 3000) return {};
-  const Matrix means = group_means(site_of, population.golden_matrix() - select_rows(golden->values, die_of), Vector::Ones(std::ssize(site_of)));
+  const Matrix means = group_means(site_of, population.golden_matrix() - select_rows(golden->values, die_of),
+                                   Vector::Ones(std::ssize(site_of)));
   Html maps;
   for (Index j = 0; j < means.cols(); ++j) {
     std::vector<MapCell> cells;
     for (Index site = 0; site < means.rows(); ++site) cells.push_back({sites.keys()[site], means(site, j)});
     const ColourScale scale = ColourScale::spanning(to_std(means.col(j)), true);
-    const Plot map = map_plot(std::string(name_of(free[j])), {"site x", "index", Axis::index}, {"site y", "index", Axis::index}, cells, scale, info(free[j]).unit);
+    const Plot map = map_plot(std::string(name_of(free[j])), {"site x", "index", Axis::index},
+                              {"site y", "index", Axis::index}, cells, scale, info(free[j]).unit);
     maps += gallery(map.render() + colour_bar(parameter_axis(free[j], "Δ "), scale));
   }
   return gallery(maps);
@@ -99,16 +122,22 @@ Html rejection_map(const Population& population) {
     cells.push_back({place, 100.0 * count.first / count.second});
     scale.range.high = std::max(scale.range.high, cells.back().value);
   }
-  const std::size_t rejected = std::accumulate(population.statuses.begin() + 1, population.statuses.end(), std::size_t{0});
-  return gallery(map_plot(fmt::format("{} rejected", fmt::group_digits(rejected)), die_x_axis, die_y_axis, cells, scale, "%").render() + colour_bar({"rejected", "%"}, scale));
+  const std::size_t rejected =
+      std::accumulate(population.statuses.begin() + 1, population.statuses.end(), std::size_t{0});
+  return gallery(map_plot(fmt::format("{} rejected", fmt::group_digits(rejected)), die_x_axis, die_y_axis,
+                          cells, scale, "%")
+                     .render() +
+                 colour_bar({"rejected", "%"}, scale));
 }
 
 Html agreement_plots(const CardResult& card, const std::vector<Parameter>& free) {
   const DieMethod* golden = card.analysis.method("golden");
-  if (golden == nullptr || card.analysis.method("bpv") == nullptr || card.population.dies.size() < 3) return {};
+  if (golden == nullptr || card.analysis.method("bpv") == nullptr || card.population.dies.size() < 3)
+    return {};
   Html plots;
   for (Index j = 0; j < std::ssize(free); ++j) {
-    Plot plot(std::string(name_of(free[j])), parameter_axis(free[j], "golden "), parameter_axis(free[j], "propagated "));
+    Plot plot(std::string(name_of(free[j])), parameter_axis(free[j], "golden "),
+              parameter_axis(free[j], "propagated "));
     const std::vector<double> reference = finite_only(to_std(golden->values.col(j)));
     const auto [low, high] = std::ranges::minmax(reference);
     plot.line({{low, low}, {high, high}}, "#888", true);
@@ -116,10 +145,12 @@ Html agreement_plots(const CardResult& card, const std::vector<Parameter>& free)
     for (const char* name : {"sbpv", "sbpv-auto", "bpv", "bpv2"}) {
       const DieMethod& method = *card.analysis.method(name);
       Places points;
-      for (Index d = 0; d < method.values.rows(); d += 1 + method.values.rows() / 1200) points.push_back({golden->values(d, j), method.values(d, j)});
+      for (Index d = 0; d < method.values.rows(); d += 1 + method.values.rows() / 1200)
+        points.push_back({golden->values(d, j), method.values(d, j)});
       plot.dots(points, series_colour(3 - index), points.size() > 300 ? 1.2 : 2.2);
       const double rho = compare_methods(method, *golden, j).correlation;
-      plot.legend(series_colour(3 - index++), std::isnan(rho) ? fmt::format("{}: flat", name) : fmt::format("{}: ρ = {:.4f}", name, rho));
+      plot.legend(series_colour(3 - index++),
+                  std::isnan(rho) ? fmt::format("{}: flat", name) : fmt::format("{}: ρ = {:.4f}", name, rho));
     }
     plots += plot.render();
   }

@@ -9,7 +9,8 @@
 namespace waferfit {
 namespace {
 
-/// Dies drawn in all maps together, at about 75 bytes each; and the size at which further cards are only listed.
+/// Dies drawn in all maps together, at about 75 bytes each; and the size at which further cards are only
+/// listed.
 constexpr std::size_t map_budget = 30'000;
 constexpr std::size_t detail_bytes = 4'000'000;
 
@@ -22,12 +23,19 @@ Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<Point
   }
   Names reasons;
   for (int k = 1; k < fit_status_count; ++k) {
-    if (statuses[k] > 0) reasons.push_back(fmt::format("{} {}", statuses[k], name_of(static_cast<FitStatus>(k))));
+    if (statuses[k] > 0)
+      reasons.push_back(fmt::format("{} {}", statuses[k], name_of(static_cast<FitStatus>(k))));
   }
   const std::size_t rejected = std::accumulate(statuses.begin() + 1, statuses.end(), std::size_t{0});
-  return tile(fmt::format("{}", fmt::group_digits(statuses[0])), statuses[0] == 1 ? "device fitted" : "devices fitted") +
-         tile(fmt::format("{}", fmt::group_digits(rejected)), reasons.empty() ? "rejected" : "rejected: " + join(reasons), rejected > statuses[0] ? Mood::bad : Mood::plain) +
-         (errors.empty() ? Html{} : tile(fmt::format("{:.2f} %", 100.0 * median(std::move(errors))), "median rms fit error")) + verdict_tile(checks);
+  return tile(fmt::format("{}", fmt::group_digits(statuses[0])),
+              statuses[0] == 1 ? "device fitted" : "devices fitted") +
+         tile(fmt::format("{}", fmt::group_digits(rejected)),
+              reasons.empty() ? "rejected" : "rejected: " + join(reasons),
+              rejected > statuses[0] ? Mood::bad : Mood::plain) +
+         (errors.empty()
+              ? Html{}
+              : tile(fmt::format("{:.2f} %", 100.0 * median(std::move(errors))), "median rms fit error")) +
+         verdict_tile(checks);
 }
 
 Html sigma_table(const CardResult& card, const std::vector<Parameter>& free) {
@@ -35,14 +43,19 @@ Html sigma_table(const CardResult& card, const std::vector<Parameter>& free) {
   std::vector<Names> rows{{card.card().name, "mean"}};
   for (const Component& component : hierarchy.components) {
     const bool residual = component.level == "residual";
-    rows[0].push_back("σ " + (!residual ? join(words(component.level, "_"), " ") : (hierarchy.residual_scope == Scope::device ? "device" : "die and device")));
+    rows[0].push_back(
+        "σ " + (!residual ? join(words(component.level, "_"), " ")
+                          : (hierarchy.residual_scope == Scope::device ? "device" : "die and device")));
   }
   if (hierarchy.components.size() > 1) rows[0].emplace_back("σ total");
   for (Index j = 0; j < hierarchy.mean.size(); ++j) {
     const auto sigma = [&](double variance) {
-      return fmt::format("{} ({:.1f} %)", with_unit(std::stod(fmt::format("{:.3g}", std::sqrt(variance))), info(free[j]).unit), 100.0 * std::sqrt(variance) / std::abs(hierarchy.mean(j)));
+      return fmt::format("{} ({:.1f} %)",
+                         with_unit(std::stod(fmt::format("{:.3g}", std::sqrt(variance))), info(free[j]).unit),
+                         100.0 * std::sqrt(variance) / std::abs(hierarchy.mean(j)));
     };
-    Names& row = rows.emplace_back(Names{std::string(name_of(free[j])), with_unit(hierarchy.mean(j), info(free[j]).unit)});
+    Names& row = rows.emplace_back(
+        Names{std::string(name_of(free[j])), with_unit(hierarchy.mean(j), info(free[j]).unit)});
     double total = 0.0;
     for (const Component& component : hierarchy.components) {
       row.push_back(sigma(component.covariance(j, j)));
@@ -58,30 +71,50 @@ Html card_table(const std::vector<CardResult>& cards, const std::vector<Paramete
   append(rows[0], names_of(free));
   for (const CardResult& result : cards) {
     const Card& card = result.card();
-    Names& row = rows.emplace_back(Names{card.name, with_unit(card.w, "m"), with_unit(card.l, "m"), fmt::format("{}", fmt::group_digits(result.population.members.size())),
-                                         with_unit(std::round(1e4 * result.setup.nominal.fit.rms) / 100.0, "%")});
+    Names& row =
+        rows.emplace_back(Names{card.name, with_unit(card.w, "m"), with_unit(card.l, "m"),
+                                fmt::format("{}", fmt::group_digits(result.population.members.size())),
+                                with_unit(std::round(1e4 * result.setup.nominal.fit.rms) / 100.0, "%")});
     for (const Parameter p : free) row.push_back(with_unit(card[p], info(p).unit));
   }
   return html_table(rows);
 }
 
-Html card_details(const CardResult& card, const std::vector<Parameter>& free, const std::vector<PointCheck>& all_checks, const Tally* tally, std::size_t& budget, std::string_view level) {
+Html card_details(const CardResult& card, const std::vector<Parameter>& free,
+                  const std::vector<PointCheck>& all_checks, const Tally* tally, std::size_t& budget,
+                  std::string_view level) {
   std::vector<PointCheck> checks;
-  std::ranges::copy_if(all_checks, std::back_inserter(checks), [&](const PointCheck& check) { return check.card == card.card().name; });
+  std::ranges::copy_if(all_checks, std::back_inserter(checks),
+                       [&](const PointCheck& check) { return check.card == card.card().name; });
   const Names& terms = card.analysis.hierarchy.wafer_pattern.terms.names;
-  const std::string pattern = terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "." : "No pattern stands out from the noise.";
-  return section("Measured and fitted currents", "Dots are the typical device, and lines the nominal card.", current_plots(card.setup.nominal), level) +
-         section("Wafer maps", "Die values by each method, on shared scales; hover for a value. " + pattern, wafer_maps(card, free, budget), level) +
-         section("Within the die", "Each site's mean deviation from its die.", in_die_maps(card, free), level) +
-         section("Rejected devices", "The share at each die position. devices.csv gives each one's reason.", rejection_map(card.population), level) +
-         section("Propagation against golden", "Golden is the mean of a die's per-device fits; the other methods use only the currents at a few points.", agreement_plots(card, free), level) +
-         section("Monte Carlo against the measurements", {}, tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally), level) +
-         section("Sensitivity", "The relative change of the current for a relative change of each parameter. Rings mark the propagation points.", sensitivity_plots(card.setup, free), level);
+  const std::string pattern =
+      terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "."
+                       : "No pattern stands out from the noise.";
+  return section("Measured and fitted currents", "Dots are the typical device, and lines the nominal card.",
+                 current_plots(card.setup.nominal), level) +
+         section("Wafer maps", "Die values by each method, on shared scales; hover for a value. " + pattern,
+                 wafer_maps(card, free, budget), level) +
+         section("Within the die", "Each site's mean deviation from its die.", in_die_maps(card, free),
+                 level) +
+         section("Rejected devices", "The share at each die position. devices.csv gives each one's reason.",
+                 rejection_map(card.population), level) +
+         section("Propagation against golden",
+                 "Golden is the mean of a die's per-device fits; the other methods use only the currents at "
+                 "a few points.",
+                 agreement_plots(card, free), level) +
+         section("Monte Carlo against the measurements", {},
+                 tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally), level) +
+         section("Sensitivity",
+                 "The relative change of the current for a relative change of each parameter. Rings mark the "
+                 "propagation points.",
+                 sensitivity_plots(card.setup, free), level);
 }
 
 }  // namespace
 
-std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards, const std::vector<Parameter>& free, const std::vector<PointCheck>& checks, const Tally* tally) {
+std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards,
+                         const std::vector<Parameter>& free, const std::vector<PointCheck>& checks,
+                         const Tally* tally) {
   Html sigmas;
   Html details = section("Nominal cards", {}, card_table(cards, free));
   Html by_card;
@@ -92,14 +125,23 @@ std::string wafer_report(const ReportHeading& heading, const std::vector<CardRes
     if (cards.size() == 1) {
       details += card_details(card, free, checks, tally, budget, "h2");
     } else if (by_card.text.size() < detail_bytes) {
-      by_card += folded(card.card().name, card_details(card, free, checks, tally, budget, "h3"), by_card.text.empty());
+      by_card += folded(card.card().name, card_details(card, free, checks, tally, budget, "h3"),
+                        by_card.text.empty());
     } else {
       ++left_out;
     }
   }
-  if (left_out > 0) by_card += element("p", fmt::format("The plots of {} are left out, to keep this file small.", counted(left_out, "more card")));
-  details += section("Mismatch against area", "Pelgrom's law, for one device; a pair's difference has √2 more.", pelgrom_plots(fit_pelgrom(cards, free))) + section("Each card", {}, by_card);
-  return html_page("Statistical model", heading, summary_tiles(cards, checks), section("Variation by level", "Fit noise has been taken out. variance.csv has the intervals.", sigmas), details);
+  if (left_out > 0)
+    by_card += element("p", fmt::format("The plots of {} are left out, to keep this file small.",
+                                        counted(left_out, "more card")));
+  details +=
+      section("Mismatch against area", "Pelgrom's law, for one device; a pair's difference has √2 more.",
+              pelgrom_plots(fit_pelgrom(cards, free))) +
+      section("Each card", {}, by_card);
+  return html_page(
+      "Statistical model", heading, summary_tiles(cards, checks),
+      section("Variation by level", "Fit noise has been taken out. variance.csv has the intervals.", sigmas),
+      details);
 }
 
 }  // namespace waferfit

@@ -7,15 +7,18 @@ namespace waferfit {
 namespace {
 
 /// The labels that an effect moves: one parameter of every card, unless the user names others.
-Names moved_by(const StatisticalModel& model, const Names& named, std::string_view ekv_parameter, std::string_view flag) {
+Names moved_by(const StatisticalModel& model, const Names& named, std::string_view ekv_parameter,
+               std::string_view flag) {
   if (!named.empty()) return named;
-  if (model.cards.empty()) fail<UsageError>("the model is not EKV, so name the parameters that this effect moves with {}", flag);
+  if (model.cards.empty())
+    fail<UsageError>("the model is not EKV, so name the parameters that this effect moves with {}", flag);
   Names labels;
   for (const Card& card : model.cards) labels.push_back(fmt::format("{}.{}", card.name, ekv_parameter));
   return labels;
 }
 
-void add_shared_effect(StatisticalModel& model, const std::string& effect, const Names& labels, double sigma) {
+void add_shared_effect(StatisticalModel& model, const std::string& effect, const Names& labels,
+                       double sigma) {
   Factor factor{effect, Scope::layout, {}, 0.0, effect};
   for (const std::string& label : labels) model.ensure_parameter(label);
   factor.loadings = Vector::Zero(std::ssize(model.parameters));
@@ -33,13 +36,17 @@ double usual_area(const StatisticalModel& model, int card) {
 }
 
 /// `size` is σ at the card's usual area, or with `pelgrom` σ·sqrt(area).
-void add_own_effect(StatisticalModel& model, const std::string& effect, const Names& labels, double size, bool pelgrom) {
+void add_own_effect(StatisticalModel& model, const std::string& effect, const Names& labels, double size,
+                    bool pelgrom) {
   constexpr double square_micron = 1e-12;
   for (const std::string& label : labels) {
     const int j = model.ensure_parameter(label);
     const double usual = usual_area(model, model.parameters[j].card);
     const double area = pelgrom && usual == 0.0 ? square_micron : usual;
-    model.factors.push_back({effect + "_" + label, Scope::device, (pelgrom ? size / std::sqrt(area) : size) * Vector::Unit(std::ssize(model.parameters), j), area, effect});
+    model.factors.push_back(
+        {effect + "_" + label, Scope::device,
+         (pelgrom ? size / std::sqrt(area) : size) * Vector::Unit(std::ssize(model.parameters), j), area,
+         effect});
   }
 }
 
@@ -54,15 +61,24 @@ void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Noti
     return size > 0.0;
   };
   const auto lengths = [&] { return moved_by(model, sizes.length_parameters, "DL", "--length-parameters"); };
-  if (sizes.vt_matching > 0.0 && std::ranges::any_of(model.factors, [](const Factor& f) { return f.scope == Scope::device && f.effect.empty(); })) {
+  if (sizes.vt_matching > 0.0 && std::ranges::any_of(model.factors, [](const Factor& f) {
+        return f.scope == Scope::device && f.effect.empty();
+      })) {
     notify(notices, "the model has measured mismatch already; Vt matching comes on top of it");
   }
-  if (wanted("vt_matching", sizes.vt_matching)) add_own_effect(model, "vt_matching", moved_by(model, sizes.threshold_parameters, "VTO", "--vt-parameters"), sizes.vt_matching, true);
-  if (wanted("width", sizes.width)) add_own_effect(model, "width", moved_by(model, sizes.width_parameters, "DW", "--width-parameters"), sizes.width, false);
-  for (const auto& [effect, sigma] : {std::pair("orientation", sizes.orientation), {"distance", sizes.distance}, {"pitch", sizes.pitch}}) {
+  if (wanted("vt_matching", sizes.vt_matching))
+    add_own_effect(model, "vt_matching",
+                   moved_by(model, sizes.threshold_parameters, "VTO", "--vt-parameters"), sizes.vt_matching,
+                   true);
+  if (wanted("width", sizes.width))
+    add_own_effect(model, "width", moved_by(model, sizes.width_parameters, "DW", "--width-parameters"),
+                   sizes.width, false);
+  for (const auto& [effect, sigma] :
+       {std::pair("orientation", sizes.orientation), {"distance", sizes.distance}, {"pitch", sizes.pitch}}) {
     if (wanted(effect, sigma)) add_shared_effect(model, effect, lengths(), sigma);
   }
-  if (wanted("remainder", sizes.remainder)) add_own_effect(model, "remainder", lengths(), sizes.remainder, false);
+  if (wanted("remainder", sizes.remainder))
+    add_own_effect(model, "remainder", lengths(), sizes.remainder, false);
 }
 
 Names effects_of(const StatisticalModel& model) {
@@ -82,12 +98,16 @@ Names apply_switches(StatisticalModel& model, const std::map<std::string, std::s
   const Names settings = words("on off correlated uncorrelated reference");
   Names references;
   for (const auto& [effect, setting] : switches) {
-    if (index_of(effects, effect) < 0) fail("--effect: the model has no '{}' (it has: {}); 'waferfit acv' adds effects{}", excerpt(effect), join(effects), suggestion(effect, effects));
-    if (index_of(settings, setting) < 0) fail<UsageError>("--effect: '{}' is not one of {}", excerpt(setting), join(settings));
+    if (index_of(effects, effect) < 0)
+      fail("--effect: the model has no '{}' (it has: {}); 'waferfit acv' adds effects{}", excerpt(effect),
+           join(effects), suggestion(effect, effects));
+    if (index_of(settings, setting) < 0)
+      fail<UsageError>("--effect: '{}' is not one of {}", excerpt(setting), join(settings));
     if (same_letters(setting, "off")) drop_effects(model, {effect});
     if (same_letters(setting, "reference")) references.push_back(effect);
     for (Factor& factor : model.factors) {
-      if (same_letters(factor.effect, effect) && lower(setting).ends_with("correlated")) factor.scope = same_letters(setting, "correlated") ? Scope::layout : Scope::device;
+      if (same_letters(factor.effect, effect) && lower(setting).ends_with("correlated"))
+        factor.scope = same_letters(setting, "correlated") ? Scope::layout : Scope::device;
     }
   }
   return references;
@@ -98,19 +118,27 @@ std::vector<Instance> read_instances(const Table& table, const StatisticalModel&
   append(known, effects_of(model));
   append(known, words("orientation distance pitch"));
   for (const std::string& name : table.names()) {
-    if (!name.empty() && index_of(known, name) < 0) fail("{}: unknown column '{}' (known: {}){}", table.path().string(), excerpt(name), join(known), suggestion(name, known));
+    if (!name.empty() && index_of(known, name) < 0)
+      fail("{}: unknown column '{}' (known: {}){}", table.path().string(), excerpt(name), join(known),
+           suggestion(name, known));
   }
   std::vector<Instance> instances;
   for (const std::string& name : table.unique_texts(table.column("name"))) {
     const std::size_t row = instances.size();
-    Instance& one = instances.emplace_back(Instance{name, model.cards.empty() ? -1 : card_in_row(table, row, table.find("card"), model.card_names())});
-    one.w = table.number_or(row, table.find("w"), one.card < 0 ? 0.0 : model.cards[one.card].w, Dimension::length);
-    one.l = table.number_or(row, table.find("l"), one.card < 0 ? 0.0 : model.cards[one.card].l, Dimension::length);
+    Instance& one = instances.emplace_back(Instance{
+        name, model.cards.empty() ? -1 : card_in_row(table, row, table.find("card"), model.card_names())});
+    one.w = table.number_or(row, table.find("w"), one.card < 0 ? 0.0 : model.cards[one.card].w,
+                            Dimension::length);
+    one.l = table.number_or(row, table.find("l"), one.card < 0 ? 0.0 : model.cards[one.card].l,
+                            Dimension::length);
     one.m = table.number_or(row, table.find("m"), 1.0);
     one.sign = table.number_or(row, table.find("sign"), 1.0);
     const double copies = table.number_or(row, table.find("count"), 1.0);
-    if (one.m <= 0.0 || copies < 1.0 || copies > 1e4 || copies != std::floor(copies) || std::abs(one.sign) != 1.0) table.fail_row(row, "m must be above 0, count a whole number from 1 to 10000, and sign 1 or -1");
-    if (one.w < 0.0 || one.l < 0.0 || one.l > 2e-3 || (one.card >= 0 && one.area() == 0.0)) table.fail_row(row, "w and l must be sizes in metres, such as 120n");
+    if (one.m <= 0.0 || copies < 1.0 || copies > 1e4 || copies != std::floor(copies) ||
+        std::abs(one.sign) != 1.0)
+      table.fail_row(row, "m must be above 0, count a whole number from 1 to 10000, and sign 1 or -1");
+    if (one.w < 0.0 || one.l < 0.0 || one.l > 2e-3 || (one.card >= 0 && one.area() == 0.0))
+      table.fail_row(row, "w and l must be sizes in metres, such as 120n");
     if (one.card >= 0) check_size(model.cards[one.card], one.w, one.l);
     one.copies = static_cast<int>(copies);
     for (const std::string& effect : effects_of(model)) {
@@ -121,6 +149,8 @@ std::vector<Instance> read_instances(const Table& table, const StatisticalModel&
   return instances;
 }
 
-double area_scale(const Factor& factor, double area) { return factor.area > 0.0 && area > 0.0 ? std::sqrt(factor.area / area) : 1.0; }
+double area_scale(const Factor& factor, double area) {
+  return factor.area > 0.0 && area > 0.0 ? std::sqrt(factor.area / area) : 1.0;
+}
 
 }  // namespace waferfit

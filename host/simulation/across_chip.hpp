@@ -28,7 +28,8 @@ void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Noti
 Names effects_of(const StatisticalModel& model);
 
 /// Applies global switches, by effect: "on"; "off"; "correlated" or "uncorrelated", which change its scope;
-/// or "reference", for which group 1 matches the scribe-line FET and sees none of it. Returns those of the last kind.
+/// or "reference", for which group 1 matches the scribe-line FET and sees none of it. Returns those of the
+/// last kind.
 Names apply_switches(StatisticalModel& model, const std::map<std::string, std::string>& switches);
 
 /// Removes what a device of group 1 does not see.
@@ -56,10 +57,13 @@ double area_scale(const Factor& factor, double area);
 /// The model's outputs for one instance: those of its card, at its size, with currents times m.
 class InstanceResponse {
  public:
-  InstanceResponse(const StatisticalModel& model, const Instance& instance, const SimulatorOptions& simulator);
+  InstanceResponse(const StatisticalModel& model, const Instance& instance,
+                   const SimulatorOptions& simulator);
 
   [[nodiscard]] const Names& outputs() const { return outputs_; }
-  [[nodiscard]] Matrix evaluate(const Matrix& parameters) const { return multipliers_.asDiagonal() * response_->evaluate(parameters); }
+  [[nodiscard]] Matrix evaluate(const Matrix& parameters) const {
+    return multipliers_.asDiagonal() * response_->evaluate(parameters);
+  }
   [[nodiscard]] bool is_slow() const { return response_->is_slow(); }
 
  private:
@@ -70,6 +74,7 @@ class InstanceResponse {
 
 /// Outputs "NAME.output" for each instance; "sum.output" over all that have it; and "B-A.output" for each
 /// later instance against the first.
-Experiment circuit_experiment(const StatisticalModel& model, const std::vector<Instance>& instances, const Names& reference_effects, const SimulatorOptions& simulator);
+Experiment circuit_experiment(const StatisticalModel& model, const std::vector<Instance>& instances,
+                              const Names& reference_effects, const SimulatorOptions& simulator);
 
 }  // namespace waferfit

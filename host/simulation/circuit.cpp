@@ -24,8 +24,14 @@ struct Copy {
 
 class Circuit {
  public:
-  Circuit(const StatisticalModel& model, const std::vector<Instance>& instances, const Names& reference_effects, const SimulatorOptions& simulator)
-      : instances_(instances), references_(reference_effects), map_(model), nominal_(model.nominal()), patterns_(static_cast<int>(model.patterns.size())), choices_(patterns_) {
+  Circuit(const StatisticalModel& model, const std::vector<Instance>& instances,
+          const Names& reference_effects, const SimulatorOptions& simulator)
+      : instances_(instances),
+        references_(reference_effects),
+        map_(model),
+        nominal_(model.nominal()),
+        patterns_(static_cast<int>(model.patterns.size())),
+        choices_(patterns_) {
     for (std::size_t i = 0; i < instances.size(); ++i) {
       responses_.emplace_back(model, instances[i], simulator);
       for (int copy = 0; copy < instances[i].copies; ++copy) add_copy(model, i);
@@ -34,7 +40,12 @@ class Circuit {
   }
 
   [[nodiscard]] Experiment experiment(const std::shared_ptr<const Circuit>& self) const {
-    return {outputs_, normals_, choices_, [self](const Matrix& draws) { return self->evaluate(draws); }, responses_.front().is_slow(), nullptr};
+    return {outputs_,
+            normals_,
+            choices_,
+            [self](const Matrix& draws) { return self->evaluate(draws); },
+            responses_.front().is_slow(),
+            nullptr};
   }
 
  private:
@@ -61,7 +72,8 @@ class Circuit {
     std::map<std::string, int> unknown_choices;
     for (const Factor& factor : model.factors) {
       Link link{factor.loadings * area_scale(factor, instance.area()), {}};
-      for (Index j = 0; j < link.loadings.size(); ++j) link.loadings(j) *= model.parameters[j].card == instance.card ? 1.0 : 0.0;
+      for (Index j = 0; j < link.loadings.size(); ++j)
+        link.loadings(j) *= model.parameters[j].card == instance.card ? 1.0 : 0.0;
       if (link.loadings.isZero(0.0)) continue;
       if (factor.scope == Scope::device) {
         link.normals = {normals_++};
@@ -70,7 +82,9 @@ class Circuit {
       } else {
         const std::string& own = instance.groups.at(factor.effect);
         for (const std::string& group : own == "unknown" ? groups_of(factor.effect) : std::set{own}) {
-          link.normals.push_back(group == "1" && index_of(references_, factor.effect) >= 0 ? no_draw : shared_draw(factor.name, group));
+          link.normals.push_back(group == "1" && index_of(references_, factor.effect) >= 0
+                                     ? no_draw
+                                     : shared_draw(factor.name, group));
         }
         if (own == "unknown" && unknown_choices.try_emplace(factor.effect, choices_).second) ++choices_;
         if (own == "unknown") link.choice = unknown_choices.at(factor.effect);
@@ -96,7 +110,9 @@ class Circuit {
         if (c > 0 && copies_[c].instance == copies_[c - 1].instance) continue;
         add(fmt::format("{}.{}", instance, output), {{row, 1.0}});
         const auto [first, fresh] = firsts.try_emplace(output, instance, row);
-        if (!fresh) add(fmt::format("{}-{}.{}", instance, first->second.first, output), {{row, 1.0}, {first->second.second, -1.0}});
+        if (!fresh)
+          add(fmt::format("{}-{}.{}", instance, first->second.first, output),
+              {{row, 1.0}, {first->second.second, -1.0}});
       }
     }
     for (const auto& [output, sum] : sums) {
@@ -110,7 +126,8 @@ class Circuit {
 
   [[nodiscard]] Matrix evaluate(const Matrix& draws) const {
     Matrix centre(nominal_.size(), draws.cols());
-    for (Index sample = 0; sample < draws.cols(); ++sample) centre.col(sample) = nominal_ + map_.pattern_shift(draws.col(sample).segment(normals_, patterns_));
+    for (Index sample = 0; sample < draws.cols(); ++sample)
+      centre.col(sample) = nominal_ + map_.pattern_shift(draws.col(sample).segment(normals_, patterns_));
     Matrix values = Matrix::Zero(std::ssize(outputs_), draws.cols());
     Index row = 0;
     for (const Copy& copy : copies_) {
@@ -129,7 +146,8 @@ class Circuit {
     Eigen::RowVectorXd z(draws.cols());
     for (Index sample = 0; sample < z.size(); ++sample) {
       const double fraction = link.choice == no_draw ? 0.0 : draws(normals_ + link.choice, sample);
-      const int normal = link.normals[static_cast<std::size_t>(fraction * static_cast<double>(link.normals.size()))];
+      const int normal =
+          link.normals[static_cast<std::size_t>(fraction * static_cast<double>(link.normals.size()))];
       z(sample) = normal == no_draw ? 0.0 : draws(normal, sample);
     }
     return z;
@@ -147,12 +165,14 @@ class Circuit {
   std::vector<Copy> copies_;
   Names outputs_;
   Index raw_outputs_ = 0;
-  std::vector<std::vector<std::pair<Index, double>>> uses_;  // for each copy's output, the outputs that it enters
+  std::vector<std::vector<std::pair<Index, double>>>
+      uses_;  // for each copy's output, the outputs that it enters
 };
 
 }  // namespace
 
-InstanceResponse::InstanceResponse(const StatisticalModel& model, const Instance& instance, const SimulatorOptions& simulator) {
+InstanceResponse::InstanceResponse(const StatisticalModel& model, const Instance& instance,
+                                   const SimulatorOptions& simulator) {
   StatisticalModel own = model;
   std::vector<double> multipliers;
   if (auto* ekv = std::get_if<EkvResponseSpec>(&own.response)) {
@@ -171,7 +191,8 @@ InstanceResponse::InstanceResponse(const StatisticalModel& model, const Instance
   multipliers_ = to_vector(multipliers);
 }
 
-Experiment circuit_experiment(const StatisticalModel& model, const std::vector<Instance>& instances, const Names& reference_effects, const SimulatorOptions& simulator) {
+Experiment circuit_experiment(const StatisticalModel& model, const std::vector<Instance>& instances,
+                              const Names& reference_effects, const SimulatorOptions& simulator) {
   const auto circuit = std::make_shared<const Circuit>(model, instances, reference_effects, simulator);
   return circuit->experiment(circuit);
 }

@@ -27,23 +27,27 @@ struct CornerSpaceOptions {
   /// The outputs that stand for the speed of NMOS and of PMOS. EKV needs none: it takes Idsat of all cards.
   std::string n_output{};
   std::string p_output{};
-  const Table* shares = nullptr;  ///< `corner`, `parameter`, `share`; replaces the defaults of the parameters that it names
+  const Table* shares =
+      nullptr;  ///< `corner`, `parameter`, `share`; replaces the defaults of the parameters that it names
 };
 
 class CornerSpace {
  public:
   /// Both arguments must outlive this.
-  CornerSpace(const StatisticalModel& model, const Response& response, const CornerSpaceOptions& options, Notices& notices);
+  CornerSpace(const StatisticalModel& model, const Response& response, const CornerSpaceOptions& options,
+              Notices& notices);
 
   /// tt, ff, ss, fs, sf, ff_functional, ss_functional. The first letter is the NMOS's.
   [[nodiscard]] std::vector<Corner> fixed() const;
   [[nodiscard]] Corner user(const std::string& name, const CornerSettings& settings) const;
   /// Sets `swept` (all, if none) to the one value at which the output equals `target`.
-  [[nodiscard]] Corner calibrated(const std::string& name, int output, double target, const Names& swept) const;
+  [[nodiscard]] Corner calibrated(const std::string& name, int output, double target,
+                                  const Names& swept) const;
   /// The highest or lowest output within `sigmas` of the nominal process.
   [[nodiscard]] Corner worst_case(const std::string& name, int output, bool highest) const;
 
-  /// Parameter values of a device. `area` is 0 for the model's own size; `sign` is -1 for one that moves against the others.
+  /// Parameter values of a device. `area` is 0 for the model's own size; `sign` is -1 for one that moves
+  /// against the others.
   [[nodiscard]] Vector values(const Corner& corner, double area = 0.0, double sign = 1.0) const;
 
   [[nodiscard]] Names setting_names() const;

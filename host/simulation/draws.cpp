@@ -8,11 +8,14 @@
 namespace waferfit {
 namespace {
 
-/// Boost's engine steps in Gray code and skips point 0, so its point 2^(bit + 1) - 2 is direction `bit` alone.
+/// Boost's engine steps in Gray code and skips point 0, so its point 2^(bit + 1) - 2 is direction `bit`
+/// alone.
 std::vector<std::uint32_t> sobol_directions(int dimensions) {
   constexpr auto most = static_cast<int>(boost::random::default_sobol_table::max_dimension);
-  if (dimensions > most) fail("Sobol sampling reaches {} dimensions, and this model has {}; use --sampler lhs", most, dimensions);
-  boost::random::sobol_engine<std::uint32_t, core::sobol_bits> engine(static_cast<std::size_t>(std::max(dimensions, 1)));
+  if (dimensions > most)
+    fail("Sobol sampling reaches {} dimensions, and this model has {}; use --sampler lhs", most, dimensions);
+  boost::random::sobol_engine<std::uint32_t, core::sobol_bits> engine(
+      static_cast<std::size_t>(std::max(dimensions, 1)));
   std::vector<std::uint32_t> directions(static_cast<std::size_t>(dimensions) * core::sobol_bits);
   for (std::size_t bit = 0; bit < core::sobol_bits; ++bit) {
     engine.seed(static_cast<std::uint32_t>((std::uint64_t{2} << bit) - 2));
@@ -29,10 +32,13 @@ const Names& design_names() {
 }
 
 Draws::Draws(core::Design design, std::uint64_t seed, std::uint64_t samples, int normals, int choices)
-    : directions_(design == core::Design::sobol ? sobol_directions(normals + choices) : std::vector<std::uint32_t>{}),
-      sampler_{design, seed, samples, normals, directions_.data()}, dimensions_(normals + choices) {
+    : directions_(design == core::Design::sobol ? sobol_directions(normals + choices)
+                                                : std::vector<std::uint32_t>{}),
+      sampler_{design, seed, samples, normals, directions_.data()},
+      dimensions_(normals + choices) {
   if (design != core::Design::philox && samples > std::uint64_t{1} << 32U) {
-    fail("--sampler {} gives at most 2^32 samples; use philox for more", design_names()[static_cast<std::size_t>(design)]);
+    fail("--sampler {} gives at most 2^32 samples; use philox for more",
+         design_names()[static_cast<std::size_t>(design)]);
   }
 }
 
@@ -42,19 +48,27 @@ Matrix Draws::draw(std::uint64_t first, Index count) const {
     const std::uint64_t sample = first + static_cast<std::uint64_t>(column);
     core::Words<std::uint32_t> random{};
     for (int dimension = 0; dimension < dimensions_; ++dimension) {
-      if (dimension % 4 == 0) random = core::philox_block(sampler_.seed, sample, static_cast<std::uint32_t>(dimension / 4));
-      const std::uint32_t coordinate = core::design_coordinate(sampler_, sample, dimension, random.word[dimension % 4]);
-      draws(dimension, column) = dimension < sampler_.normal_dimensions ? core::normal_quantile(static_cast<double>(core::signed_tail(coordinate))) : coordinate * 0x1p-32;
+      if (dimension % 4 == 0)
+        random = core::philox_block(sampler_.seed, sample, static_cast<std::uint32_t>(dimension / 4));
+      const std::uint32_t coordinate =
+          core::design_coordinate(sampler_, sample, dimension, random.word[dimension % 4]);
+      draws(dimension, column) =
+          dimension < sampler_.normal_dimensions
+              ? core::normal_quantile(static_cast<double>(core::signed_tail(coordinate)))
+              : coordinate * 0x1p-32;
     }
   }
   return draws;
 }
 
 std::uint64_t samples_for(core::Design design, std::uint64_t wanted, int normals) {
-  return design == core::Design::hadamard ? std::bit_ceil(std::max(wanted, static_cast<std::uint64_t>(normals) + 1)) : wanted;
+  return design == core::Design::hadamard
+             ? std::bit_ceil(std::max(wanted, static_cast<std::uint64_t>(normals) + 1))
+             : wanted;
 }
 
-ParameterMap::ParameterMap(const StatisticalModel& model) : nominal_(model.nominal()), loadings_(nominal_.size(), std::ssize(model.factors)) {
+ParameterMap::ParameterMap(const StatisticalModel& model)
+    : nominal_(model.nominal()), loadings_(nominal_.size(), std::ssize(model.factors)) {
   for (Index k = 0; k < loadings_.cols(); ++k) loadings_.col(k) = model.factors[k].loadings;
   for (const Pattern& pattern : model.patterns) {
     const std::vector<int> slots = site_slots(pattern);
@@ -65,13 +79,15 @@ ParameterMap::ParameterMap(const StatisticalModel& model) : nominal_(model.nomin
 
 Vector ParameterMap::pattern_shift(const Vector& choices) const {
   Vector shift = Vector::Zero(nominal_.size());
-  for (Index k = 0; k < std::ssize(tables_); ++k) shift += tables_[k].col(static_cast<Index>(choices(k) * static_cast<double>(tables_[k].cols())));
+  for (Index k = 0; k < std::ssize(tables_); ++k)
+    shift += tables_[k].col(static_cast<Index>(choices(k) * static_cast<double>(tables_[k].cols())));
   return shift;
 }
 
 Matrix ParameterMap::parameters(const Matrix& draws) const {
   Matrix values = (loadings_ * draws.topRows(loadings_.cols())).colwise() + nominal_;
-  for (Index sample = 0; sample < values.cols() && !tables_.empty(); ++sample) values.col(sample) += pattern_shift(draws.col(sample).tail(std::ssize(tables_)));
+  for (Index sample = 0; sample < values.cols() && !tables_.empty(); ++sample)
+    values.col(sample) += pattern_shift(draws.col(sample).tail(std::ssize(tables_)));
   return values;
 }
 

@@ -31,8 +31,12 @@ struct Region {
 class TailSampler {
  public:
   TailSampler(const StatisticalModel& model, const Response& response, const TailProblem& problem)
-      : response_(response), problem_(problem), map_(model), nominal_(model.nominal()),
-        steps_((response.is_slow() ? 0.1 : 1e-3) * standard_deviations(covariance_of(model, [](Scope) { return true; }))) {}
+      : response_(response),
+        problem_(problem),
+        map_(model),
+        nominal_(model.nominal()),
+        steps_((response.is_slow() ? 0.1 : 1e-3) *
+               standard_deviations(covariance_of(model, [](Scope) { return true; }))) {}
 
   TailEstimate run() {
     search_regions();
@@ -43,7 +47,8 @@ class TailSampler {
  private:
   /// Positive where the sample fails.
   [[nodiscard]] Matrix excess(const Matrix& parameters) const {
-    return (problem_.above ? 1.0 : -1.0) * (response_.evaluate(parameters).row(problem_.output).array() - problem_.limit);
+    return (problem_.above ? 1.0 : -1.0) *
+           (response_.evaluate(parameters).row(problem_.output).array() - problem_.limit);
   }
 
   [[nodiscard]] Vector parameters_at(const Vector& z) const { return nominal_ + map_.loadings() * z; }
@@ -53,7 +58,8 @@ class TailSampler {
     Vector last_step = Vector::Zero(z.size());
     double pace = 1.0;
     for (int iteration = 0; iteration < 80 && z.norm() < farthest_point; ++iteration) {
-      const SurfaceSpec local = expand([&](const Matrix& points) { return excess(points); }, parameters_at(z), steps_, false);
+      const SurfaceSpec local =
+          expand([&](const Matrix& points) { return excess(points); }, parameters_at(z), steps_, false);
       result_.evaluations += 1 + 2 * static_cast<std::size_t>(steps_.size());
       const Vector slope = map_.loadings().transpose() * local.linear.transpose();
       if (!(slope.norm() > 0.0) || !slope.allFinite()) return std::nullopt;
@@ -68,16 +74,19 @@ class TailSampler {
     return std::nullopt;
   }
 
-  [[nodiscard]] Region region_at(const Vector& direction, double distance, const Matrix& sigmas_per_parameter) const {
+  [[nodiscard]] Region region_at(const Vector& direction, double distance,
+                                 const Matrix& sigmas_per_parameter) const {
     Region region{direction, distance, {}, {}};
-    for (const Matrix& table : map_.tables()) region.help.emplace_back((sigmas_per_parameter * table).transpose());
+    for (const Matrix& table : map_.tables())
+      region.help.emplace_back((sigmas_per_parameter * table).transpose());
     double left = std::max(distance, 0.0);
     for (int round = 0; round < 30; ++round) {
       double expected_help = 0.0;
       region.chances.clear();
       for (const Vector& help : region.help) {
         const Vector tilted = (left * (help.array() - help.maxCoeff())).exp();
-        region.chances.emplace_back(0.9 * tilted.array() / tilted.sum() + 0.1 / static_cast<double>(help.size()));
+        region.chances.emplace_back(0.9 * tilted.array() / tilted.sum() +
+                                    0.1 / static_cast<double>(help.size()));
         expected_help += region.chances.back().dot(help);
       }
       left = 0.5 * (left + std::max(distance - expected_help, 0.0));
@@ -85,22 +94,32 @@ class TailSampler {
     return region;
   }
 
-  /// From the nominal point, and from others: a response may fail in several directions, or have no slope at the start.
+  /// From the nominal point, and from others: a response may fail in several directions, or have no slope at
+  /// the start.
   void search_regions() {
     const Index factors = map_.loadings().cols();
     const int starts = response_.is_slow() ? 3 : 13;
     Vector start = Vector::Zero(factors);
     RandomStream random(problem_.seed, ~std::uint64_t{0});
     for (int k = 0; k < starts; ++k) {
-      if (k > 0) start = k % 2 == 0 ? Vector(-start) : Vector(3.0 * Vector::NullaryExpr(factors, [&](Index) { return random.normal(); }).eval().normalized());
+      if (k > 0)
+        start = k % 2 == 0 ? Vector(-start)
+                           : Vector(3.0 * Vector::NullaryExpr(factors, [&](Index) { return random.normal(); })
+                                              .eval()
+                                              .normalized());
       const auto found = search_from(start);
-      const auto same = [&](const Region& known) { return found && known.direction.dot(found->direction) > 0.98; };
+      const auto same = [&](const Region& known) {
+        return found && known.direction.dot(found->direction) > 0.98;
+      };
       if (found && std::ranges::none_of(regions_, same)) regions_.push_back(*found);
     }
-    if (regions_.empty()) fail("no point within {:g} σ reaches the limit of {:g}; check the limit, its side and its unit", farthest_point, problem_.limit);
+    if (regions_.empty())
+      fail("no point within {:g} σ reaches the limit of {:g}; check the limit, its side and its unit",
+           farthest_point, problem_.limit);
     std::ranges::stable_sort(regions_, {}, &Region::distance);
     const double nearest = normal_cdf(-regions_.front().distance);
-    std::erase_if(regions_, [&](const Region& region) { return normal_cdf(-region.distance) < 1e-4 * nearest; });
+    std::erase_if(regions_,
+                  [&](const Region& region) { return normal_cdf(-region.distance) < 1e-4 * nearest; });
     double total = 0.0;
     for (Region& region : regions_) total += region.share = std::sqrt(normal_cdf(-region.distance) / nearest);
     for (Region& region : regions_) {
@@ -120,7 +139,8 @@ class TailSampler {
   /// Returns the sample's weight: its density in the model over that in the mixture.
   double draw(std::uint64_t sample, Eigen::Ref<Vector> parameters) const {
     RandomStream random(problem_.seed, sample);
-    const Region& from = regions_[draw_from(random, std::ssize(regions_), [&](Index k) { return regions_[k].share; })];
+    const Region& from =
+        regions_[draw_from(random, std::ssize(regions_), [&](Index k) { return regions_[k].share; })];
     std::vector<Index> slots;
     for (const Vector& chances : from.chances) slots.push_back(draw_from(random, chances.size(), chances));
     Vector z = from.centre(slots);
@@ -132,9 +152,12 @@ class TailSampler {
     double ratio = 0.0;
     for (const Region& region : regions_) {
       double chance = 0.5 * region.share;
-      for (std::size_t k = 0; k < slots.size(); ++k) chance *= region.chances[k](slots[k]) * static_cast<double>(region.chances[k].size());
+      for (std::size_t k = 0; k < slots.size(); ++k)
+        chance *= region.chances[k](slots[k]) * static_cast<double>(region.chances[k].size());
       const double gap = (z - region.centre(slots)).squaredNorm();
-      for (const double s : {1.0, wide_spread}) ratio += chance * std::exp(0.5 * (z.squaredNorm() - gap / square(s)) - static_cast<double>(z.size()) * std::log(s));
+      for (const double s : {1.0, wide_spread})
+        ratio += chance * std::exp(0.5 * (z.squaredNorm() - gap / square(s)) -
+                                   static_cast<double>(z.size()) * std::log(s));
     }
     return 1.0 / ratio;
   }
@@ -158,11 +181,16 @@ class TailSampler {
     result_.probability = std::min(unit * mean, 1.0);
     result_.interval = {unit * std::max(mean - z95 * error, 0.0), std::min(unit * (mean + z95 * error), 1.0)};
     result_.effective_samples = mean > 0.0 ? square(sums.col(0).sum()) / sums.col(1).sum() : 0.0;
-    if (result_.effective_samples < 100.0) notify(result_.doubts, "only {:.0f} samples count effectively; raise --samples", result_.effective_samples);
+    if (result_.effective_samples < 100.0)
+      notify(result_.doubts, "only {:.0f} samples count effectively; raise --samples",
+             result_.effective_samples);
     if (const double largest = sums.col(2).maxCoeff() / sums.col(0).sum(); largest > 0.05) {
-      notify(result_.doubts, "one sample carries {:.0f} % of the estimate, so there is failure that the search did not find", 100.0 * largest);
+      notify(result_.doubts,
+             "one sample carries {:.0f} % of the estimate, so there is failure that the search did not find",
+             100.0 * largest);
     }
-    if (regions_.front().distance < 0.0) notify(result_.doubts, "the nominal point itself fails; plain Monte Carlo suits that");
+    if (regions_.front().distance < 0.0)
+      notify(result_.doubts, "the nominal point itself fails; plain Monte Carlo suits that");
   }
 
   const Response& response_;
@@ -176,7 +204,8 @@ class TailSampler {
 
 }  // namespace
 
-TailEstimate estimate_tail(const StatisticalModel& model, const Response& response, const TailProblem& problem) {
+TailEstimate estimate_tail(const StatisticalModel& model, const Response& response,
+                           const TailProblem& problem) {
   if (model.factors.empty()) fail("the model has no factors, and so no tail to sample");
   return TailSampler(model, response, problem).run();
 }

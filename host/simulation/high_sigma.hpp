@@ -21,11 +21,12 @@ struct TailEstimate {
   double probability = 0.0;
   Interval interval;  ///< 95 %
   double effective_samples = 0.0;
-  std::size_t evaluations = 0;        ///< the search included
+  std::size_t evaluations = 0;         ///< the search included
   std::vector<Vector> failing_points;  ///< in units of the factors, the most probable first
   Notices doubts;                      ///< why it cannot be trusted, if it cannot
 };
 
-TailEstimate estimate_tail(const StatisticalModel& model, const Response& response, const TailProblem& problem);
+TailEstimate estimate_tail(const StatisticalModel& model, const Response& response,
+                           const TailProblem& problem);
 
 }  // namespace waferfit

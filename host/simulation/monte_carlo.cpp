@@ -11,9 +11,13 @@ namespace {
 class MonteCarlo {
  public:
   MonteCarlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine)
-      : experiment_(experiment), engine_(engine), samples_(samples_for(options.design, options.samples, experiment.normals)),
-        draws_(options.design, options.seed, samples_, experiment.normals, experiment.choices), tally_(pilot_axes(options.limits)),
-        chunk_size_(experiment.slow ? 16 : core::chunk_samples), batch_chunks_(experiment.fused != nullptr ? 1024 : 16) {
+      : experiment_(experiment),
+        engine_(engine),
+        samples_(samples_for(options.design, options.samples, experiment.normals)),
+        draws_(options.design, options.seed, samples_, experiment.normals, experiment.choices),
+        tally_(pilot_axes(options.limits)),
+        chunk_size_(experiment.slow ? 16 : core::chunk_samples),
+        batch_chunks_(experiment.fused != nullptr ? 1024 : 16) {
     if (experiment.fused != nullptr) plan_.emplace(*experiment.fused);
   }
 
@@ -21,7 +25,8 @@ class MonteCarlo {
   [[nodiscard]] std::uint64_t samples() const { return samples_; }
   [[nodiscard]] std::uint64_t batches() const { return (chunks() + batch_chunks_ - 1) / batch_chunks_; }
 
-  /// A batch is what one rank does at a time. Its size is fixed, so that sums are always joined in the same order.
+  /// A batch is what one rank does at a time. Its size is fixed, so that sums are always joined in the same
+  /// order.
   std::vector<double> sum_batch(std::uint64_t batch) {
     std::vector<double> sums(tally_.sums.size());
     const std::uint64_t end = std::min((batch + 1) * batch_chunks_, chunks());
@@ -30,11 +35,14 @@ class MonteCarlo {
     for (std::uint64_t first = batch * batch_chunks_; first < end; first += step) {
       const std::uint64_t count = std::min(step, end - first);
       if (plan_) {
-        engine_.simulate(plan_->plan(draws_, tally_.layout(), tally_.axes()), first, static_cast<int>(count), sums.data(), tally_.histograms.data());
+        engine_.simulate(plan_->plan(draws_, tally_.layout(), tally_.axes()), first, static_cast<int>(count),
+                         sums.data(), tally_.histograms.data());
         continue;
       }
       std::vector<std::vector<double>> chunk_sums(count);
-      parallel_for(count, [&](std::size_t k) { chunk_sums[k] = tally_.sum_chunk(evaluate((first + k) * chunk_size_, chunk_size_)); });
+      parallel_for(count, [&](std::size_t k) {
+        chunk_sums[k] = tally_.sum_chunk(evaluate((first + k) * chunk_size_, chunk_size_));
+      });
       for (const std::vector<double>& chunk : chunk_sums) tally_.join(sums, chunk);
     }
     return sums;
@@ -44,20 +52,27 @@ class MonteCarlo {
   [[nodiscard]] std::uint64_t chunks() const { return (samples_ + chunk_size_ - 1) / chunk_size_; }
 
   [[nodiscard]] Matrix evaluate(std::uint64_t first, std::uint64_t most) const {
-    Matrix values = experiment_.evaluate(draws_.draw(first, static_cast<Index>(std::min(most, samples_ - first))));
+    Matrix values =
+        experiment_.evaluate(draws_.draw(first, static_cast<Index>(std::min(most, samples_ - first))));
     for (Index i = 0; i < values.rows(); ++i) {
-      if (!values.row(i).allFinite()) fail("'{}' is not a finite number in some samples; the model varies a parameter beyond where the response holds", experiment_.outputs[i]);
+      if (!values.row(i).allFinite())
+        fail(
+            "'{}' is not a finite number in some samples; the model varies a parameter beyond where the "
+            "response holds",
+            experiment_.outputs[i]);
     }
     return values;
   }
 
-  [[nodiscard]] std::vector<core::OutputAxis> pilot_axes(const std::map<std::string, Interval>& limits) const {
+  [[nodiscard]] std::vector<core::OutputAxis> pilot_axes(
+      const std::map<std::string, Interval>& limits) const {
     if (experiment_.outputs.empty()) fail("the model has no outputs to simulate");
     std::vector<Interval> by_output(experiment_.outputs.size());
     for (const auto& [name, limit] : limits) by_output[output_named(experiment_.outputs, name)] = limit;
     const Matrix pilot = evaluate(0, experiment_.slow ? 16 : 512);
     std::vector<core::OutputAxis> axes;
-    for (Index i = 0; i < pilot.rows(); ++i) axes.push_back(axis_from_pilot(to_std(pilot.row(i)), by_output[i]));
+    for (Index i = 0; i < pilot.rows(); ++i)
+      axes.push_back(axis_from_pilot(to_std(pilot.row(i)), by_output[i]));
     return axes;
   }
 
@@ -85,12 +100,18 @@ std::vector<std::uint64_t> total_histograms(Cluster& cluster, std::vector<std::u
 }  // namespace
 
 Experiment experiment_of(const StatisticalModel& model, const Response& response) {
-  return {response.outputs(), static_cast<int>(model.factors.size()), static_cast<int>(model.patterns.size()),
-          [&response, map = ParameterMap(model)](const Matrix& draws) { return response.evaluate(map.parameters(draws)); }, response.is_slow(),
+  return {response.outputs(),
+          static_cast<int>(model.factors.size()),
+          static_cast<int>(model.patterns.size()),
+          [&response, map = ParameterMap(model)](const Matrix& draws) {
+            return response.evaluate(map.parameters(draws));
+          },
+          response.is_slow(),
           has_fused_kernel(model) ? &model : nullptr};
 }
 
-Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine, Cluster& cluster) {
+Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine,
+                      Cluster& cluster) {
   MonteCarlo run(experiment, options, engine);
   Tally& tally = run.tally();
   std::uint64_t next = 0;
@@ -122,9 +143,13 @@ Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& opt
 
 int output_named(const Names& outputs, std::string_view name) {
   if (const int exact = index_of(outputs, name); exact >= 0) return exact;
-  const auto holds = [&](const std::string& output) { return lower(output).find(lower(name)) != std::string::npos; };
-  if (std::ranges::count_if(outputs, holds) == 1) return static_cast<int>(std::ranges::find_if(outputs, holds) - outputs.begin());
-  fail("no single output is named '{}' (there are: {}){}", excerpt(name), join_some(outputs), suggestion(name, outputs));
+  const auto holds = [&](const std::string& output) {
+    return lower(output).find(lower(name)) != std::string::npos;
+  };
+  if (std::ranges::count_if(outputs, holds) == 1)
+    return static_cast<int>(std::ranges::find_if(outputs, holds) - outputs.begin());
+  fail("no single output is named '{}' (there are: {}){}", excerpt(name), join_some(outputs),
+       suggestion(name, outputs));
 }
 
 }  // namespace waferfit

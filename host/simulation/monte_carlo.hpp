@@ -40,7 +40,8 @@ struct MonteCarloOptions {
 };
 
 /// Gives the same tally on every rank, whatever the threads and ranks, and whether or not it was resumed.
-Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine, Cluster& cluster);
+Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine,
+                      Cluster& cluster);
 
 /// Throws Error, with a suggestion. A part of a name will do when only one output has it.
 int output_named(const Names& outputs, std::string_view name);

@@ -14,7 +14,8 @@ class SamplePlanData {
   explicit SamplePlanData(const StatisticalModel& model);
 
   /// Points into this object, `draws` and `axes`.
-  [[nodiscard]] core::SamplePlan plan(const Draws& draws, const core::SumLayout& layout, const std::vector<core::OutputAxis>& axes) const;
+  [[nodiscard]] core::SamplePlan plan(const Draws& draws, const core::SumLayout& layout,
+                                      const std::vector<core::OutputAxis>& axes) const;
 
  private:
   void add_device(const StatisticalModel& model, const Performance& first);

@@ -45,10 +45,12 @@ std::vector<Place> wafer_map(int dies) {
   return places;
 }
 
-/// The parabola, and one fast and one slow stripe, at places that the seed picks among the long rows or columns.
+/// The parabola, and one fast and one slow stripe, at places that the seed picks among the long rows or
+/// columns.
 std::vector<Change> wafer_pattern(const SynthOptions& options, const std::vector<Place>& places) {
   const auto line_of = [&](const Place& p) { return options.stripes == SynthOptions::in_rows ? p.y : p.x; };
-  const double size = std::max(std::ranges::max(places, {}, &Place::x).x, std::ranges::max(places, {}, &Place::y).y);
+  const double size =
+      std::max(std::ranges::max(places, {}, &Place::x).x, std::ranges::max(places, {}, &Place::y).y);
   std::vector<double> lines;
   for (int line = 1; line <= size; ++line) {
     if (static_cast<double>(std::ranges::count(places, line, line_of)) >= 0.6 * size) lines.push_back(line);
@@ -64,8 +66,10 @@ std::vector<Change> wafer_pattern(const SynthOptions& options, const std::vector
     const double x = (2.0 * place.x - 1.0) / size - 1.0;
     const double y = (2.0 * place.y - 1.0) / size - 1.0;
     const double r2 = x * x + y * y - 0.45;
-    const Change parabola(0.04 * r2 + 0.01 * x, -0.03 * r2 + 0.01 * y, 0.02 * r2 + 0.03 * x * y, 0.015 * x + 0.02 * (x * x - y * y));
-    const double speed = !striped ? 0.0 : (line_of(place) == lines[0] ? 1.0 : (line_of(place) == lines[1] ? -1.0 : 0.0));
+    const Change parabola(0.04 * r2 + 0.01 * x, -0.03 * r2 + 0.01 * y, 0.02 * r2 + 0.03 * x * y,
+                          0.015 * x + 0.02 * (x * x - y * y));
+    const double speed =
+        !striped ? 0.0 : (line_of(place) == lines[0] ? 1.0 : (line_of(place) == lines[1] ? -1.0 : 0.0));
     pattern.emplace_back(options.parabola * parabola + speed * Change(-0.06, 0.08, 0.06, 0.06));
   }
   return pattern;
@@ -78,7 +82,11 @@ struct DieText {
 
 class WaferMaker {
  public:
-  explicit WaferMaker(const SynthOptions& options) : options_(options), cards_(synthetic_cards(options)), places_(wafer_map(options.dies)), pattern_(wafer_pattern(options, places_)) {
+  explicit WaferMaker(const SynthOptions& options)
+      : options_(options),
+        cards_(synthetic_cards(options)),
+        places_(wafer_map(options.dies)),
+        pattern_(wafer_pattern(options, places_)) {
     for (const Card& card : cards_) {
       const double step = sign_of(card.type) * options.supply / 10.0;
       Grid& grid = grids_.emplace_back();
@@ -96,15 +104,18 @@ class WaferMaker {
       RandomStream random = stream_for(options_, purpose, identity);
       return normal_change(random, Change::Constant(exists ? sigma : 0.0));
     };
-    const Change common = pattern_[die] + shift(Purpose::lot, wafer / options_.wafers, options_.lots > 1, 0.015) +
+    const Change common = pattern_[die] +
+                          shift(Purpose::lot, wafer / options_.wafers, options_.lots > 1, 0.015) +
                           shift(Purpose::wafer, wafer, options_.lots * options_.wafers > 1, 0.01) +
                           shift(Purpose::die, wafer * options_.dies + die, true, 0.005 * options_.die_shifts);
-    const std::string place = fmt::format("L{},W{},{},{},", wafer / options_.wafers + 1, wafer % options_.wafers + 1, places_[die].x, places_[die].y);
+    const std::string place = fmt::format("L{},W{},{},{},", wafer / options_.wafers + 1,
+                                          wafer % options_.wafers + 1, places_[die].x, places_[die].y);
     const int sites = options_.rows * options_.columns;
     DieText text;
     for (std::size_t card = 0; card < cards_.size(); ++card) {
       for (int site = 0; site < sites; ++site) {
-        const std::uint64_t identity = ((static_cast<std::uint64_t>(wafer) * options_.dies + die) * cards_.size() + card) * sites + site;
+        const std::uint64_t identity =
+            ((static_cast<std::uint64_t>(wafer) * options_.dies + die) * cards_.size() + card) * sites + site;
         add_device(place, common, card, site, stream_for(options_, Purpose::device, identity), text);
       }
     }
@@ -117,15 +128,17 @@ class WaferMaker {
     Names text;
   };
 
-  void add_device(const std::string& place, const Change& common, std::size_t which, int site, RandomStream random, DieText& text) const {
+  void add_device(const std::string& place, const Change& common, std::size_t which, int site,
+                  RandomStream random, DieText& text) const {
     const Card& nominal = cards_[which];
     const int column = site % options_.columns;
     const int row = site / options_.columns;
     const int layout = row % options_.layouts;
     const double size = std::sqrt(120e-9 * 60e-9 / (nominal.w * nominal.l));
-    const Change change = common + normal_change(random, options_.mismatch * size * Change(0.04, 0.03, 0.05, 0.06)) +
-                          options_.in_die * ((2.0 * row + 1.0) / options_.rows - 1.0) * Change(0.02, -0.02, 0.0, 0.0) +
-                          (layout - 0.5 * (options_.layouts - 1)) * Change(0.02, 0.015, 0.0, 0.0);
+    const Change change =
+        common + normal_change(random, options_.mismatch * size * Change(0.04, 0.03, 0.05, 0.06)) +
+        options_.in_die * ((2.0 * row + 1.0) / options_.rows - 1.0) * Change(0.02, -0.02, 0.0, 0.0) +
+        (layout - 0.5 * (options_.layouts - 1)) * Change(0.02, 0.015, 0.0, 0.0);
     const std::vector<Parameter> varied{Parameter::vto, Parameter::kp, Parameter::ucrit, Parameter::lambda};
     const Card card = shifted(nominal, varied, values_of(nominal, varied).cwiseProduct(change));
     const bool dead = random.uniform() < options_.dead;
@@ -140,9 +153,11 @@ class WaferMaker {
       // One draw serves both the relative noise and the instrument's floor, 10 pA at the default noise.
       const double signal = dead ? 0.0 : currents(i);
       const double reading = signal + options_.noise * std::hypot(signal, 2e-9) * random.normal();
-      fmt::format_to(std::back_inserter(text.measurements), FMT_COMPILE("{}{}{:.6e}\n"), start, grid.text[i], reading);
+      fmt::format_to(std::back_inserter(text.measurements), FMT_COMPILE("{}{}{:.6e}\n"), start, grid.text[i],
+                     reading);
     }
-    text.truth += fmt::format("{}{},{},{},{},{},{}\n", name, card.name, dead ? "dead" : "ok", card[varied[0]], card[varied[1]], card[varied[2]], card[varied[3]]);
+    text.truth += fmt::format("{}{},{},{},{},{},{}\n", name, card.name, dead ? "dead" : "ok", card[varied[0]],
+                              card[varied[1]], card[varied[2]], card[varied[3]]);
   }
 
   const SynthOptions& options_;
@@ -158,22 +173,32 @@ Card synthetic_card(Polarity type) {
   Card card = default_card(type);
   // In the order of Parameter.
   card.values = type == Polarity::nmos
-                    ? std::array{0.4585, 5.8e-4, 6.5e6, 1.81, 0.35, 0.85, 0.3, 0.0, 2.26e-8, 0.0, 0.0, 0.019, -9e-9, 0.0, 0.0, 2.9e-7, 6e-4, -1.5, 0.8}
-                    : std::array{-0.44, 1.7e-4, 1.4e7, 1.2, 0.38, 0.9, 0.45, 0.12, 2.5e-8, 0.06, 0.0, 0.0175, -6e-9, -8e-9, 4e-4, 5e-8, -7e-4, -1.1, 1.0};
+                    ? std::array{0.4585, 5.8e-4, 6.5e6, 1.81, 0.35, 0.85,   0.3,  0.0,  2.26e-8, 0.0,
+                                 0.0,    0.019,  -9e-9, 0.0,  0.0,  2.9e-7, 6e-4, -1.5, 0.8}
+                    : std::array{-0.44, 1.7e-4, 1.4e7, 1.2,   0.38, 0.9,  0.45,  0.12, 2.5e-8, 0.06,
+                                 0.0,   0.0175, -6e-9, -8e-9, 4e-4, 5e-8, -7e-4, -1.1, 1.0};
   return card;
 }
 
 std::vector<Card> synthetic_cards(const SynthOptions& options) {
-  constexpr std::array<std::pair<double, double>, 7> sizes{
-      {{500e-9, 60e-9}, {375e-9, 60e-9}, {250e-9, 60e-9}, {120e-9, 60e-9}, {500e-9, 70e-9}, {500e-9, 100e-9}, {500e-9, 150e-9}}};
+  constexpr std::array<std::pair<double, double>, 7> sizes{{{500e-9, 60e-9},
+                                                            {375e-9, 60e-9},
+                                                            {250e-9, 60e-9},
+                                                            {120e-9, 60e-9},
+                                                            {500e-9, 70e-9},
+                                                            {500e-9, 100e-9},
+                                                            {500e-9, 150e-9}}};
   std::vector<Card> cards;
-  for (const Card& base : options.cards.empty() ? std::vector{synthetic_card(Polarity::nmos)} : options.cards) {
+  for (const Card& base :
+       options.cards.empty() ? std::vector{synthetic_card(Polarity::nmos)} : options.cards) {
     for (const int geometry : std::set(options.geometries.begin(), options.geometries.end())) {
-      if (geometry < 1 || geometry > std::ssize(sizes)) fail<UsageError>("--geometry: {} is not one of 1 to {}", geometry, sizes.size());
+      if (geometry < 1 || geometry > std::ssize(sizes))
+        fail<UsageError>("--geometry: {} is not one of 1 to {}", geometry, sizes.size());
       Card card = base;
       std::tie(card.w, card.l) = sizes[geometry - 1];
       card.name = card_name(name_of(card.type), card.w, card.l);
-      if (std::ranges::find(cards, card.name, &Card::name) != cards.end()) fail("synth takes one card of each polarity; choose one with --card-name");
+      if (std::ranges::find(cards, card.name, &Card::name) != cards.end())
+        fail("synth takes one card of each polarity; choose one with --card-name");
       check_size(card, card.w, card.l);
       cards.push_back(card);
     }
@@ -181,17 +206,22 @@ std::vector<Card> synthetic_cards(const SynthOptions& options) {
   return cards;
 }
 
-std::string synthetic_header(const SynthOptions& options) { return fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n", options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : ""); }
+std::string synthetic_header(const SynthOptions& options) {
+  return fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n",
+                     options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : "");
+}
 
 std::string synthetic_truth_header() { return "lot,wafer,die_x,die_y,dut,card,status,VTO,KP,UCRIT,LAMBDA\n"; }
 
-void synthesise(const SynthOptions& options, const std::function<void(int, const std::string&, const std::string&)>& write) {
+void synthesise(const SynthOptions& options,
+                const std::function<void(int, const std::string&, const std::string&)>& write) {
   const WaferMaker maker(options);
   constexpr int dies_at_once = 8;
   for (int wafer = 0; wafer < options.lots * options.wafers; ++wafer) {
     for (int first = 0; first < options.dies; first += dies_at_once) {
       std::vector<DieText> texts(std::min(dies_at_once, options.dies - first));
-      parallel_for(texts.size(), [&](std::size_t k) { texts[k] = maker.make_die(wafer, first + static_cast<int>(k)); });
+      parallel_for(texts.size(),
+                   [&](std::size_t k) { texts[k] = maker.make_die(wafer, first + static_cast<int>(k)); });
       for (const DieText& text : texts) write(wafer, text.measurements, text.truth);
     }
   }

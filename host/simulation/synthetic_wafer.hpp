@@ -17,7 +17,7 @@ struct SynthOptions {
   int lots = 1;
   int wafers = 1;  ///< in each lot
   int dies = 68;
-  int rows = 48;   ///< of devices in a die
+  int rows = 48;  ///< of devices in a die
   int columns = 9;
   std::vector<int> geometries{4};  ///< numbers in the report's Table 3-1; 4 is 120 nm by 60 nm
   std::vector<Card> cards{};       ///< none takes the built-in NMOS
@@ -42,7 +42,8 @@ Card synthetic_card(Polarity type);
 std::vector<Card> synthetic_cards(const SynthOptions& options);
 
 /// Gives `write(wafer, measurements, truth)` CSV rows, a die at a time. Wafers count from 0 through all lots.
-void synthesise(const SynthOptions& options, const std::function<void(int, const std::string&, const std::string&)>& write);
+void synthesise(const SynthOptions& options,
+                const std::function<void(int, const std::string&, const std::string&)>& write);
 
 std::string synthetic_header(const SynthOptions& options);
 std::string synthetic_truth_header();

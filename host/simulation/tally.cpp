@@ -19,7 +19,14 @@ core::OutputAxis axis_from_pilot(std::vector<double> pilot, Interval limits) {
   const double smallest_reach = centre == 0.0 ? 1e-30 : 1e-6 * std::abs(centre);
   const double below = std::max(centre - pilot.front(), smallest_reach);
   const double above = std::max(pilot.back() - centre, smallest_reach);
-  core::OutputAxis axis{centre, 6.0 / (below + above), 0.0, 1.0 / centre, 0, 0, std::isnan(limits.low) ? -infinity : limits.low, std::isnan(limits.high) ? infinity : limits.high};
+  core::OutputAxis axis{centre,
+                        6.0 / (below + above),
+                        0.0,
+                        1.0 / centre,
+                        0,
+                        0,
+                        std::isnan(limits.low) ? -infinity : limits.low,
+                        std::isnan(limits.high) ? infinity : limits.high};
 
   // Relative to the centre, a quantity that is skewed away from 0 gets logarithmic bins.
   const double least = std::min(pilot.front() / centre, pilot.back() / centre);
@@ -40,7 +47,9 @@ core::OutputAxis axis_from_pilot(std::vector<double> pilot, Interval limits) {
 }
 
 Tally::Tally(std::vector<core::OutputAxis> axes)
-    : histograms(axes.size() * core::histogram_bins), axes_(std::move(axes)), layout_{static_cast<int>(axes_.size()), axes_.size() <= most_paired_outputs} {
+    : histograms(axes.size() * core::histogram_bins),
+      axes_(std::move(axes)),
+      layout_{static_cast<int>(axes_.size()), axes_.size() <= most_paired_outputs} {
   sums.resize(layout_.size());
 }
 
@@ -60,11 +69,14 @@ std::vector<double> Tally::sum_chunk(const Matrix& values) {
         moments[SumLayout::outside] += 1.0;
         passing(sample) = 0.0;
       }
-      const int bin = core::histogram_bin(static_cast<float>((value - axis.origin) * axis.per_unit), axis.first_key, axis.shift);
-      std::atomic_ref(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]).fetch_add(1, std::memory_order_relaxed);
+      const int bin = core::histogram_bin(static_cast<float>((value - axis.origin) * axis.per_unit),
+                                          axis.first_key, axis.shift);
+      std::atomic_ref(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin])
+          .fetch_add(1, std::memory_order_relaxed);
     }
     std::ranges::copy(moments, chunk.begin() + SumLayout::moment(output, SumLayout::first));
-    for (int other = layout_.pairs ? 0 : output; other <= output; ++other) chunk[layout_.product(output, other)] = standard.col(output).dot(standard.col(other));
+    for (int other = layout_.pairs ? 0 : output; other <= output; ++other)
+      chunk[layout_.product(output, other)] = standard.col(output).dot(standard.col(other));
   }
   chunk[SumLayout::passed] = passing.sum();
   return chunk;
@@ -75,8 +87,9 @@ void Tally::join(std::vector<double>& into, std::span<const double> more) const 
 }
 
 double Tally::raw_moment(int output, int order) const {
-  const std::array<int, 4> places{SumLayout::moment(output, SumLayout::first), layout_.product(output, output), SumLayout::moment(output, SumLayout::third),
-                                  SumLayout::moment(output, SumLayout::fourth)};
+  const std::array<int, 4> places{
+      SumLayout::moment(output, SumLayout::first), layout_.product(output, output),
+      SumLayout::moment(output, SumLayout::third), SumLayout::moment(output, SumLayout::fourth)};
   return sums[places[order - 1]] / static_cast<double>(samples);
 }
 
@@ -90,19 +103,27 @@ double Tally::central_moment(int output, int order) const {
   return raw_moment(output, 4) - 4.0 * m * raw_moment(output, 3) + 6.0 * m * m * second - 3.0 * m * m * m * m;
 }
 
-double Tally::mean(int output) const { return axes_[output].centre + raw_moment(output, 1) / axes_[output].per_scale; }
+double Tally::mean(int output) const {
+  return axes_[output].centre + raw_moment(output, 1) / axes_[output].per_scale;
+}
 
 double Tally::sd(int output) const {
   const auto count = static_cast<double>(samples);
   return std::sqrt(central_moment(output, 2) * count / (count - 1.0)) / axes_[output].per_scale;
 }
 
-double Tally::skewness(int output) const { return central_moment(output, 3) / std::pow(central_moment(output, 2), 1.5); }
+double Tally::skewness(int output) const {
+  return central_moment(output, 3) / std::pow(central_moment(output, 2), 1.5);
+}
 
-double Tally::kurtosis(int output) const { return central_moment(output, 4) / square(central_moment(output, 2)); }
+double Tally::kurtosis(int output) const {
+  return central_moment(output, 4) / square(central_moment(output, 2));
+}
 
 Interval Tally::extremes(int output) const {
-  const auto at = [&](SumLayout::Moment which) { return axes_[output].centre + sums[SumLayout::moment(output, which)] / axes_[output].per_scale; };
+  const auto at = [&](SumLayout::Moment which) {
+    return axes_[output].centre + sums[SumLayout::moment(output, which)] / axes_[output].per_scale;
+  };
   return {at(SumLayout::lowest), at(SumLayout::highest)};
 }
 
@@ -116,18 +137,25 @@ double Tally::correlation(int a, int b) const {
 double Tally::bin_edge(int output, int bin) const {
   const core::OutputAxis& axis = axes_[output];
   const Interval range = extremes(output);
-  if (bin == 0 || bin == core::histogram_bins) return (bin == 0) == (axis.per_unit > 0.0) ? range.low : range.high;
-  const std::int64_t key = std::min<std::int64_t>(axis.first_key + (std::int64_t{bin} << axis.shift), core::float_bits(1e38F));
-  return std::clamp(axis.origin + static_cast<double>(std::bit_cast<float>(static_cast<std::int32_t>(key))) / axis.per_unit, range.low, range.high);
+  if (bin == 0 || bin == core::histogram_bins)
+    return (bin == 0) == (axis.per_unit > 0.0) ? range.low : range.high;
+  const std::int64_t key =
+      std::min<std::int64_t>(axis.first_key + (std::int64_t{bin} << axis.shift), core::float_bits(1e38F));
+  return std::clamp(
+      axis.origin + static_cast<double>(std::bit_cast<float>(static_cast<std::int32_t>(key))) / axis.per_unit,
+      range.low, range.high);
 }
 
 double Tally::quantile(int output, double probability) const {
   if (sd(output) == 0.0) return mean(output);
   // For a negative quantity on a logarithmic axis, the bins run from high values to low.
-  double left = std::clamp(axes_[output].per_unit > 0.0 ? probability : 1.0 - probability, 0.0, 1.0) * static_cast<double>(samples);
+  double left = std::clamp(axes_[output].per_unit > 0.0 ? probability : 1.0 - probability, 0.0, 1.0) *
+                static_cast<double>(samples);
   for (int bin = 0; bin < core::histogram_bins; ++bin) {
-    const auto count = static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
-    if (count > 0.0 && left <= count) return std::lerp(bin_edge(output, bin), bin_edge(output, bin + 1), left / count);
+    const auto count =
+        static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
+    if (count > 0.0 && left <= count)
+      return std::lerp(bin_edge(output, bin), bin_edge(output, bin + 1), left / count);
     left -= count;
   }
   return bin_edge(output, core::histogram_bins);
@@ -141,7 +169,8 @@ double Tally::quantile_error(int output, double probability) const {
 double Tally::share_below(int output, double value) const {
   double count = 0.0;
   for (int bin = 0; bin < core::histogram_bins; ++bin) {
-    const auto here = static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
+    const auto here =
+        static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
     if (here == 0.0) continue;
     const auto [low, high] = std::minmax({bin_edge(output, bin), bin_edge(output, bin + 1)});
     count += here * (value > high ? 1.0 : (value <= low ? 0.0 : (value - low) / (high - low)));

@@ -18,7 +18,8 @@ class Tally {
   [[nodiscard]] const core::SumLayout& layout() const { return layout_; }
   [[nodiscard]] const std::vector<core::OutputAxis>& axes() const { return axes_; }
 
-  /// The sums of one chunk, with a column a sample. Bins them into `histograms` too; several threads may do so at once.
+  /// The sums of one chunk, with a column a sample. Bins them into `histograms` too; several threads may do
+  /// so at once.
   std::vector<double> sum_chunk(const Matrix& values);
   void join(std::vector<double>& into, std::span<const double> more) const;
 
@@ -35,7 +36,9 @@ class Tally {
   /// NaN when there are too many outputs for pairs to be kept.
   [[nodiscard]] double correlation(int a, int b) const;
   /// Samples outside the output's limits; samples inside the limits of all outputs.
-  [[nodiscard]] double outside(int output) const { return sums[core::SumLayout::moment(output, core::SumLayout::outside)]; }
+  [[nodiscard]] double outside(int output) const {
+    return sums[core::SumLayout::moment(output, core::SumLayout::outside)];
+  }
   [[nodiscard]] double passed() const { return sums[core::SumLayout::passed]; }
 
   [[nodiscard]] double quantile(int output, double probability) const;

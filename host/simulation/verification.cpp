@@ -20,7 +20,8 @@ std::array<double, 3> count_units(const Population& population) {
   std::set<std::string> lots;
   std::array<double, 3> units{};
   for (const std::vector<int>& wafer : dies_by_wafer(population)) {
-    const auto dies = std::ranges::count_if(wafer, [&](int d) { return population.dies[d].rejected < population.dies[d].devices; });
+    const auto dies = std::ranges::count_if(
+        wafer, [&](int d) { return population.dies[d].rejected < population.dies[d].devices; });
     if (dies > 0) lots.insert(population.dies[wafer[0]].lot);
     units[1] += dies > 0 ? 1.0 : 0.0;
     units[2] += static_cast<double>(dies);
@@ -36,7 +37,9 @@ struct SamplingError {
   double of_sd = 0.0;
 };
 
-SamplingError sampling_error(const StatisticalModel& model, const Performance& point, const std::array<double, 3>& units, double devices, double kurtosis, double samples) {
+SamplingError sampling_error(const StatisticalModel& model, const Performance& point,
+                             const std::array<double, 3>& units, double devices, double kurtosis,
+                             double samples) {
   std::vector<Parameter> parameters;
   std::vector<int> columns;
   for (int j = 0; j < std::ssize(model.parameters); ++j) {
@@ -45,9 +48,13 @@ SamplingError sampling_error(const StatisticalModel& model, const Performance& p
     columns.push_back(j);
   }
   Vector slopes = Vector::Zero(std::ssize(model.parameters));
-  slopes(columns) = differentiate(model.card_at(point.card, model.nominal(), point.w, point.l), {&point.bias, 1}, parameters).slopes.row(0);
+  slopes(columns) = differentiate(model.card_at(point.card, model.nominal(), point.w, point.l),
+                                  {&point.bias, 1}, parameters)
+                        .slopes.row(0);
   std::array<double, 4> variances{};
-  for (const Factor& factor : model.factors) variances[std::min(static_cast<std::size_t>(factor.scope), std::size_t{3})] += square(slopes.dot(factor.loadings));
+  for (const Factor& factor : model.factors)
+    variances[std::min(static_cast<std::size_t>(factor.scope), std::size_t{3})] +=
+        square(slopes.dot(factor.loadings));
   const double total = slopes.dot(covariance_of(model, [](Scope) { return true; }) * slopes) + 1e-300;
 
   // Patterns are the same in the data and in the model, so they add no error of their own.
@@ -64,7 +71,8 @@ SamplingError sampling_error(const StatisticalModel& model, const Performance& p
   return {std::sqrt(squares.of_mean), std::sqrt(squares.of_shared_shift), std::sqrt(squares.of_sd)};
 }
 
-void compare_distribution(PointCheck& check, const Tally& tally, const SamplingError& error, double tolerance) {
+void compare_distribution(PointCheck& check, const Tally& tally, const SamplingError& error,
+                          double tolerance) {
   const double sd = tally.sd(check.output);
   check.comparisons[0].allowed = (standard_errors * error.of_mean + tolerance) * sd;
   check.comparisons[1].allowed = (standard_errors * error.of_sd + tolerance) * sd;
@@ -73,17 +81,22 @@ void compare_distribution(PointCheck& check, const Tally& tally, const SamplingE
     if (count * std::min(p, 1.0 - p) < 20.0) continue;
     const double measured = sorted_quantile(check.measured, p);
     const double simulated = tally.quantile(check.output, p);
-    const double reach = standard_errors * std::sqrt(p * (1.0 - p) * (1.0 / count + 1.0 / static_cast<double>(tally.samples)));
-    const double own = std::abs(tally.quantile(check.output, measured > simulated ? p + reach : p - reach) - simulated);
+    const double reach =
+        standard_errors * std::sqrt(p * (1.0 - p) * (1.0 / count + 1.0 / static_cast<double>(tally.samples)));
+    const double own =
+        std::abs(tally.quantile(check.output, measured > simulated ? p + reach : p - reach) - simulated);
     const double distance = std::abs(simulated - tally.mean(check.output));
     const double shared = standard_errors * std::hypot(error.of_shared_shift * sd, error.of_sd * distance);
-    check.comparisons.push_back({fmt::format("q{:02.0f}", 100.0 * p), measured, simulated, std::hypot(own, shared) + tolerance * (sd + distance)});
+    check.comparisons.push_back({fmt::format("q{:02.0f}", 100.0 * p), measured, simulated,
+                                 std::hypot(own, shared) + tolerance * (sd + distance)});
   }
 }
 
 }  // namespace
 
-std::string_view name_of(Verdict verdict) { return std::array{"pass", "fail", "untested"}[static_cast<std::size_t>(verdict)]; }
+std::string_view name_of(Verdict verdict) {
+  return std::array{"pass", "fail", "untested"}[static_cast<std::size_t>(verdict)];
+}
 
 Names PointCheck::failures() const {
   Names names;
@@ -103,28 +116,39 @@ std::vector<int> currents_of_card(const StatisticalModel& model, int card) {
   return outputs;
 }
 
-std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, const Tally& tally, const Population& population, double tolerance) {
+std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, const Tally& tally,
+                                    const Population& population, double tolerance) {
   const std::vector<Performance>& points = std::get<EkvResponseSpec>(model.response).performances;
   const std::vector<int> outputs = currents_of_card(model, card);
   const Matrix currents = population.current_matrix();
-  const auto column = [&](Index k) { return currents.rows() == 0 ? std::vector<double>{} : to_std(currents.col(k)); };
+  const auto column = [&](Index k) {
+    return currents.rows() == 0 ? std::vector<double>{} : to_std(currents.col(k));
+  };
   const std::array<double, 3> units = count_units(population);
   std::vector<PointCheck> checks(outputs.size());
   parallel_for(outputs.size(), [&](std::size_t k) {
     const int output = outputs[k];
-    PointCheck& check = checks[k] = {output, model.cards[card].name, points[output].bias, finite_only(column(static_cast<Index>(k))), {}};
+    PointCheck& check = checks[k] = {
+        output, model.cards[card].name, points[output].bias, finite_only(column(static_cast<Index>(k))), {}};
     std::ranges::sort(check.measured);
-    check.comparisons = {{"mean", mean_of(check.measured), tally.mean(output), not_a_number}, {"sd", sd_of(check.measured), tally.sd(output), not_a_number}};
+    check.comparisons = {{"mean", mean_of(check.measured), tally.mean(output), not_a_number},
+                         {"sd", sd_of(check.measured), tally.sd(output), not_a_number}};
     if (check.measured.size() < fewest_devices) return;
-    const double kurtosis = std::isfinite(tally.kurtosis(output)) ? std::max(tally.kurtosis(output), 3.0) : 3.0;
-    const SamplingError error = sampling_error(model, points[output], units, static_cast<double>(check.measured.size()), kurtosis, static_cast<double>(tally.samples));
+    const double kurtosis =
+        std::isfinite(tally.kurtosis(output)) ? std::max(tally.kurtosis(output), 3.0) : 3.0;
+    const SamplingError error =
+        sampling_error(model, points[output], units, static_cast<double>(check.measured.size()), kurtosis,
+                       static_cast<double>(tally.samples));
     compare_distribution(check, tally, error, tolerance);
     for (std::size_t other = 0; other < k; ++other) {
       const double measured = correlation(column(static_cast<Index>(k)), column(static_cast<Index>(other)));
       const double simulated = tally.correlation(output, outputs[other]);
       // Fisher's z has the error 1 / sqrt(n), where σ has 1 / sqrt(2 n).
-      const double edge = std::tanh(std::atanh(simulated) + std::copysign(standard_errors * std::numbers::sqrt2 * error.of_sd, measured - simulated));
-      check.comparisons.push_back({"correlation with " + describe(points[outputs[other]].bias), measured, simulated, std::abs(edge - simulated) + tolerance});
+      const double edge =
+          std::tanh(std::atanh(simulated) +
+                    std::copysign(standard_errors * std::numbers::sqrt2 * error.of_sd, measured - simulated));
+      check.comparisons.push_back({"correlation with " + describe(points[outputs[other]].bias), measured,
+                                   simulated, std::abs(edge - simulated) + tolerance});
     }
     check.verdict = check.failures().empty() ? Verdict::pass : Verdict::fail;
   });
@@ -132,7 +156,9 @@ std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, con
 }
 
 Verdict overall_verdict(const std::vector<PointCheck>& checks) {
-  const auto any = [&](Verdict verdict) { return std::ranges::find(checks, verdict, &PointCheck::verdict) != checks.end(); };
+  const auto any = [&](Verdict verdict) {
+    return std::ranges::find(checks, verdict, &PointCheck::verdict) != checks.end();
+  };
   return any(Verdict::fail) ? Verdict::fail : (any(Verdict::pass) ? Verdict::pass : Verdict::untested);
 }
 

@@ -15,7 +15,7 @@ struct Comparison {
   std::string what;  ///< "mean", "sd", "q01", or "correlation with ..."
   double measured;
   double simulated;
-  double allowed;    ///< the difference that sampling error and the tolerance explain
+  double allowed;  ///< the difference that sampling error and the tolerance explain
 
   [[nodiscard]] bool holds() const { return !(std::abs(measured - simulated) > allowed); }
 };
@@ -37,7 +37,8 @@ std::vector<int> currents_of_card(const StatisticalModel& model, int card);
 
 /// `population` holds the measured currents at currents_of_card(). Differences up to `tolerance` times σ pass
 /// however many devices there are; beyond that, 3.5 standard errors are allowed.
-std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, const Tally& tally, const Population& population, double tolerance);
+std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, const Tally& tally,
+                                    const Population& population, double tolerance);
 
 /// Fail if any check fails; untested if none was tested.
 Verdict overall_verdict(const std::vector<PointCheck>& checks);

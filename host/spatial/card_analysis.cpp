@@ -11,15 +11,21 @@ namespace {
 
 class CardAnalyser {
  public:
-  CardAnalyser(const CardSetup& setup, const Population& population, const std::vector<Parameter>& free, const std::vector<Zone>& zones)
-      : setup_(setup), population_(population), free_(free), zones_(zones), wafers_(dies_by_wafer(population)) {}
+  CardAnalyser(const CardSetup& setup, const Population& population, const std::vector<Parameter>& free,
+               const std::vector<Zone>& zones)
+      : setup_(setup),
+        population_(population),
+        free_(free),
+        zones_(zones),
+        wafers_(dies_by_wafer(population)) {}
 
   CardAnalysis run() {
     if (population_.members.empty()) return std::move(result_);
     const bool fitted = !population_.golden.empty();
     Matrix values = population_.golden_matrix();
     if (fitted) {
-      result_.noise = Eigen::Map<const Matrix>(population_.noise_sum.data(), values.cols(), values.cols()) / static_cast<double>(values.rows());
+      result_.noise = Eigen::Map<const Matrix>(population_.noise_sum.data(), values.cols(), values.cols()) /
+                      static_cast<double>(values.rows());
       add_golden(die_means(population_, values));
     }
     if (can_propagate()) {
@@ -30,12 +36,16 @@ class CardAnalyser {
         result_.noise = second.noise;
       }
     }
-    if (values.cols() > 0) result_.hierarchy = analyse_hierarchy(population_, values, result_.noise, stray_dies_, zones_, result_.notices);
+    if (values.cols() > 0)
+      result_.hierarchy =
+          analyse_hierarchy(population_, values, result_.noise, stray_dies_, zones_, result_.notices);
     return std::move(result_);
   }
 
  private:
-  [[nodiscard]] Matrix blank() const { return Matrix::Constant(std::ssize(population_.dies), std::ssize(free_), not_a_number); }
+  [[nodiscard]] Matrix blank() const {
+    return Matrix::Constant(std::ssize(population_.dies), std::ssize(free_), not_a_number);
+  }
 
   [[nodiscard]] std::vector<Place> places_of(const std::vector<int>& dies) const {
     std::vector<Place> places;
@@ -65,7 +75,8 @@ class CardAnalyser {
       if (terms.names.size() < 6 && population_.dies.size() > 1) ++simplified_wafers;
     }
     if (simplified_wafers > 0 && method.name == "sbpv") {
-      notify(result_.notices, "too few dies for the six-term pattern on {}; a simpler one was fitted", counted(simplified_wafers, "wafer"));
+      notify(result_.notices, "too few dies for the six-term pattern on {}; a simpler one was fitted",
+             counted(simplified_wafers, "wafer"));
     }
     method.seconds = watch.seconds();
     result_.methods.push_back(std::move(method));
@@ -73,7 +84,9 @@ class CardAnalyser {
 
   void add_golden(const Matrix& means) {
     result_.methods.push_back({"golden", means, population_.members.size()});
-    add_parabola_method("golden-parabola", means, [](const Matrix& values, const Matrix& basis) -> Matrix { return basis * least_squares(basis, values); });
+    add_parabola_method("golden-parabola", means, [](const Matrix& values, const Matrix& basis) -> Matrix {
+      return basis * least_squares(basis, values);
+    });
   }
 
   bool can_propagate() {
@@ -82,10 +95,13 @@ class CardAnalyser {
     Names unclear;
     const std::vector<int> entangled = entangled_columns(result_.sensitivity.matrix, 1e4);
     for (int j = 0; j < std::ssize(free_); ++j) {
-      if (std::ranges::find(entangled, j) != entangled.end() || !coverage.reveals(free_[j])) unclear.emplace_back(name_of(free_[j]));
+      if (std::ranges::find(entangled, j) != entangled.end() || !coverage.reveals(free_[j]))
+        unclear.emplace_back(name_of(free_[j]));
     }
     if (unclear.empty()) return true;
-    notify(result_.notices, "nothing was propagated, because {} cannot tell apart {}; give other --points or fewer --free parameters",
+    notify(result_.notices,
+           "nothing was propagated, because {} cannot tell apart {}; give other --points or fewer --free "
+           "parameters",
            counted(setup_.points.size(), "bias point"), join(unclear));
     return false;
   }
@@ -94,23 +110,36 @@ class CardAnalyser {
     const Stopwatch watch;
     const Matrix currents = population_.current_matrix();
     const Matrix means = die_means(population_, currents);
-    result_.methods.push_back({"bpv", propagate_linearly(result_.sensitivity, means), population_.dies.size(), watch.seconds()});
-    add_parabola_method("sbpv", means, [&](const Matrix& values, const Matrix& basis) { return propagate_pattern(result_.sensitivity, values, basis); });
+    result_.methods.push_back(
+        {"bpv", propagate_linearly(result_.sensitivity, means), population_.dies.size(), watch.seconds()});
+    add_parabola_method("sbpv", means, [&](const Matrix& values, const Matrix& basis) {
+      return propagate_pattern(result_.sensitivity, values, basis);
+    });
     const std::size_t partial = population_.members.size() - complete_rows(currents).size();
-    if (partial > 0) notify(result_.notices, "some propagation points are missing for {}: bpv and sbpv use the rest, and bpv2 leaves those devices out", counted(partial, "device"));
+    if (partial > 0)
+      notify(result_.notices,
+             "some propagation points are missing for {}: bpv and sbpv use the rest, and bpv2 leaves those "
+             "devices out",
+             counted(partial, "device"));
   }
 
   SecondOrder add_second_order() {
     Stopwatch watch;
-    SecondOrder second = propagate_second_order(setup_.card(), result_.sensitivity, population_, setup_.nominal.typical.floor);
+    SecondOrder second =
+        propagate_second_order(setup_.card(), result_.sensitivity, population_, setup_.nominal.typical.floor);
     result_.methods.push_back({"bpv2", second.dies, population_.dies.size(), watch.lap()});
-    const auto empty = std::ranges::count_if(population_.dies, [](const Die& die) { return die.rejected == die.devices; });
+    const auto empty =
+        std::ranges::count_if(population_.dies, [](const Die& die) { return die.rejected == die.devices; });
     const auto unsolved = std::ssize(population_.dies) - std::ssize(complete_rows(second.dies)) - empty;
-    if (unsolved > 0) notify(result_.notices, "bpv2 has no values for {}, whose currents no parameter values give", counted(unsolved, "die"));
+    if (unsolved > 0)
+      notify(result_.notices, "bpv2 has no values for {}, whose currents no parameter values give",
+             counted(unsolved, "die"));
 
     DieMethod method{"sbpv-auto", blank()};
     std::vector<WaferPattern> patterns(wafers_.size());
-    parallel_for(wafers_.size(), [&](std::size_t w) { patterns[w] = choose_wafer_pattern(wafers_[w], second.dies, method.values); });
+    parallel_for(wafers_.size(), [&](std::size_t w) {
+      patterns[w] = choose_wafer_pattern(wafers_[w], second.dies, method.values);
+    });
     for (std::size_t w = 0; w < wafers_.size(); ++w) {
       const std::vector<int> dies = with_values(wafers_[w], second.dies);
       for (const int outlier : patterns[w].fit.outliers) stray_dies_.push_back(dies[outlier]);
@@ -123,13 +152,17 @@ class CardAnalyser {
     return second;
   }
 
-  WaferPattern choose_wafer_pattern(const std::vector<int>& wafer, const Matrix& values, Matrix& fitted) const {
+  WaferPattern choose_wafer_pattern(const std::vector<int>& wafer, const Matrix& values,
+                                    Matrix& fitted) const {
     const std::vector<int> dies = with_values(wafer, values);
     if (dies.empty()) return {};
     // A die of few devices has a noisy mean; beyond a few dozen, the die's own shift dominates.
     Vector weights(std::ssize(dies));
-    for (Index k = 0; k < weights.size(); ++k) weights(k) = 1.0 / (1.0 + 30.0 / (population_.dies[dies[k]].devices - population_.dies[dies[k]].rejected));
-    WaferPattern pattern{dies[0], choose_pattern({places_of(dies), select_rows(values, dies), weights}, zones_, true)};
+    for (Index k = 0; k < weights.size(); ++k)
+      weights(k) =
+          1.0 / (1.0 + 30.0 / (population_.dies[dies[k]].devices - population_.dies[dies[k]].rejected));
+    WaferPattern pattern{dies[0],
+                         choose_pattern({places_of(dies), select_rows(values, dies), weights}, zones_, true)};
     fitted(dies, Eigen::all) = pattern.fit.fitted();
     return pattern;
   }
@@ -138,10 +171,13 @@ class CardAnalyser {
     Names names;
     for (const int d : stray_dies_) {
       const Die& die = population_.dies[d];
-      names.push_back(fmt::format("{}({}, {})", wafers_.size() > 1 ? die.wafer + " " : "", die.x.text, die.y.text));
+      names.push_back(
+          fmt::format("{}({}, {})", wafers_.size() > 1 ? die.wafer + " " : "", die.x.text, die.y.text));
     }
     if (names.empty()) return;
-    notify(result_.notices, "{} far from the wafer's pattern: {}. They count in the die variance and in sbpv, but do not shape sbpv-auto or the model's pattern",
+    notify(result_.notices,
+           "{} far from the wafer's pattern: {}. They count in the die variance and in sbpv, but do not "
+           "shape sbpv-auto or the model's pattern",
            counted(names.size(), "die"), join_some(names, 5));
   }
 
@@ -161,14 +197,18 @@ const DieMethod* CardAnalysis::method(std::string_view name) const {
   return found == methods.end() ? nullptr : &*found;
 }
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const std::vector<Parameter>& free, const std::vector<Zone>& zones) {
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
+                          const std::vector<Parameter>& free, const std::vector<Zone>& zones) {
   return CardAnalyser(setup, population, free, zones).run();
 }
 
 Agreement compare_methods(const DieMethod& method, const DieMethod& reference, Index parameter) {
   const std::vector<double> truth = to_std(reference.values.col(parameter));
-  const std::vector<double> errors = finite_only(to_std(method.values.col(parameter) - reference.values.col(parameter)));
-  return {correlation(to_std(method.values.col(parameter)), truth), to_vector(errors).norm() / std::sqrt(static_cast<double>(errors.size())), sd_of(finite_only(truth))};
+  const std::vector<double> errors =
+      finite_only(to_std(method.values.col(parameter) - reference.values.col(parameter)));
+  return {correlation(to_std(method.values.col(parameter)), truth),
+          to_vector(errors).norm() / std::sqrt(static_cast<double>(errors.size())),
+          sd_of(finite_only(truth))};
 }
 
 }  // namespace waferfit

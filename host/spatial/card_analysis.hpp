@@ -40,7 +40,8 @@ struct CardAnalysis {
   [[nodiscard]] const DieMethod* method(std::string_view name) const;
 };
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const std::vector<Parameter>& free, const std::vector<Zone>& zones);
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
+                          const std::vector<Parameter>& free, const std::vector<Zone>& zones);
 
 struct Agreement {
   double correlation;

@@ -5,13 +5,17 @@ namespace {
 
 /// The effects of cells, free of those of the groups. With missing values the two are entangled, so
 /// they are fitted in turn until they settle.
-Matrix cell_effects(const std::vector<int>& cell, const std::vector<int>& group, const Matrix& values, const Vector& weights) {
-  const Eigen::RowVectorXd spread = centred(values).colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
-  Matrix effects = group_means(cell, values - select_rows(group_means(group, values, weights), group), weights);
+Matrix cell_effects(const std::vector<int>& cell, const std::vector<int>& group, const Matrix& values,
+                    const Vector& weights) {
+  const Eigen::RowVectorXd spread =
+      centred(values).colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
+  Matrix effects =
+      group_means(cell, values - select_rows(group_means(group, values, weights), group), weights);
   for (int round = 0; round < 50; ++round) {
     const Matrix offsets = group_means(group, values - select_rows(effects, cell), weights);
     const Matrix next = group_means(cell, values - select_rows(offsets, group), weights);
-    const bool settled = ((next - effects).cwiseAbs().colwise().maxCoeff().array() <= 1e-3 * spread.array()).all();
+    const bool settled =
+        ((next - effects).cwiseAbs().colwise().maxCoeff().array() <= 1e-3 * spread.array()).all();
     effects = next;
     if (settled) break;
   }
@@ -50,20 +54,25 @@ Matrix group_means(const std::vector<int>& group, const Matrix& values, const Ve
   return reciprocal(totals).asDiagonal() * sums;
 }
 
-CommonPattern find_common_pattern(const Arrangement& arrangement, const Matrix& values, const Vector& weights, const std::vector<Zone>& zones) {
-  const bool placed = std::ranges::none_of(arrangement.place, [](const Place& place) { return std::isnan(place.x + place.y); });
+CommonPattern find_common_pattern(const Arrangement& arrangement, const Matrix& values, const Vector& weights,
+                                  const std::vector<Zone>& zones) {
+  const bool placed = std::ranges::none_of(arrangement.place,
+                                           [](const Place& place) { return std::isnan(place.x + place.y); });
   CommonPattern common;
   Numbering<std::pair<Place, int>> cells;
   for (Index i = 0; i < values.rows(); ++i) {
-    common.effect.key.push_back(cells({placed ? arrangement.place[i] : Place{}, arrangement.category.empty() ? 0 : arrangement.category[i]}));
+    common.effect.key.push_back(cells({placed ? arrangement.place[i] : Place{},
+                                       arrangement.category.empty() ? 0 : arrangement.category[i]}));
   }
   const Index count = std::ssize(cells.keys());
-  SiteValues data{{}, cell_effects(common.effect.key, arrangement.group, values, weights), Vector::Zero(count)};
+  SiteValues data{
+      {}, cell_effects(common.effect.key, arrangement.group, values, weights), Vector::Zero(count)};
   for (Index i = 0; i < values.rows(); ++i) data.weights(common.effect.key[i]) += weights(i);
   for (const auto& [place, category] : cells.keys()) data.places.push_back(place);
   for (int category = 1; category < std::ssize(arrangement.categories); ++category) {
     Vector member(count);
-    for (Index cell = 0; cell < count; ++cell) member(cell) = cells.keys()[cell].second == category ? 1.0 : 0.0;
+    for (Index cell = 0; cell < count; ++cell)
+      member(cell) = cells.keys()[cell].second == category ? 1.0 : 0.0;
     data.fixed.add("layout " + arrangement.categories[category], member);
   }
 
@@ -76,7 +85,8 @@ CommonPattern find_common_pattern(const Arrangement& arrangement, const Matrix& 
   const Matrix by_place = basis.rightCols(chosen) * common.fit.coefficients.bottomRows(chosen);
   if (chosen > 0) {
     common.by_place.terms.assign(common.fit.terms.names.end() - chosen, common.fit.terms.names.end());
-    fill_sites(common.by_place, by_place, [&](Index cell) { return PatternSite{"", data.places[cell].x, data.places[cell].y}; });
+    fill_sites(common.by_place, by_place,
+               [&](Index cell) { return PatternSite{"", data.places[cell].x, data.places[cell].y}; });
   }
   if (fixed > 0) {
     fill_sites(common.by_category, common.shifts - by_place, [&](Index cell) {

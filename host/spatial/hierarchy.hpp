@@ -34,17 +34,19 @@ struct Arrangement {
 
 /// What is common to all groups.
 struct CommonPattern {
-  Pattern by_place;     ///< no sites when none was found
+  Pattern by_place;  ///< no sites when none was found
   Pattern by_category;
   PatternFit fit;
-  FixedEffect effect;   ///< keyed by row of the values
-  Matrix shifts;        ///< the sum of both patterns, for each key of `effect`
+  FixedEffect effect;  ///< keyed by row of the values
+  Matrix shifts;       ///< the sum of both patterns, for each key of `effect`
 };
 
 /// Rows with weight 0 have no say.
-CommonPattern find_common_pattern(const Arrangement& arrangement, const Matrix& values, const Vector& weights, const std::vector<Zone>& zones);
+CommonPattern find_common_pattern(const Arrangement& arrangement, const Matrix& values, const Vector& weights,
+                                  const std::vector<Zone>& zones);
 
-/// A pattern's variance as a component. `noise` is the variance, for each quantity, of the mean of all the values it was fitted to.
+/// A pattern's variance as a component. `noise` is the variance, for each quantity, of the mean of all the
+/// values it was fitted to.
 Component pattern_component(const Pattern& pattern, const Vector& noise);
 
 /// Weighted means by group; 0 for a group without weight.

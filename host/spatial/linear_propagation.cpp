@@ -5,13 +5,19 @@
 
 namespace waferfit {
 
-Matrix Sensitivity::relative(const Matrix& measured) const { return (measured * reciprocal(currents).asDiagonal()).array() - 1.0; }
+Matrix Sensitivity::relative(const Matrix& measured) const {
+  return (measured * reciprocal(currents).asDiagonal()).array() - 1.0;
+}
 
-Matrix Sensitivity::absolute(const Matrix& changes) const { return (changes * scales.asDiagonal()).rowwise() + values.transpose(); }
+Matrix Sensitivity::absolute(const Matrix& changes) const {
+  return (changes * scales.asDiagonal()).rowwise() + values.transpose();
+}
 
-Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points, const std::vector<Parameter>& parameters) {
-  Sensitivity s{{points.begin(), points.end()}, parameters, drain_currents(card, points), values_of(card, parameters), scales_of(card, parameters),
-                Matrix(std::ssize(points), std::ssize(parameters))};
+Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points,
+                           const std::vector<Parameter>& parameters) {
+  Sensitivity s{{points.begin(), points.end()}, parameters,
+                drain_currents(card, points),   values_of(card, parameters),
+                scales_of(card, parameters),    Matrix(std::ssize(points), std::ssize(parameters))};
   for (Index j = 0; j < s.scales.size(); ++j) {
     if (s.values(j) == -s.scales(j)) s.scales(j) = s.values(j);
     const Vector step = 0.05 * s.scales(j) * Vector::Unit(s.scales.size(), j);
@@ -19,7 +25,9 @@ Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points, const
     const Card up = shifted(card, parameters, step);
     const Card down = shifted(card, parameters, -step);
     const double change = (up[parameters[j]] - down[parameters[j]]) / s.scales(j);
-    s.matrix.col(j) = (drain_currents(up, points) - drain_currents(down, points)).cwiseProduct(reciprocal(s.currents)) / change;
+    s.matrix.col(j) =
+        (drain_currents(up, points) - drain_currents(down, points)).cwiseProduct(reciprocal(s.currents)) /
+        change;
   }
   return s;
 }
@@ -68,11 +76,14 @@ Matrix propagate_pattern(const Sensitivity& sensitivity, const Matrix& mean_curr
     const Index point = row % relative.cols();
     if (std::isnan(relative(die, point))) continue;
     observed(row) = relative(die, point);
-    for (Index j = 0; j < parameters; ++j) design.row(row).segment(j * basis.cols(), basis.cols()) = sensitivity.matrix(point, j) * basis.row(die);
+    for (Index j = 0; j < parameters; ++j)
+      design.row(row).segment(j * basis.cols(), basis.cols()) = sensitivity.matrix(point, j) * basis.row(die);
   }
-  if (!entangled_columns(design, 1e6).empty()) return Matrix::Constant(basis.rows(), parameters, not_a_number);
+  if (!entangled_columns(design, 1e6).empty())
+    return Matrix::Constant(basis.rows(), parameters, not_a_number);
   const Vector coefficients = least_squares(design, observed);
-  return sensitivity.absolute(basis * Eigen::Map<const Matrix>(coefficients.data(), basis.cols(), parameters));
+  return sensitivity.absolute(basis *
+                              Eigen::Map<const Matrix>(coefficients.data(), basis.cols(), parameters));
 }
 
 }  // namespace waferfit

@@ -24,12 +24,14 @@ struct Sensitivity {
 };
 
 /// By central differences of ±5 %.
-Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points, const std::vector<Parameter>& parameters);
+Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points,
+                           const std::vector<Parameter>& parameters);
 
 /// The columns that take part in a combination with no effect; empty when the matrix has full rank.
 std::vector<int> entangled_columns(const Matrix& sensitivity, double highest_condition);
 
-/// Parameter values for each row of mean currents. A row whose measured points do not determine them gives NaN.
+/// Parameter values for each row of mean currents. A row whose measured points do not determine them gives
+/// NaN.
 Matrix propagate_linearly(const Sensitivity& sensitivity, const Matrix& mean_currents);
 
 /// The same through one regression on S ⊗ basis (eq. 3.22), which takes missing points as they come.

@@ -11,7 +11,8 @@ void Nesting::remove_level(std::size_t level) {
   parents.erase(parents.begin() + static_cast<std::ptrdiff_t>(level));
 }
 
-NestedLikelihood::NestedLikelihood(const Nesting& nesting, const std::vector<FixedEffect>& effects, const Matrix& values)
+NestedLikelihood::NestedLikelihood(const Nesting& nesting, const std::vector<FixedEffect>& effects,
+                                   const Matrix& values)
     : parents_(nesting.parents), observations_(static_cast<double>(values.rows())) {
   for (const FixedEffect& effect : effects) effects_ += effect.rows.cols();
   const Index columns = effects_ + values.cols();
@@ -41,13 +42,15 @@ NestedLikelihood::NestedLikelihood(const Nesting& nesting, const std::vector<Fix
     const Matrix product = mean * mean.transpose();
     within_ -= size * product;
     products.try_emplace(size, Matrix::Zero(columns, columns)).first->second += product;
-    Siblings& group = siblings.try_emplace({parent, size}, Siblings{parent, size, 0.0, Vector::Zero(columns)}).first->second;
+    Siblings& group = siblings.try_emplace({parent, size}, Siblings{parent, size, 0.0, Vector::Zero(columns)})
+                          .first->second;
     group.count += 1.0;
     group.mean_sum += mean;
   }
   for (const auto& [key, group] : siblings) siblings_.push_back(group);
   for (const auto& [size, product] : products) classes_.push_back({size, product});
-  // Effects that are constant within units leave only rounding here, which a small residual variance would magnify.
+  // Effects that are constant within units leave only rounding here, which a small residual variance would
+  // magnify.
   for (Index j = 0; j < effects_; ++j) {
     if (within_(j, j) < 1e-10 * observations_) within_.row(j) = within_.col(j).setZero().transpose().eval();
   }
@@ -76,7 +79,8 @@ NestedLikelihood NestedLikelihood::transformed(const Matrix& map) const {
   NestedLikelihood result = *this;
   result.within_ = map.transpose() * within_ * map;
   for (Siblings& group : result.siblings_) group.mean_sum = map.transpose() * group.mean_sum;
-  for (SizeClass& size_class : result.classes_) size_class.mean_products = map.transpose() * size_class.mean_products * map;
+  for (SizeClass& size_class : result.classes_)
+    size_class.mean_products = map.transpose() * size_class.mean_products * map;
   return result;
 }
 
@@ -103,7 +107,8 @@ double NestedLikelihood::deviance(const Vector& variances) const {
   const auto units_above = [&](Index level) { return level > 0 ? std::ssize(parents_[level - 1]) : 1; };
 
   Matrix information = within_ / residual;
-  for (const SizeClass& size_class : classes_) information += precision(size_class.size) * size_class.mean_products;
+  for (const SizeClass& size_class : classes_)
+    information += precision(size_class.size) * size_class.mean_products;
   double log_determinant = observations_ * std::log(residual);
   Matrix sums = Matrix::Zero(within_.rows(), units_above(levels() - 1));  // row 0 is 1ᵀ V⁻¹ 1
   for (const Siblings& group : siblings_) {
@@ -122,7 +127,8 @@ double NestedLikelihood::deviance(const Vector& variances) const {
   }
   const Matrix factor = cholesky(information);
   if (factor.size() == 0) return infinity;
-  return log_determinant + 2.0 * factor.diagonal().head(effects_).array().log().sum() + square(factor(effects_, effects_));
+  return log_determinant + 2.0 * factor.diagonal().head(effects_).array().log().sum() +
+         square(factor(effects_, effects_));
 }
 
 }  // namespace waferfit

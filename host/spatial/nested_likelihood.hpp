@@ -11,7 +11,7 @@ namespace waferfit {
 /// Units within units, the outermost level first.
 struct Nesting {
   std::vector<std::vector<int>> parents;  ///< for each level, each unit's unit one level up; 0 at the top
-  std::vector<int> unit;                  ///< for each observation, its innermost unit; 0 when there are no levels
+  std::vector<int> unit;  ///< for each observation, its innermost unit; 0 when there are no levels
 
   [[nodiscard]] std::size_t units(std::size_t level) const { return parents[level].size(); }
   /// Joins the level's variance to the level below it.
@@ -40,7 +40,9 @@ class NestedLikelihood {
   [[nodiscard]] double within_variance() const;
   [[nodiscard]] Index levels() const { return std::ssize(parents_); }
   /// The mean number of observations in a unit.
-  [[nodiscard]] double unit_size(Index level) const { return observations_ / static_cast<double>(parents_[level].size()); }
+  [[nodiscard]] double unit_size(Index level) const {
+    return observations_ / static_cast<double>(parents_[level].size());
+  }
 
  private:
   /// Innermost units of one size in one parent have the same weight, so only their sums are kept.

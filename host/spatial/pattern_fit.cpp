@@ -15,7 +15,8 @@ constexpr double outlier_sigmas = 6.0;
 /// Stepwise regression on some of the places.
 class Stepwise {
  public:
-  Stepwise(const SiteValues& data, const Matrix& base, const Matrix& candidates, const std::vector<int>& rows) {
+  Stepwise(const SiteValues& data, const Matrix& base, const Matrix& candidates,
+           const std::vector<int>& rows) {
     const Vector root = select_rows(data.weights, rows).cwiseSqrt();
     const Matrix fixed = root.asDiagonal() * select_rows(base, rows);
     const auto without_base = [&](const Matrix& columns) -> Matrix {
@@ -68,10 +69,12 @@ class Stepwise {
     scatter.diagonal().array() += 1e-9;
     const Matrix tried = only < 0 ? candidates_ : Matrix(candidates_.col(only));
     const Matrix gains = tried.transpose() * (residuals * matrix_power(scatter, -0.5, 0.0));
-    const Vector sizes = tried.colwise().squaredNorm() - (orthonormal.transpose() * tried).colwise().squaredNorm();
+    const Vector sizes =
+        tried.colwise().squaredNorm() - (orthonormal.transpose() * tried).colwise().squaredNorm();
     Step best;
     for (int c = 0; c < tried.cols(); ++c) {
-      const double share = sizes(c) > smallest_ ? std::min(gains.row(c).squaredNorm() / sizes(c), 1.0 - 1e-12) : 0.0;
+      const double share =
+          sizes(c) > smallest_ ? std::min(gains.row(c).squaredNorm() / sizes(c), 1.0 - 1e-12) : 0.0;
       if (share > best.share * (1.0 + 1e-9)) best = {only < 0 ? c : only, share};
     }
     best.chance = f_tail(best.share / (1.0 - best.share) * freedom / quantities, quantities, freedom);
@@ -108,15 +111,18 @@ class Stepwise {
   double smallest_;
 };
 
-PatternFit fit_on_rows(const SiteValues& data, const Terms& base, const Terms& candidates, const std::vector<int>& rows) {
+PatternFit fit_on_rows(const SiteValues& data, const Terms& base, const Terms& candidates,
+                       const std::vector<int>& rows) {
   PatternFit fit{base, {}, {}, Vector::Constant(data.values.cols(), not_a_number), {}};
-  for (const int term : Stepwise(data, base.basis, candidates.basis, rows).choose()) fit.terms.add(candidates.names[term], candidates.basis.col(term));
+  for (const int term : Stepwise(data, base.basis, candidates.basis, rows).choose())
+    fit.terms.add(candidates.names[term], candidates.basis.col(term));
   const Vector root = select_rows(data.weights, rows).cwiseSqrt();
   const Matrix design = root.asDiagonal() * select_rows(fit.terms.basis, rows);
   const Matrix values = root.asDiagonal() * select_rows(data.values, rows);
   fit.coefficients = least_squares(design, values);
   const auto freedom = static_cast<double>(design.rows() - design.cols());
-  const Vector noise = (values - design * fit.coefficients).colwise().norm() / (freedom > 0.0 ? std::sqrt(freedom) : not_a_number);
+  const Vector noise = (values - design * fit.coefficients).colwise().norm() /
+                       (freedom > 0.0 ? std::sqrt(freedom) : not_a_number);
   fit.errors = standard_deviations(matrix_power(design.transpose() * design, -1.0)) * noise.transpose();
   return fit;
 }
@@ -128,18 +134,23 @@ std::vector<int> find_outliers(const SiteValues& data, const PatternFit& fit) {
   Vector worst = Vector::Zero(residuals.rows());
   for (Index j = 0; j < residuals.cols(); ++j) {
     const std::vector<double> column = to_std(residuals.col(j));
-    const double spread = std::max(robust_sd(column), 1e-6 * data.values.col(j).cwiseAbs().maxCoeff() * std::sqrt(data.weights.maxCoeff()));
-    if (spread > 0.0) worst = worst.cwiseMax(((residuals.col(j).array() - median(column)).abs() / spread).matrix());
+    const double spread = std::max(robust_sd(column), 1e-6 * data.values.col(j).cwiseAbs().maxCoeff() *
+                                                          std::sqrt(data.weights.maxCoeff()));
+    if (spread > 0.0)
+      worst = worst.cwiseMax(((residuals.col(j).array() - median(column)).abs() / spread).matrix());
   }
   std::vector<int> outliers;
-  for (Index place = 0; std::ssize(outliers) < std::max<Index>(worst.size() / 20, 1) && worst.maxCoeff(&place) > outlier_sigmas; worst(place) = 0.0) {
+  for (Index place = 0; std::ssize(outliers) < std::max<Index>(worst.size() / 20, 1) &&
+                        worst.maxCoeff(&place) > outlier_sigmas;
+       worst(place) = 0.0) {
     outliers.push_back(static_cast<int>(place));
   }
   std::ranges::sort(outliers);
   return outliers;
 }
 
-Vector cross_validate_choice(const SiteValues& data, const Terms& base, const Terms& candidates, const std::vector<int>& rows) {
+Vector cross_validate_choice(const SiteValues& data, const Terms& base, const Terms& candidates,
+                             const std::vector<int>& rows) {
   // A prime number of folds does not fall in step with the rows of a map.
   const std::size_t folds = std::min<std::size_t>(11, rows.size());
   Vector squares = Vector::Zero(data.values.cols());
@@ -147,7 +158,9 @@ Vector cross_validate_choice(const SiteValues& data, const Terms& base, const Te
     std::vector<int> kept;
     std::vector<int> left_out;
     for (std::size_t k = 0; k < rows.size(); ++k) (k % folds == fold ? left_out : kept).push_back(rows[k]);
-    squares += select_rows(data.values - fit_on_rows(data, base, candidates, kept).fitted(), left_out).colwise().squaredNorm();
+    squares += select_rows(data.values - fit_on_rows(data, base, candidates, kept).fitted(), left_out)
+                   .colwise()
+                   .squaredNorm();
   }
   return (squares / static_cast<double>(rows.size())).cwiseSqrt();
 }
@@ -170,7 +183,8 @@ PatternFit choose_pattern(const SiteValues& data, const std::vector<Zone>& zones
     // Every place is judged again, so that one that only the unfinished pattern missed comes back.
     outliers = find_outliers(data, fit);
     if (outliers != fit.outliers && round < 3) continue;
-    if (cross_validate && rows.size() > 2) fit.left_out_error = cross_validate_choice(data, base, candidates, rows);
+    if (cross_validate && rows.size() > 2)
+      fit.left_out_error = cross_validate_choice(data, base, candidates, rows);
     return fit;
   }
 }

@@ -16,7 +16,8 @@ struct PatternFit {
   Terms terms;          ///< the constant, the fixed terms, then the chosen ones
   Matrix coefficients;  ///< a row a term, a column a quantity
   Matrix errors;        ///< their standard errors
-  Vector left_out_error;      ///< rms on places that were left out of the choice and the fit; NaN unless asked for
+  Vector
+      left_out_error;  ///< rms on places that were left out of the choice and the fit; NaN unless asked for
   std::vector<int> outliers;  ///< places far from the pattern, which had no say in it
 
   [[nodiscard]] Matrix fitted() const { return terms.basis * coefficients; }

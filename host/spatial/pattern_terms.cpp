@@ -31,10 +31,12 @@ Terms quadratic_terms(const Eigen::ArrayXd& x, const Eigen::ArrayXd& y) {
 
 /// A zone of one or two places would only single out stray dies.
 template <class Inside>
-void add_region(Terms& terms, std::string name, const std::vector<Place>& places, const Inside& inside, double fewest = 3.0) {
+void add_region(Terms& terms, std::string name, const std::vector<Place>& places, const Inside& inside,
+                double fewest = 3.0) {
   Vector member(std::ssize(places));
   for (Index i = 0; i < member.size(); ++i) member(i) = inside(places[i]) ? 1.0 : 0.0;
-  if (member.sum() >= fewest && member.sum() + fewest <= static_cast<double>(member.size())) terms.add(std::move(name), member);
+  if (member.sum() >= fewest && member.sum() + fewest <= static_cast<double>(member.size()))
+    terms.add(std::move(name), member);
 }
 
 /// Stripes one to three rows, or columns, wide.
@@ -47,8 +49,10 @@ void add_stripes(Terms& terms, const std::vector<Place>& places, PlaceAxis axis,
     for (std::size_t first = 0; first + span < levels.size(); ++first) {
       const double low = levels[first];
       const double high = levels[first + span];
-      add_region(terms, span == 0 ? fmt::format("{} {:g}", noun, low) : fmt::format("{}s {:g} to {:g}", noun, low, high), places,
-                 [&](const Place& place) { return place.*axis >= low && place.*axis <= high; });
+      add_region(
+          terms,
+          span == 0 ? fmt::format("{} {:g}", noun, low) : fmt::format("{}s {:g} to {:g}", noun, low, high),
+          places, [&](const Place& place) { return place.*axis >= low && place.*axis <= high; });
     }
   }
 }
@@ -59,7 +63,8 @@ void add_edge_rings(Terms& terms, const std::vector<Place>& places) {
   for (const char* name : {"edge ring", "two edge rings"}) {
     std::map<std::pair<bool, double>, std::pair<Place, Place>> ends;
     for (const Place& place : inner) {
-      for (const auto& line : {std::pair(false, place.x), std::pair(true, place.y)}) ends.try_emplace(line, place, place).first->second.second = place;
+      for (const auto& line : {std::pair(false, place.x), std::pair(true, place.y)})
+        ends.try_emplace(line, place, place).first->second.second = place;
     }
     for (const auto& [line, pair] : ends) {
       inner.erase(pair.first);
@@ -74,10 +79,13 @@ void add_edge_rings(Terms& terms, const std::vector<Place>& places) {
 Zone parse_zone(std::string_view text) {
   const Names parts = split(text, '=');
   const Names limits = parts.size() == 2 ? words(parts[1], ":,") : Names{};
-  if (limits.size() != 4 || parts[0].empty()) fail<UsageError>("--zone: \"{}\" is not NAME=X0:X1,Y0:Y1", excerpt(text));
+  if (limits.size() != 4 || parts[0].empty())
+    fail<UsageError>("--zone: \"{}\" is not NAME=X0:X1,Y0:Y1", excerpt(text));
   std::vector<double> at;
   for (const std::string& limit : limits) at.push_back(option_number(limit, "--zone"));
-  return {parts[0], {std::min(at[0], at[1]), std::min(at[2], at[3])}, {std::max(at[0], at[1]), std::max(at[2], at[3])}};
+  return {parts[0],
+          {std::min(at[0], at[1]), std::min(at[2], at[3])},
+          {std::max(at[0], at[1]), std::max(at[2], at[3])}};
 }
 
 void Terms::add(std::string name, const Vector& values) {
@@ -104,7 +112,9 @@ Terms candidate_terms(const std::vector<Place>& places, const std::vector<Zone>&
   // Zones come first, so that the user's name wins over a stripe that covers the same places.
   Terms terms{{}, Matrix(x.size(), 0)};
   for (const Zone& zone : zones) {
-    const auto inside = [&](const Place& p) { return p.x >= zone.low.x && p.x <= zone.high.x && p.y >= zone.low.y && p.y <= zone.high.y; };
+    const auto inside = [&](const Place& p) {
+      return p.x >= zone.low.x && p.x <= zone.high.x && p.y >= zone.low.y && p.y <= zone.high.y;
+    };
     add_region(terms, "zone " + zone.name, places, inside, 1.0);
   }
   const Terms quadratic = quadratic_terms(x, y);

@@ -6,13 +6,16 @@ namespace {
 
 /// Each size gives an estimate of ln A, weighted by its own interval. Where they disagree by more than
 /// their errors, the law does not hold exactly, and the error grows to say so.
-std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Polarity type, Parameter parameter, Index column) {
+std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Polarity type,
+                                      Parameter parameter, Index column) {
   PelgromFit fit{type, parameter, parameter != Parameter::vto, 0.0, 0.0, {}, {}};
   std::vector<double> logs;
   std::vector<double> weights;
   for (const CardResult& result : cards) {
     const WaferHierarchy& hierarchy = result.analysis.hierarchy;
-    if (result.card().type != type || hierarchy.components.empty() || hierarchy.residual_scope != Scope::device) continue;
+    if (result.card().type != type || hierarchy.components.empty() ||
+        hierarchy.residual_scope != Scope::device)
+      continue;
     const double variance = hierarchy.components.back().covariance(column, column);
     const Interval interval = hierarchy.components.back().intervals[column];
     const double sigma = std::sqrt(variance) / (fit.relative ? std::abs(hierarchy.mean(column)) : 1.0);
@@ -25,7 +28,8 @@ std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Pola
   if (logs.size() < 2) return std::nullopt;
   const Vector weight = to_vector(weights);
   const double mean = weight.dot(to_vector(logs)) / weight.sum();
-  const double scatter = weight.dot((to_vector(logs).array() - mean).square().matrix()) / static_cast<double>(logs.size() - 1);
+  const double scatter =
+      weight.dot((to_vector(logs).array() - mean).square().matrix()) / static_cast<double>(logs.size() - 1);
   fit.coefficient = std::exp(mean);
   fit.error = fit.coefficient * std::sqrt(std::max(scatter, 1.0) / weight.sum());
   return fit;
@@ -33,7 +37,8 @@ std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Pola
 
 }  // namespace
 
-std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
+std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards,
+                                    const std::vector<Parameter>& free) {
   std::vector<PelgromFit> fits;
   for (const Polarity type : {Polarity::nmos, Polarity::pmos}) {
     for (Index j = 0; j < std::ssize(free); ++j) {

@@ -19,7 +19,8 @@ void add_to(std::vector<double>& sum, const std::vector<double>& more) {
 }
 
 bool is_on(const Device& device, const Die& die) {
-  return device.die_x.value == die.x.value && device.die_y.value == die.y.value && device.wafer == die.wafer && device.lot == die.lot;
+  return device.die_x.value == die.x.value && device.die_y.value == die.y.value &&
+         device.wafer == die.wafer && device.lot == die.lot;
 }
 
 }  // namespace
@@ -43,22 +44,25 @@ void Population::append(const Population& later) {
   for (std::size_t k = 0; k < statuses.size(); ++k) statuses[k] += later.statuses[k];
 }
 
-Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits, std::span<const Bias> points) {
+Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits,
+                           std::span<const Bias> points) {
   Population population;
   const void* grid = nullptr;
   std::vector<BiasLookup> lookups(points.size());
   for (std::size_t i = 0; i < devices.size(); ++i) {
     const Device& device = *devices[i];
-    if (population.dies.empty() || !is_on(device, population.dies.back())) population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
+    if (population.dies.empty() || !is_on(device, population.dies.back()))
+      population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
     ++population.dies.back().devices;
     ++population.statuses[static_cast<std::size_t>(fits[i].status)];
     if (fits[i].status != FitStatus::ok) {
       ++population.dies.back().rejected;
       continue;
     }
-    population.members.push_back({static_cast<int>(population.dies.size()) - 1, layout_index(population.layouts, device.layout),
-                                  static_cast<float>(device.site_x.value_or(not_a_number)), static_cast<float>(device.site_y.value_or(not_a_number)),
-                                  static_cast<float>(fits[i].rms)});
+    population.members.push_back(
+        {static_cast<int>(population.dies.size()) - 1, layout_index(population.layouts, device.layout),
+         static_cast<float>(device.site_x.value_or(not_a_number)),
+         static_cast<float>(device.site_y.value_or(not_a_number)), static_cast<float>(fits[i].rms)});
     for (std::size_t k = 0; k < points.size(); ++k) {
       if (grid != device.bias.get()) lookups[k] = look_up(*device.bias, points[k], widest_interpolation);
       population.currents.push_back(lookups[k].current(device.id) / device.m);

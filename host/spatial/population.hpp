@@ -26,16 +26,17 @@ struct Member {
   int layout;    ///< an index into Population::layouts
   float site_x;  ///< NaN without a position in the die
   float site_y;
-  float rms;     ///< NaN without a fit
+  float rms;  ///< NaN without a fit
 };
 
 struct Population {
   std::vector<Die> dies;  ///< in order of lot and wafer
   Names layouts;
-  std::vector<Member> members;   ///< in order of die
-  std::vector<double> currents;  ///< a row a member, a column a bias point; per parallel device; NaN where not measured
-  std::vector<double> golden;    ///< a row a member, a column a free parameter; empty without fits
-  std::vector<double> noise_sum; ///< of the fits' covariances
+  std::vector<Member> members;  ///< in order of die
+  std::vector<double>
+      currents;  ///< a row a member, a column a bias point; per parallel device; NaN where not measured
+  std::vector<double> golden;     ///< a row a member, a column a free parameter; empty without fits
+  std::vector<double> noise_sum;  ///< of the fits' covariances
   double inverse_multiplier_sum = 0.0;
   std::array<std::size_t, fit_status_count> statuses{};
 
@@ -50,7 +51,8 @@ struct Population {
 };
 
 /// `fits` holds a status for each device, and values where fits were made.
-Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits, std::span<const Bias> points);
+Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits,
+                           std::span<const Bias> points);
 
 /// The mean of each die's rows, leaving out NaN. A die without any gives NaN.
 Matrix die_means(const Population& population, const Matrix& values);
@@ -58,7 +60,8 @@ Matrix die_means(const Population& population, const Matrix& values);
 /// For each wafer, its dies.
 std::vector<std::vector<int>> dies_by_wafer(const Population& population);
 
-/// Interpolation between measured points reaches this far, in volts; beyond it the error would rival the mismatch.
+/// Interpolation between measured points reaches this far, in volts; beyond it the error would rival the
+/// mismatch.
 inline constexpr double widest_interpolation = 0.26;
 
 }  // namespace waferfit

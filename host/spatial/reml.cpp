@@ -9,10 +9,12 @@ namespace {
 /// offset is the residual's share of a unit's mean: in them the deviance is nearly a parabola, down to 0.
 class VarianceSearch {
  public:
-  explicit VarianceSearch(NestedLikelihood likelihood) : likelihood_(std::move(likelihood)), offset_(Vector::Zero(likelihood_.levels() + 1)) {
+  explicit VarianceSearch(NestedLikelihood likelihood)
+      : likelihood_(std::move(likelihood)), offset_(Vector::Zero(likelihood_.levels() + 1)) {
     const Index levels = likelihood_.levels();
     const double within = likelihood_.within_variance();
-    Vector start = Vector::Constant(levels + 1, std::max(1.0 - within, 0.01) / static_cast<double>(std::max<Index>(levels, 1)));
+    Vector start = Vector::Constant(
+        levels + 1, std::max(1.0 - within, 0.01) / static_cast<double>(std::max<Index>(levels, 1)));
     start(levels) = within;
     for (Index level = 0; level < levels; ++level) offset_(level) = within / likelihood_.unit_size(level);
     lowest_ = offset_.cwiseMax(1e-13).array().log();
@@ -26,10 +28,13 @@ class VarianceSearch {
 
  private:
   [[nodiscard]] Vector variances_at(const Vector& x) const {
-    return (x.array() > lowest_.array() || offset_.array() == 0.0).select((x.array().exp() - offset_.array()).max(0.0), 0.0);
+    return (x.array() > lowest_.array() || offset_.array() == 0.0)
+        .select((x.array().exp() - offset_.array()).max(0.0), 0.0);
   }
   /// Differences step a little below a variance of 0, where the likelihood still exists.
-  [[nodiscard]] double deviance(const Vector& x) const { return likelihood_.deviance(x.array().exp().matrix() - offset_); }
+  [[nodiscard]] double deviance(const Vector& x) const {
+    return likelihood_.deviance(x.array().exp().matrix() - offset_);
+  }
 
   /// Newton's step, by differences. A variable that is `fixed`, or presses on its bound, stays.
   [[nodiscard]] Vector newton_step(const Vector& x, double at_x, Index fixed) const {
@@ -47,11 +52,15 @@ class VarianceSearch {
       if (!std::isfinite(ahead(i) + behind) || (x(i) <= lowest_(i) && ahead(i) > behind)) continue;
       gradient(i) = (ahead(i) - behind) / (2.0 * h);
       hessian(i, i) = (ahead(i) - 2.0 * at_x + behind) / (h * h);
-      for (const Index j : moving) hessian(i, j) = hessian(j, i) = (deviance(x + steps.col(i) + steps.col(j)) - ahead(i) - ahead(j) + at_x) / (h * h);
+      for (const Index j : moving)
+        hessian(i, j) = hessian(j, i) =
+            (deviance(x + steps.col(i) + steps.col(j)) - ahead(i) - ahead(j) + at_x) / (h * h);
       moving.push_back(i);
     }
     const Spectrum parts = spectrum(hessian.allFinite() ? hessian : Matrix::Identity(n, n));
-    Vector step = -parts.vectors * (parts.vectors.transpose() * gradient).cwiseQuotient(parts.values.cwiseAbs().cwiseMax(1e-3));
+    Vector step =
+        -parts.vectors *
+        (parts.vectors.transpose() * gradient).cwiseQuotient(parts.values.cwiseAbs().cwiseMax(1e-3));
     if (fixed >= 0) step(fixed) = 0.0;
     return step / std::max(1.0, step.cwiseAbs().maxCoeff() / 2.0);
   }
@@ -86,14 +95,16 @@ class VarianceSearch {
       const double root = std::sqrt(std::max(minimise(x, level) - least_, 0.0));
       if (std::abs(root - z95) < 1e-3 || (root < z95 && x(level) <= lowest_(level))) break;
       if (reach > 40.0) return direction > 0.0 ? infinity : 0.0;
-      const double secant = inside + (z95 - inside_root) * (reach - inside) / std::max(root - inside_root, 1e-12);
+      const double secant =
+          inside + (z95 - inside_root) * (reach - inside) / std::max(root - inside_root, 1e-12);
       if (root < z95) {
         inside = reach;
         inside_root = root;
       } else {
         outside = reach;
       }
-      reach = secant > inside && secant < outside ? std::min(secant, inside + 2.0) : 0.5 * (inside + std::min(outside, inside + 4.0));
+      reach = secant > inside && secant < outside ? std::min(secant, inside + 2.0)
+                                                  : 0.5 * (inside + std::min(outside, inside + 4.0));
     }
     return variances_at(x)(level);
   }
@@ -115,7 +126,9 @@ void join_indistinct_levels(Nesting& nesting, Names& levels, Notices& notices) {
     }
     if (nesting.units(level) > 1) {
       const std::string inner = innermost ? "residual" : levels[level + 1];
-      notify(notices, "each {0} has only one {1}, so '{0}' cannot be told from '{2}'; their sum is given as '{2}'", levels[level], innermost ? "value" : inner, inner);
+      notify(notices,
+             "each {0} has only one {1}, so '{0}' cannot be told from '{2}'; their sum is given as '{2}'",
+             levels[level], innermost ? "value" : inner, inner);
     }
     nesting.remove_level(level);
     levels.erase(levels.begin() + static_cast<std::ptrdiff_t>(level));
@@ -125,30 +138,37 @@ void join_indistinct_levels(Nesting& nesting, Names& levels, Notices& notices) {
 /// Keeps the variances, and makes the correlations possible.
 Matrix make_semidefinite(const Matrix& covariance) {
   const Matrix correlations = correlation_of(covariance).cwiseMax(-1.0).cwiseMin(1.0);
-  return scale_both_sides(correlation_of(matrix_power(correlations, 1.0, 0.0)), standard_deviations(covariance));
+  return scale_both_sides(correlation_of(matrix_power(correlations, 1.0, 0.0)),
+                          standard_deviations(covariance));
 }
 
 }  // namespace
 
-std::vector<Component> estimate_components(Nesting nesting, Names levels, const std::vector<FixedEffect>& effects, const Matrix& values, Notices& notices) {
+std::vector<Component> estimate_components(Nesting nesting, Names levels,
+                                           const std::vector<FixedEffect>& effects, const Matrix& values,
+                                           Notices& notices) {
   join_indistinct_levels(nesting, levels, notices);
   levels.emplace_back("residual");
   const Index count = values.cols();
   std::vector<Component> components;
-  for (const std::string& level : levels) components.push_back({level, Matrix::Zero(count, count), std::vector<Interval>(count, Interval{0.0, 0.0})});
+  for (const std::string& level : levels)
+    components.push_back(
+        {level, Matrix::Zero(count, count), std::vector<Interval>(count, Interval{0.0, 0.0})});
   Matrix standard = centred(values);
   Vector sd = standard.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
   sd = (sd.array() > 1e-14 * values.cwiseAbs().colwise().maxCoeff().transpose().array()).select(sd, 0.0);
   standard *= reciprocal(sd).asDiagonal();
   const NestedLikelihood likelihood(nesting, effects, standard);
 
-  // The covariance of a and b is var((a + b) / 2) - var((a - b) / 2). Element (a, b) holds the first, (b, a) the second.
+  // The covariance of a and b is var((a + b) / 2) - var((a - b) / 2). Element (a, b) holds the first, (b, a)
+  // the second.
   const Matrix identity = Matrix::Identity(count, count);
   parallel_for(static_cast<std::size_t>(count * count), [&](std::size_t task) {
     const Index a = static_cast<Index>(task) / count;
     const Index b = static_cast<Index>(task) % count;
     if (sd(a) == 0.0 || sd(b) == 0.0) return;
-    const VarianceSearch search(likelihood.combine(0.5 * (identity.col(a) + (a <= b ? 1.0 : -1.0) * identity.col(b))));
+    const VarianceSearch search(
+        likelihood.combine(0.5 * (identity.col(a) + (a <= b ? 1.0 : -1.0) * identity.col(b))));
     for (Index level = 0; level < std::ssize(components); ++level) {
       components[level].covariance(a, b) = search.variances()(level);
       if (a != b) continue;

@@ -15,6 +15,8 @@ struct Component {
 
 /// Variance components by restricted maximum likelihood. The last is "residual". A level with one unit is
 /// left out; one that cannot be told from its neighbour is joined to it, with a notice.
-std::vector<Component> estimate_components(Nesting nesting, Names levels, const std::vector<FixedEffect>& effects, const Matrix& values, Notices& notices);
+std::vector<Component> estimate_components(Nesting nesting, Names levels,
+                                           const std::vector<FixedEffect>& effects, const Matrix& values,
+                                           Notices& notices);
 
 }  // namespace waferfit

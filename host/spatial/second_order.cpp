@@ -11,7 +11,9 @@ namespace {
 class LogCurrents {
  public:
   LogCurrents(const Card& card, const Sensitivity& sensitivity, double floor)
-      : card_(card), sensitivity_(sensitivity), weights_((1.0 + (floor / sensitivity.currents.array()).square()).rsqrt()) {}
+      : card_(card),
+        sensitivity_(sensitivity),
+        weights_((1.0 + (floor / sensitivity.currents.array()).square()).rsqrt()) {}
 
   struct Local {
     Vector value;
@@ -20,8 +22,10 @@ class LogCurrents {
 
   [[nodiscard]] Local at(const Vector& x) const {
     const Sensitivity& s = sensitivity_;
-    const CurrentsAndSlopes model = differentiate(shifted(card_, s.parameters, x.cwiseProduct(s.scales)), s.points, s.parameters);
-    return {measured(model.currents.transpose()).transpose(), weights_.cwiseQuotient(model.currents).asDiagonal() * model.slopes * s.scales.asDiagonal()};
+    const CurrentsAndSlopes model =
+        differentiate(shifted(card_, s.parameters, x.cwiseProduct(s.scales)), s.points, s.parameters);
+    return {measured(model.currents.transpose()).transpose(),
+            weights_.cwiseQuotient(model.currents).asDiagonal() * model.slopes * s.scales.asDiagonal()};
   }
 
   /// The mean over x + δ, by the 2n sigma points of δ's covariance.
@@ -43,7 +47,9 @@ class LogCurrents {
     for (int iteration = 0; iteration < 40 && !points.empty(); ++iteration) {
       const Local local = expected(x, factors);
       const Matrix slopes = select_rows(local.slopes, points);
-      if (!slopes.allFinite() || (std::ssize(points) < target.size() && !entangled_columns(slopes, 1e3).empty())) break;
+      if (!slopes.allFinite() ||
+          (std::ssize(points) < target.size() && !entangled_columns(slopes, 1e3).empty()))
+        break;
       const Vector step = least_squares(slopes, select_rows(target - local.value, points));
       const double size = step.cwiseAbs().maxCoeff();
       x += step / std::max(1.0, size / 0.25);
@@ -80,9 +86,9 @@ struct DieState {
   std::vector<int> members;  // those with every point
   Vector target;             // mean ln I
   Vector x;
-  Matrix deviations;         // of the members from x
-  Matrix misfit;             // what the parameters do not explain, a row a member
-  Matrix gain;               // B Bᵀ, which turns the noise of ln I into that of the parameters
+  Matrix deviations;  // of the members from x
+  Matrix misfit;      // what the parameters do not explain, a row a member
+  Matrix gain;        // B Bᵀ, which turns the noise of ln I into that of the parameters
 };
 
 /// δ = B (y - y₀ - δᵀ H δ), by substitution.
@@ -96,7 +102,8 @@ void propagate_members(const LogCurrents& model, const Matrix& logs, DieState& d
   die.deviations = linear;
   for (int round = 0; round < 3; ++round) {
     for (Index point = 0; point < offsets.cols(); ++point) {
-      straightened.col(point) = offsets.col(point) - (die.deviations * halves[point]).cwiseProduct(die.deviations).rowwise().sum();
+      straightened.col(point) =
+          offsets.col(point) - (die.deviations * halves[point]).cwiseProduct(die.deviations).rowwise().sum();
     }
     die.deviations = straightened * inverse.transpose();
     for (Index i = 0; i < linear.rows(); ++i) {
@@ -125,7 +132,8 @@ double reading_variance(const std::vector<DieState>& dies, Index spare_points) {
 
 }  // namespace
 
-SecondOrder propagate_second_order(const Card& card, const Sensitivity& sensitivity, const Population& population, double floor) {
+SecondOrder propagate_second_order(const Card& card, const Sensitivity& sensitivity,
+                                   const Population& population, double floor) {
   const LogCurrents model(card, sensitivity, floor);
   const Matrix logs = model.measured(population.current_matrix());
   const Matrix partial_means = die_means(population, logs);
@@ -136,24 +144,30 @@ SecondOrder propagate_second_order(const Card& card, const Sensitivity& sensitiv
   parallel_for(dies.size(), [&](std::size_t d) {
     DieState& die = dies[d];
     // Means over different devices at different points would not be any one device's currents.
-    die.target = die.members.empty() ? Vector(partial_means.row(static_cast<Index>(d))) : Vector(select_rows(logs, die.members).colwise().mean());
+    die.target = die.members.empty() ? Vector(partial_means.row(static_cast<Index>(d)))
+                                     : Vector(select_rows(logs, die.members).colwise().mean());
     die.x = model.solve(die.target, Vector::Zero(parameters), {});
     if (die.x.allFinite() && !die.members.empty()) propagate_members(model, logs, die);
   });
   const double variance = reading_variance(dies, logs.cols() - parameters);
 
-  SecondOrder result{Matrix(std::ssize(dies), parameters), Matrix::Constant(logs.rows(), parameters, not_a_number), Matrix::Zero(parameters, parameters)};
+  SecondOrder result{Matrix(std::ssize(dies), parameters),
+                     Matrix::Constant(logs.rows(), parameters, not_a_number),
+                     Matrix::Zero(parameters, parameters)};
   parallel_for(dies.size(), [&](std::size_t d) {
     DieState& die = dies[d];
     const Index count = die.deviations.rows();
     if (count > 1) {
       const Matrix spread = covariance_of(die.deviations) * (1.0 - 1.0 / static_cast<double>(count));
-      const Vector corrected = model.solve(die.target, die.x, principal_factors(nearest_semidefinite(spread - variance * die.gain, standard_deviations(spread))));
+      const Vector corrected = model.solve(
+          die.target, die.x,
+          principal_factors(nearest_semidefinite(spread - variance * die.gain, standard_deviations(spread))));
       if (corrected.allFinite()) die.x = corrected;
     }
     result.dies.row(static_cast<Index>(d)) = die.x;
     const Matrix about_die = centred(die.deviations);
-    for (Index i = 0; i < count; ++i) result.devices.row(die.members[i]) = about_die.row(i) + die.x.transpose();
+    for (Index i = 0; i < count; ++i)
+      result.devices.row(die.members[i]) = about_die.row(i) + die.x.transpose();
   });
   double members = 0.0;
   for (const DieState& die : dies) {

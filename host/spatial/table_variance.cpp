@@ -9,7 +9,8 @@ Nesting nesting_of(const Table& table, const Names& levels, const std::vector<in
     const int column = table.column(level);
     Numbering<std::pair<int, std::string>> units;
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      if (table.text(rows[i], column).empty()) table.fail_row(rows[i], "'{}' is empty, so the row belongs to no unit", level);
+      if (table.text(rows[i], column).empty())
+        table.fail_row(rows[i], "'{}' is empty, so the row belongs to no unit", level);
       nesting.unit[i] = units({nesting.unit[i], table.text(rows[i], column)});
     }
     std::vector<int>& parents = nesting.parents.emplace_back();
@@ -18,7 +19,8 @@ Nesting nesting_of(const Table& table, const Names& levels, const std::vector<in
   return nesting;
 }
 
-QuantityVariance analyse_column(const Table& table, const std::string& name, const TableVarianceOptions& options, Notices& notices) {
+QuantityVariance analyse_column(const Table& table, const std::string& name,
+                                const TableVarianceOptions& options, Notices& notices) {
   const Vector all = table.numbers(table.column(name));
   std::vector<double> gaps;
   for (const std::string& text : options.missing) gaps.push_back(option_number(text, "--missing"));
@@ -27,12 +29,15 @@ QuantityVariance analyse_column(const Table& table, const std::string& name, con
     if (!std::isnan(all(row)) && std::ranges::find(gaps, all(row)) == gaps.end()) rows.push_back(row);
   }
   if (rows.size() < 2) fail("{}: '{}' has fewer than two values", table.path().string(), name);
-  if (rows.size() < table.rows()) notify(notices, "{}: left out {} without a value", name, counted(table.rows() - rows.size(), "row"));
+  if (rows.size() < table.rows())
+    notify(notices, "{}: left out {} without a value", name, counted(table.rows() - rows.size(), "row"));
   const Matrix values = select_rows(all, rows);
   const std::vector<double> list = to_std(values);
   const auto far = ((values.array() - median(list)).abs() > 10.0 * robust_sd(list)).count();
   if (far > 0 && robust_sd(list) > 0.0) {
-    notify(notices, "{}: kept {} over 10 σ from the median; if a number stands for a gap, name it with --missing", name, counted(far, "value"));
+    notify(notices,
+           "{}: kept {} over 10 σ from the median; if a number stands for a gap, name it with --missing",
+           name, counted(far, "value"));
   }
 
   const Nesting nesting = nesting_of(table, options.levels, rows);
@@ -42,19 +47,24 @@ QuantityVariance analyse_column(const Table& table, const std::string& name, con
   const int y = table.column(options.y);
   for (const int row : rows) arrangement.place.push_back({table.number(row, x), table.number(row, y)});
   CommonPattern common = find_common_pattern(arrangement, values, Vector::Ones(values.rows()), options.zones);
-  QuantityVariance result{name, estimate_components(nesting, options.levels, {common.effect}, values, notices), common.fit};
+  QuantityVariance result{
+      name, estimate_components(nesting, options.levels, {common.effect}, values, notices), common.fit};
   common.by_place.name = "pattern";
   const Vector noise = result.components.back().covariance.diagonal() / static_cast<double>(values.rows());
-  result.components.insert(result.components.end() - 1, common.by_place.sites.empty() ? Component{"pattern", Matrix::Zero(1, 1), {Interval{}}}
-                                                                                      : pattern_component(common.by_place, noise));
+  result.components.insert(result.components.end() - 1,
+                           common.by_place.sites.empty()
+                               ? Component{"pattern", Matrix::Zero(1, 1), {Interval{}}}
+                               : pattern_component(common.by_place, noise));
   return result;
 }
 
 }  // namespace
 
-std::vector<QuantityVariance> analyse_table(const Table& table, const TableVarianceOptions& options, Notices& notices) {
+std::vector<QuantityVariance> analyse_table(const Table& table, const TableVarianceOptions& options,
+                                            Notices& notices) {
   std::vector<QuantityVariance> results;
-  for (const std::string& name : options.values) results.push_back(analyse_column(table, name, options, notices));
+  for (const std::string& name : options.values)
+    results.push_back(analyse_column(table, name, options, notices));
   return results;
 }
 

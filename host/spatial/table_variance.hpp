@@ -21,6 +21,7 @@ struct QuantityVariance {
 };
 
 /// Variance components of each value column, with a pattern over x and y within the innermost units.
-std::vector<QuantityVariance> analyse_table(const Table& table, const TableVarianceOptions& options, Notices& notices);
+std::vector<QuantityVariance> analyse_table(const Table& table, const TableVarianceOptions& options,
+                                            Notices& notices);
 
 }  // namespace waferfit

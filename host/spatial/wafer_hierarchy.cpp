@@ -27,11 +27,13 @@ Layout arrange(const Population& population, const Matrix& values) {
     if (layout.dies.empty() || layout.dies.back() != member.die) {
       const Die& die = population.dies[member.die];
       const std::string wafer = die.lot + '\n' + die.wafer;
-      const std::array<std::string, 3> names{die.lot, wafer, fmt::format("{}\n{} {}", wafer, die.x.value, die.y.value)};
+      const std::array<std::string, 3> names{die.lot, wafer,
+                                             fmt::format("{}\n{} {}", wafer, die.x.value, die.y.value)};
       for (std::size_t level = 0; level < 3; ++level) {
         if (!layout.unit_names[level].empty() && layout.unit_names[level].back() == names[level]) continue;
         layout.unit_names[level].push_back(names[level]);
-        layout.nesting.parents[level].push_back(level == 0 ? 0 : static_cast<int>(layout.unit_names[level - 1].size()) - 1);
+        layout.nesting.parents[level].push_back(
+            level == 0 ? 0 : static_cast<int>(layout.unit_names[level - 1].size()) - 1);
       }
       layout.dies.push_back(member.die);
       layout.in_wafer.place.push_back({die.x.value, die.y.value});
@@ -39,7 +41,8 @@ Layout arrange(const Population& population, const Matrix& values) {
     layout.rows.push_back(row);
     layout.nesting.unit.push_back(static_cast<int>(layout.dies.size()) - 1);
     layout.in_die.place.push_back({static_cast<double>(member.site_x), static_cast<double>(member.site_y)});
-    if (layout_number[member.layout] < 0) layout_number[member.layout] = layouts(population.layouts[member.layout]);
+    if (layout_number[member.layout] < 0)
+      layout_number[member.layout] = layouts(population.layouts[member.layout]);
     layout.in_die.category.push_back(layout_number[member.layout]);
   }
   layout.in_die.group = layout.nesting.unit;
@@ -48,11 +51,13 @@ Layout arrange(const Population& population, const Matrix& values) {
   return layout;
 }
 
-/// Inverse variances of the die means, from a first guess at how the spread within dies compares with that between.
+/// Inverse variances of the die means, from a first guess at how the spread within dies compares with that
+/// between.
 Vector die_weights(const Layout& layout, const Matrix& values, const Matrix& means) {
   Vector counts = Vector::Zero(means.rows());
   for (const int die : layout.nesting.unit) counts(die) += 1.0;
-  const Vector within = (values - select_rows(means, layout.nesting.unit)).colwise().squaredNorm() / static_cast<double>(values.rows());
+  const Vector within = (values - select_rows(means, layout.nesting.unit)).colwise().squaredNorm() /
+                        static_cast<double>(values.rows());
   const double ratio = within.cwiseProduct(reciprocal(covariance_of(means).diagonal())).mean();
   return (1.0 + ratio / counts.array()).inverse();
 }
@@ -62,7 +67,8 @@ void remove_noise(Component& residual, const Matrix& noise) {
   residual.covariance = nearest_semidefinite(residual.covariance - noise, total);
   for (Index j = 0; j < total.size(); ++j) {
     const double removed = square(total(j)) - residual.covariance(j, j);
-    residual.intervals[j] = {std::max(residual.intervals[j].low - removed, 0.0), residual.intervals[j].high - removed};
+    residual.intervals[j] = {std::max(residual.intervals[j].low - removed, 0.0),
+                             residual.intervals[j].high - removed};
   }
 }
 
@@ -73,16 +79,20 @@ void record_deviations(const Layout& layout, Matrix means, WaferHierarchy& hiera
     // Where this level was joined with the one above, it carries that one's deviations too.
     const bool joined = above.rows() == means.rows();
     const Matrix own = joined ? centred(means) : Matrix(means - select_rows(above, parents));
-    for (Index unit = 0; unit < own.rows(); ++unit) hierarchy.deviations[level][layout.unit_names[level][unit]] = own.row(unit);
+    for (Index unit = 0; unit < own.rows(); ++unit)
+      hierarchy.deviations[level][layout.unit_names[level][unit]] = own.row(unit);
     means = above;
   }
 }
 
-void add_pattern(WaferHierarchy& hierarchy, Pattern pattern, const char* name, Scope scope, const Vector& noise) {
+void add_pattern(WaferHierarchy& hierarchy, Pattern pattern, const char* name, Scope scope,
+                 const Vector& noise) {
   if (pattern.sites.empty()) return;
   pattern.name = name;
   pattern.scope = scope;
-  const auto next = std::ranges::find_if(hierarchy.components, [&](const Component& c) { return c.level == "residual" || (scope == Scope::die && c.level == "die"); });
+  const auto next = std::ranges::find_if(hierarchy.components, [&](const Component& c) {
+    return c.level == "residual" || (scope == Scope::die && c.level == "die");
+  });
   hierarchy.components.insert(next, pattern_component(pattern, noise));
   hierarchy.patterns.push_back(std::move(pattern));
 }
@@ -92,13 +102,16 @@ void add_pattern(WaferHierarchy& hierarchy, Pattern pattern, const char* name, S
 Matrix WaferHierarchy::covariance(Scope scope) const {
   Matrix sum = Matrix::Zero(mean.size(), mean.size());
   for (const Component& component : components) {
-    if (component.level == "residual" ? scope == residual_scope : is_process(scope) && component.level == name_of(scope)) sum += component.covariance;
+    if (component.level == "residual" ? scope == residual_scope
+                                      : is_process(scope) && component.level == name_of(scope))
+      sum += component.covariance;
   }
   return sum;
 }
 
-WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all_values, const Matrix& noise, const std::vector<int>& stray_dies,
-                                 const std::vector<Zone>& zones, Notices& notices) {
+WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all_values, const Matrix& noise,
+                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
+                                 Notices& notices) {
   Layout layout = arrange(population, all_values);
   WaferHierarchy hierarchy;
   if (layout.rows.empty()) return hierarchy;
@@ -109,13 +122,16 @@ WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all
   const bool one_a_die = layout.dies.size() == layout.rows.size();
   hierarchy.residual_scope = one_a_die ? Scope::die : Scope::device;
   if (one_a_die || layout.in_die.categories.size() > std::min(most_layouts, layout.rows.size() / 4)) {
-    if (layout.in_die.categories.size() > 1) notify(notices, "the {} layout classes have too few devices in each die to be told apart", layout.in_die.categories.size());
+    if (layout.in_die.categories.size() > 1)
+      notify(notices, "the {} layout classes have too few devices in each die to be told apart",
+             layout.in_die.categories.size());
     layout.in_die.category.clear();
     layout.in_die.categories.clear();
   }
 
   const CommonPattern in_die = find_common_pattern(layout.in_die, values, ones, {});
-  const Matrix means = group_means(layout.nesting.unit, values - select_rows(in_die.shifts, in_die.effect.key), ones);
+  const Matrix means =
+      group_means(layout.nesting.unit, values - select_rows(in_die.shifts, in_die.effect.key), ones);
   Vector weights = die_weights(layout, values, means);
   for (Index die = 0; die < weights.size(); ++die) {
     if (std::ranges::find(stray_dies, layout.dies[die]) != stray_dies.end()) weights(die) *= 1e-6;
@@ -124,9 +140,12 @@ WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all
   FixedEffect by_device{in_wafer.effect.rows, {}};
   for (const int die : layout.nesting.unit) by_device.key.push_back(in_wafer.effect.key[die]);
 
-  hierarchy.components = estimate_components(layout.nesting, {"lot", "wafer", "die"}, {by_device, in_die.effect}, values, notices);
-  const Vector device_noise = hierarchy.components.back().covariance.diagonal() / static_cast<double>(values.rows());
-  const Vector die_noise = device_noise + (one_a_die ? 0.0 : 1.0 / static_cast<double>(means.rows())) * hierarchy.covariance(Scope::die).diagonal();
+  hierarchy.components = estimate_components(layout.nesting, {"lot", "wafer", "die"},
+                                             {by_device, in_die.effect}, values, notices);
+  const Vector device_noise =
+      hierarchy.components.back().covariance.diagonal() / static_cast<double>(values.rows());
+  const Vector die_noise = device_noise + (one_a_die ? 0.0 : 1.0 / static_cast<double>(means.rows())) *
+                                              hierarchy.covariance(Scope::die).diagonal();
   remove_noise(hierarchy.components.back(), noise);
   add_pattern(hierarchy, in_wafer.by_place, "across_wafer", Scope::die, die_noise);
   add_pattern(hierarchy, in_die.by_place, "across_die", Scope::device, device_noise);

@@ -24,7 +24,8 @@ struct WaferHierarchy {
 
 /// `values` has a row for each member; rows with NaN are passed over. `noise` is the covariance of their
 /// errors, and is taken out of the residual. `stray_dies` have no say in the pattern.
-WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& values, const Matrix& noise, const std::vector<int>& stray_dies,
-                                 const std::vector<Zone>& zones, Notices& notices);
+WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& values, const Matrix& noise,
+                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
+                                 Notices& notices);
 
 }  // namespace waferfit

@@ -32,25 +32,34 @@ Matrix joint_covariance(const std::vector<Block>& blocks, Scope scope, Index par
     const Matrix covariance = block.hierarchy().covariance(scope);
     const Vector sd = standard_deviations(covariance);
     Matrix deviations = Matrix::Zero(whitened.rows(), block.size());
-    for (const auto& [name, deviation] : block.hierarchy().deviations[level]) deviations.row(units(name)) = deviation.cwiseProduct(reciprocal(sd));
-    whitened.middleCols(block.first, block.size()) = deviations * matrix_power(deviations.transpose() * deviations, -0.5, 1e-9);
-    roots.block(block.first, block.first, block.size(), block.size()) = sd.asDiagonal() * matrix_power(correlation_of(covariance), 0.5);
+    for (const auto& [name, deviation] : block.hierarchy().deviations[level])
+      deviations.row(units(name)) = deviation.cwiseProduct(reciprocal(sd));
+    whitened.middleCols(block.first, block.size()) =
+        deviations * matrix_power(deviations.transpose() * deviations, -0.5, 1e-9);
+    roots.block(block.first, block.first, block.size(), block.size()) =
+        sd.asDiagonal() * matrix_power(correlation_of(covariance), 0.5);
   }
   Matrix correlations = whitened.transpose() * whitened;
-  for (const Block& block : blocks) correlations.block(block.first, block.first, block.size(), block.size()).setIdentity();
+  for (const Block& block : blocks)
+    correlations.block(block.first, block.first, block.size(), block.size()).setIdentity();
   return roots * correlations * roots.transpose();
 }
 
-bool same_site(const PatternSite& a, const PatternSite& b) { return a.label == b.label && a.x == b.x && a.y == b.y; }
+bool same_site(const PatternSite& a, const PatternSite& b) {
+  return a.label == b.label && a.x == b.x && a.y == b.y;
+}
 
 /// Adds a card's pattern to one that has nine tenths of the same sites, and keeps the common ones.
 bool merge_pattern(Pattern& joint, const Pattern& own, Index first) {
   std::vector<PatternSite> common;
   for (const PatternSite& site : joint.sites) {
-    const auto match = std::ranges::find_if(own.sites, [&](const PatternSite& other) { return same_site(site, other); });
-    if (match != own.sites.end()) common.emplace_back(site).shift.segment(first, match->shift.size()) = match->shift;
+    const auto match =
+        std::ranges::find_if(own.sites, [&](const PatternSite& other) { return same_site(site, other); });
+    if (match != own.sites.end())
+      common.emplace_back(site).shift.segment(first, match->shift.size()) = match->shift;
   }
-  if (joint.scope != own.scope || 10 * common.size() < 9 * std::max(joint.sites.size(), own.sites.size())) return false;
+  if (joint.scope != own.scope || 10 * common.size() < 9 * std::max(joint.sites.size(), own.sites.size()))
+    return false;
   joint.sites = std::move(common);
   for (const std::string& term : own.terms) {
     if (index_of(joint.terms, term) < 0) joint.terms.push_back(term);
@@ -75,7 +84,10 @@ void add_patterns(StatisticalModel& model, const Block& block) {
 
 }  // namespace
 
-double CardResult::area() const { return card().w * card().l * static_cast<double>(population.members.size()) / population.inverse_multiplier_sum; }
+double CardResult::area() const {
+  return card().w * card().l * static_cast<double>(population.members.size()) /
+         population.inverse_multiplier_sum;
+}
 
 StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
   StatisticalModel model;
@@ -91,15 +103,20 @@ StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const st
       card[free[j]] = std::max(mean(j), valid_range(card, free[j], card.w, card.l).low);
       model.parameters.push_back({std::string(name_of(free[j])), index, card[free[j]]});
     }
-    for (const Bias& point : result.setup.points) response.performances.push_back({fmt::format("{}.id({})", card.name, describe(point)), index, Monitor::current, point});
+    for (const Bias& point : result.setup.points)
+      response.performances.push_back(
+          {fmt::format("{}.id({})", card.name, describe(point)), index, Monitor::current, point});
   }
   model.response = response;
   const Index count = std::ssize(model.parameters);
-  for (const Scope scope : {Scope::lot, Scope::wafer, Scope::die}) model.add_factors(std::string(name_of(scope)), scope, joint_covariance(blocks, scope, count));
+  for (const Scope scope : {Scope::lot, Scope::wafer, Scope::die})
+    model.add_factors(std::string(name_of(scope)), scope, joint_covariance(blocks, scope, count));
   for (const Block& block : blocks) {
     Matrix covariance = Matrix::Zero(count, count);
-    covariance.block(block.first, block.first, block.size(), block.size()) = block.hierarchy().covariance(Scope::device);
-    model.add_factors("mismatch_" + block.result->card().name, Scope::device, covariance, block.result->area());
+    covariance.block(block.first, block.first, block.size(), block.size()) =
+        block.hierarchy().covariance(Scope::device);
+    model.add_factors("mismatch_" + block.result->card().name, Scope::device, covariance,
+                      block.result->area());
     add_patterns(model, block);
   }
   return model;

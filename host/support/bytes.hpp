@@ -20,7 +20,9 @@ template <class Direction>
 class Archive {
  public:
   template <class... Values>
-  void operator()(Values&... values) { (transfer(values), ...); }
+  void operator()(Values&... values) {
+    (transfer(values), ...);
+  }
 
  private:
   Direction& self() { return static_cast<Direction&>(*this); }
@@ -29,7 +31,10 @@ class Archive {
   void transfer(T& value) {
     if constexpr (std::is_trivially_copyable_v<T>) {
       self().raw(&value, sizeof value);
-    } else if constexpr (requires { value.resize(0); value.data(); }) {
+    } else if constexpr (requires {
+                           value.resize(0);
+                           value.data();
+                         }) {
       auto size = static_cast<std::size_t>(value.size());
       self().count(size);
       value.resize(static_cast<decltype(value.size())>(size));

@@ -28,6 +28,8 @@ void notify(Notices& notices, fmt::format_string<Args...> format, Args&&... args
   notices.push_back(fmt::format(format, std::forward<Args>(args)...));
 }
 
-inline void append(Notices& notices, const Notices& more) { notices.insert(notices.end(), more.begin(), more.end()); }
+inline void append(Notices& notices, const Notices& more) {
+  notices.insert(notices.end(), more.begin(), more.end());
+}
 
 }  // namespace waferfit

@@ -79,9 +79,13 @@ Vector reciprocal(const Vector& x) {
   return x.unaryExpr([](double value) { return value == 0.0 ? 0.0 : 1.0 / value; });
 }
 
-Vector standard_deviations(const Matrix& covariance) { return covariance.diagonal().cwiseMax(0.0).cwiseSqrt(); }
+Vector standard_deviations(const Matrix& covariance) {
+  return covariance.diagonal().cwiseMax(0.0).cwiseSqrt();
+}
 
-Matrix scale_both_sides(const Matrix& matrix, const Vector& scale) { return scale.asDiagonal() * matrix * scale.asDiagonal(); }
+Matrix scale_both_sides(const Matrix& matrix, const Vector& scale) {
+  return scale.asDiagonal() * matrix * scale.asDiagonal();
+}
 
 Matrix correlation_of(const Matrix& covariance) {
   Matrix result = scale_both_sides(covariance, reciprocal(standard_deviations(covariance)));

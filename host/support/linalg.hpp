@@ -19,7 +19,8 @@ struct Spectrum {
 
 Spectrum spectrum(const Matrix& symmetric);
 
-/// Of a symmetric matrix: eigenvalues under `cutoff` times the largest count as 0, the rest are raised to `power`.
+/// Of a symmetric matrix: eigenvalues under `cutoff` times the largest count as 0, the rest are raised to
+/// `power`.
 Matrix matrix_power(const Matrix& symmetric, double power, double cutoff = 1e-12);
 
 /// The shortest x that minimises |a x - b|, column by column, after scaling a's columns to length 1.
@@ -59,6 +60,8 @@ Matrix select_columns(const Matrix& matrix, const std::vector<int>& columns);
 void append_column(Matrix& matrix, const Vector& column);
 
 inline std::vector<double> to_std(const Vector& v) { return {v.data(), v.data() + v.size()}; }
-inline Vector to_vector(const std::vector<double>& v) { return Eigen::Map<const Vector>(v.data(), std::ssize(v)); }
+inline Vector to_vector(const std::vector<double>& v) {
+  return Eigen::Map<const Vector>(v.data(), std::ssize(v));
+}
 
 }  // namespace waferfit

@@ -21,7 +21,8 @@ namespace {
 constexpr std::size_t most_kept = std::size_t{256} << 20U;
 
 /// Returns the child, whose standard output and error are the write ends of `pipes`.
-pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::path& directory, const std::array<std::array<int, 2>, 2>& pipes, int& error) {
+pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::path& directory,
+            const std::array<std::array<int, 2>, 2>& pipes, int& error) {
   std::vector<std::string> copies = arguments;
   std::vector<char*> pointers;
   pointers.reserve(copies.size() + 1);
@@ -58,7 +59,8 @@ void drain(pollfd& stream, std::string& text) {
 
 }  // namespace
 
-ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds, const std::filesystem::path& directory) {
+ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds,
+                          const std::filesystem::path& directory) {
   std::array<std::array<int, 2>, 2> pipes{};
   for (auto& ends : pipes) {
     if (pipe2(ends.data(), O_CLOEXEC) != 0) fail("cannot open a pipe: {}", std::strerror(errno));
@@ -94,7 +96,8 @@ ProcessResult run_process(const std::vector<std::string>& arguments, double time
 
 TemporaryFolder::TemporaryFolder() {
   std::string pattern = (std::filesystem::temp_directory_path() / "waferfit-XXXXXX").string();
-  if (mkdtemp(pattern.data()) == nullptr) fail("cannot create {}: {}; set TMPDIR to a writable folder", pattern, std::strerror(errno));
+  if (mkdtemp(pattern.data()) == nullptr)
+    fail("cannot create {}: {}; set TMPDIR to a writable folder", pattern, std::strerror(errno));
   path_ = pattern;
 }
 

@@ -15,7 +15,8 @@ struct ProcessResult {
 
 /// Runs a program directly, with no shell. Its standard input is empty. At the time-out it is killed,
 /// with all that it started. Throws Error when it cannot be started.
-ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds, const std::filesystem::path& directory = {});
+ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds,
+                          const std::filesystem::path& directory = {});
 
 /// A fresh folder under the system's temporary one, removed with its contents at the end.
 class TemporaryFolder {

@@ -28,7 +28,8 @@ double sorted_quantile(std::span<const double> sorted, double probability) {
   if (sorted.empty()) return not_a_number;
   const double position = probability * static_cast<double>(sorted.size() - 1);
   const auto below = static_cast<std::size_t>(position);
-  return std::lerp(sorted[below], sorted[std::min(below + 1, sorted.size() - 1)], position - std::floor(position));
+  return std::lerp(sorted[below], sorted[std::min(below + 1, sorted.size() - 1)],
+                   position - std::floor(position));
 }
 
 double median(std::vector<double> values) { return quantile(std::move(values), 0.5); }
@@ -98,7 +99,8 @@ double f_tail(double f, double numerator_freedom, double denominator_freedom) {
 Interval sd_interval(double sd, double samples) {
   if (!(samples > 1.0)) return {};
   const double freedom = samples - 1.0;
-  return {sd * std::sqrt(freedom / chi_squared_quantile(0.975, freedom)), sd * std::sqrt(freedom / chi_squared_quantile(0.025, freedom))};
+  return {sd * std::sqrt(freedom / chi_squared_quantile(0.975, freedom)),
+          sd * std::sqrt(freedom / chi_squared_quantile(0.025, freedom))};
 }
 
 Interval correlation_interval(double rho, double samples) {

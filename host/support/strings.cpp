@@ -69,7 +69,9 @@ std::string upper(std::string_view text) {
   return result;
 }
 
-bool same_letters(std::string_view a, std::string_view b) { return std::ranges::equal(a, b, {}, lower_letter, lower_letter); }
+bool same_letters(std::string_view a, std::string_view b) {
+  return std::ranges::equal(a, b, {}, lower_letter, lower_letter);
+}
 
 std::string simplified(std::string_view name) {
   std::string result;
@@ -154,7 +156,8 @@ std::string printable(std::string_view text) {
   std::string result;
   for (std::size_t i = 0; i < text.size(); ++i) {
     const auto c = static_cast<unsigned char>(text[i]);
-    const bool c1_control = c == 0xC2 && i + 1 < text.size() && (static_cast<unsigned char>(text[i + 1]) & 0xE0U) == 0x80;
+    const bool c1_control =
+        c == 0xC2 && i + 1 < text.size() && (static_cast<unsigned char>(text[i + 1]) & 0xE0U) == 0x80;
     if (c1_control) {
       result += fmt::format("\\x{:02x}", static_cast<unsigned char>(text[++i]));
     } else if (c < 0x20 || c == 0x7F) {

@@ -22,7 +22,7 @@ struct NominalCard {
   std::size_t devices = 0;
   std::size_t points = 0;                                 ///< of the typical curve that it was fitted to
   double rms = std::numeric_limits<double>::quiet_NaN();  ///< on that curve
-  std::vector<Parameter> fitted{};                        ///< the rest were fixed, since the data cannot tell them
+  std::vector<Parameter> fitted{};  ///< the rest were fixed, since the data cannot tell them
   std::vector<std::string> warnings{};
 };
 
@@ -32,9 +32,9 @@ std::vector<NominalCard> fit_nominal(const Measurements& measurements, const Nom
 enum class FitStatus : int {
   ok,
   too_few_points,
-  dead,            ///< conducts next to nothing when on
-  shorted,         ///< conducts fully when off
-  leaky,           ///< conducts a little, and the gate has no effect
+  dead,     ///< conducts next to nothing when on
+  shorted,  ///< conducts fully when off
+  leaky,    ///< conducts a little, and the gate has no effect
   not_converged,
   poor_fit,
   at_bound,
@@ -59,11 +59,13 @@ struct DeviceFit {
   std::vector<double> covariance{};  ///< of the values, row by row; valid for unequal noise (HC3)
   /// Of the Jacobian with columns of length 1.
   double condition = std::numeric_limits<double>::quiet_NaN();
-  std::vector<double> weakest_direction{};  ///< the unit vector, in those scaled columns, that the data fixes least
+  std::vector<double>
+      weakest_direction{};  ///< the unit vector, in those scaled columns, that the data fixes least
 };
 
-/// One fit for each device, in order, starting from the card of its polarity and size. Throws Error when there is none.
-std::vector<DeviceFit> fit_devices(const Measurements& measurements, const std::vector<NominalCard>& cards, const FitOptions& options = {},
-                                   const Backend& backend = Backend());
+/// One fit for each device, in order, starting from the card of its polarity and size. Throws Error when
+/// there is none.
+std::vector<DeviceFit> fit_devices(const Measurements& measurements, const std::vector<NominalCard>& cards,
+                                   const FitOptions& options = {}, const Backend& backend = Backend());
 
 }  // namespace waferfit

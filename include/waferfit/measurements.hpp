@@ -47,9 +47,9 @@ struct ReadOptions {
   std::map<std::string, std::string> constants{};  ///< our name → its value, where a file has no such column
   std::map<std::string, std::string> units{};      ///< our name → the unit of its bare numbers, such as "um"
   Sweep sweep = Sweep::outward;
-  std::optional<Polarity> type{};                  ///< where the files do not say; else from the signs
-  std::filesystem::path manifest{};                ///< a table of files, with each one's wafer, die or size
-  double compliance = 0.0;                         ///< amperes; 0 takes it from the files or the data
+  std::optional<Polarity> type{};    ///< where the files do not say; else from the signs
+  std::filesystem::path manifest{};  ///< a table of files, with each one's wafer, die or size
+  double compliance = 0.0;           ///< amperes; 0 takes it from the files or the data
 };
 
 struct Measurements {
@@ -58,6 +58,7 @@ struct Measurements {
 };
 
 /// Reads files and folders in any supported format. Throws Error.
-Measurements read_measurements(const std::vector<std::filesystem::path>& paths, const ReadOptions& options = {});
+Measurements read_measurements(const std::vector<std::filesystem::path>& paths,
+                               const ReadOptions& options = {});
 
 }  // namespace waferfit

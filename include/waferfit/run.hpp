@@ -33,6 +33,7 @@ struct RunSummary {
 
 /// The main job, as `waferfit run` does it: from measurements to a verified model and a report in `output`.
 /// Throws Error, and then leaves `output` as it was.
-RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesystem::path& output, const RunOptions& options = {});
+RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesystem::path& output,
+               const RunOptions& options = {});
 
 }  // namespace waferfit

@@ -79,7 +79,8 @@ class DeviceFit {
 
   WAFERFIT_INLINE FitResult<T, N> run() {
     // Single precision resolves the cost to about 1e-6 of itself.
-    constexpr StopRule rule{.tolerance = 1e-5, .smallest_size = 0.05, .cost_tolerance = 1e-6, .first_damping = 1e-6};
+    constexpr StopRule rule{
+        .tolerance = 1e-5, .smallest_size = 0.05, .cost_tolerance = 1e-6, .first_damping = 1e-6};
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) solver_.trial[i] = T(setup_.nominal[i] / setup_.unit[i]);
     inverse_.clear();
@@ -104,7 +105,9 @@ class DeviceFit {
   }
 
   // The card that Transistor reads.
-  [[nodiscard]] WAFERFIT_INLINE V value(int i) const { return i < N ? V(solver_.trial[i < N ? i : 0]) * unit(i) : V(setup_.nominal[i]); }
+  [[nodiscard]] WAFERFIT_INLINE V value(int i) const {
+    return i < N ? V(solver_.trial[i < N ? i : 0]) * unit(i) : V(setup_.nominal[i]);
+  }
   [[nodiscard]] WAFERFIT_INLINE V unit(int i) const { return V(setup_.unit[i]); }
 
  private:
@@ -162,7 +165,8 @@ class DeviceFit {
     meat.add_outer(jacobian);
   }
 
-  WAFERFIT_INLINE void keep_for_sandwich(const Flag<T>& where, const Symmetric<T, N>& meat, const Bounds<float, N>& bounds) {
+  WAFERFIT_INLINE void keep_for_sandwich(const Flag<T>& where, const Symmetric<T, N>& meat,
+                                         const Bounds<float, N>& bounds) {
     Flag<T> fixed[N];
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) fixed[i] = !(T(bounds.lower[i]) < T(bounds.upper[i]));
@@ -195,7 +199,9 @@ class DeviceFit {
     return out;
   }
 
-  WAFERFIT_INLINE static const T& element(const Symmetric<T, N>& a, int i, int j) { return i < j ? a(j, i) : a(i, j); }
+  WAFERFIT_INLINE static const T& element(const Symmetric<T, N>& a, int i, int j) {
+    return i < j ? a(j, i) : a(i, j);
+  }
 
   WAFERFIT_INLINE static T row_product(const Symmetric<T, N>& a, int i, const Symmetric<T, N>& b, int j) {
     T sum(0.0);
@@ -216,10 +222,10 @@ struct FitItem {
   const Terminals<float>* bias;  ///< without the starter's
   const Segment* segments;
   int segment_count;
-  const int* starter;            ///< the starter's indices into `bias`
+  const int* starter;  ///< the starter's indices into `bias`
   const double* current;
-  double per_multiplier;         ///< 1 / m
-  float per_floor;               ///< m / floor
+  double per_multiplier;  ///< 1 / m
+  float per_floor;        ///< m / floor
 
   /// The index of the point at `position` in `segment`.
   [[nodiscard]] WAFERFIT_INLINE int index(int segment, int position) const {

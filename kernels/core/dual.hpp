@@ -38,12 +38,22 @@ namespace detail {
 
 struct Plus {};
 struct Minus {};
-template <class T> WAFERFIT_INLINE T scaled(Plus /*factor*/, const T& x) { return x; }
-template <class T> WAFERFIT_INLINE T scaled(Minus /*factor*/, const T& x) { return -x; }
-template <class T> WAFERFIT_INLINE T scaled(const T& factor, const T& x) { return factor * x; }
+template <class T>
+WAFERFIT_INLINE T scaled(Plus /*factor*/, const T& x) {
+  return x;
+}
+template <class T>
+WAFERFIT_INLINE T scaled(Minus /*factor*/, const T& x) {
+  return -x;
+}
+template <class T>
+WAFERFIT_INLINE T scaled(const T& factor, const T& x) {
+  return factor * x;
+}
 
 template <Variables Left, class T, Variables Out, class Da, Variables A, class Db, Variables B>
-WAFERFIT_INLINE void fill_slopes(Dual<T, Out>& out, const Da& da, const Dual<T, A>& a, const Db& db, const Dual<T, B>& b) {
+WAFERFIT_INLINE void fill_slopes(Dual<T, Out>& out, const Da& da, const Dual<T, A>& a, const Db& db,
+                                 const Dual<T, B>& b) {
   if constexpr (Left != 0U) {
     constexpr Variables one = lowest_of<Left>;
     T& slope = out.slope[slot_of<Out, one>];
@@ -64,7 +74,8 @@ WAFERFIT_INLINE void fill_slopes(Dual<T, Out>& out, const Da& da, const Dual<T, 
 
 /// f(a, b), from its value and its two partial derivatives.
 template <class T, class Da, Variables A, class Db, Variables B>
-WAFERFIT_INLINE Dual<T, (A | B)> chain(const T& value, const Da& da, const Dual<T, A>& a, const Db& db, const Dual<T, B>& b) {
+WAFERFIT_INLINE Dual<T, (A | B)> chain(const T& value, const Da& da, const Dual<T, A>& a, const Db& db,
+                                       const Dual<T, B>& b) {
   Dual<T, (A | B)> out;
   out.value = value;
   detail::fill_slopes<(A | B)>(out, da, a, db, b);
@@ -114,11 +125,26 @@ WAFERFIT_INLINE auto operator/(const Dual<T, A>& a, const Dual<T, B>& b) {
 }
 
 // Literals are converted to T, so that float code never computes in double by accident.
-template <class T, Variables A> WAFERFIT_INLINE auto operator+(const Dual<T, A>& a, double b) { return a + Dual<T>{T(b)}; }
-template <class T, Variables A> WAFERFIT_INLINE auto operator+(double a, const Dual<T, A>& b) { return b + a; }
-template <class T, Variables A> WAFERFIT_INLINE auto operator-(const Dual<T, A>& a, double b) { return a + -b; }
-template <class T, Variables A> WAFERFIT_INLINE auto operator*(double a, const Dual<T, A>& b) { return Dual<T>{T(a)} * b; }
-template <class T, Variables A> WAFERFIT_INLINE auto operator/(double a, const Dual<T, A>& b) { return Dual<T>{T(a)} / b; }
+template <class T, Variables A>
+WAFERFIT_INLINE auto operator+(const Dual<T, A>& a, double b) {
+  return a + Dual<T>{T(b)};
+}
+template <class T, Variables A>
+WAFERFIT_INLINE auto operator+(double a, const Dual<T, A>& b) {
+  return b + a;
+}
+template <class T, Variables A>
+WAFERFIT_INLINE auto operator-(const Dual<T, A>& a, double b) {
+  return a + -b;
+}
+template <class T, Variables A>
+WAFERFIT_INLINE auto operator*(double a, const Dual<T, A>& b) {
+  return Dual<T>{T(a)} * b;
+}
+template <class T, Variables A>
+WAFERFIT_INLINE auto operator/(double a, const Dual<T, A>& b) {
+  return Dual<T>{T(a)} / b;
+}
 
 template <class T, Variables A>
 WAFERFIT_INLINE auto sqrt(const Dual<T, A>& a) {

@@ -43,7 +43,10 @@ class Transistor {
   /// `card.value(i)` is parameter i. Derivatives are taken by multiples of `card.unit(i)`.
   template <class Card>
   WAFERFIT_INLINE Transistor(const Card& card, const Structure& structure, const Temperature<T>& temperature)
-      : field_mobility_(structure.field_mobility), narrow_(structure.narrow_sharing), junctions_known_(structure.junctions_known), inversion_weight_(structure.polarity > 0 ? 0.5 : 0.3333333333333) {
+      : field_mobility_(structure.field_mobility),
+        narrow_(structure.narrow_sharing),
+        junctions_known_(structure.junctions_known),
+        inversion_weight_(structure.polarity > 0 ? 0.5 : 0.3333333333333) {
     const Dual<T> thermal{temperature.thermal};
     const Dual<T> log_ratio{temperature.log_ratio};
     thermal_ = thermal;
@@ -52,7 +55,9 @@ class Transistor {
     gamma_ = read<P::gamma>(card);
     lambda_ = read<P::lambda>(card);
     theta_ = read<P::theta>(card);
-    phi_ = 0.2 + soft_positive(read<P::phi>(card) * Dual<T>{temperature.ratio} + Dual<T>{temperature.phi_shift} - 0.2, thermal_squared_);
+    phi_ = 0.2 + soft_positive(
+                     read<P::phi>(card) * Dual<T>{temperature.ratio} + Dual<T>{temperature.phi_shift} - 0.2,
+                     thermal_squared_);
     length_ = read<P::dl>(card) + structure.l;
 
     const auto per_cox = 1.0 / read<P::cox>(card);
@@ -60,7 +65,8 @@ class Transistor {
     const auto depth = silicon_permittivity * per_cox;
     const auto junction_length = sqrt(depth * read<P::xj>(card));
     const auto critical_field = read<P::ucrit>(card) * exp(read<P::ucex>(card) * log_ratio);
-    const auto threshold = structure.polarity * (read<P::vto>(card) - read<P::tcv>(card) * Dual<T>{temperature.rise});
+    const auto threshold =
+        structure.polarity * (read<P::vto>(card) - read<P::tcv>(card) * Dual<T>{temperature.rise});
     const auto halo = 1.0 + soft_positive(0.28 * (length_ / read<P::lk>(card) - 0.1), Dual<T>{T(1.936e-3)});
     const auto bulk_charge = gamma_ * sqrt(phi_);
 
@@ -72,7 +78,8 @@ class Transistor {
     saturation_offset_ = thermal * (log(0.5 * critical_ * per_thermal_) - 0.6);
     modulation_ = lambda_ * junction_length / length_;
     per_junction_voltage_ = 1.0 / (junction_length * critical_field);
-    gain_ = 2.0 * thermal_squared_ * read<P::kp>(card) * exp(read<P::bex>(card) * log_ratio) * width / length_;
+    gain_ =
+        2.0 * thermal_squared_ * read<P::kp>(card) * exp(read<P::bex>(card) * log_ratio) * width / length_;
     field_voltage_ = depth * read<P::e0>(card);
     mobility_scale_ = field_voltage_ + bulk_charge;
   }
@@ -90,12 +97,14 @@ class Transistor {
     const auto forward_root = sqrt(forward);
     const auto half_vdss = saturation_voltage(forward_root);
     const auto reverse_vdss = saturation_voltage(forward_root - 0.75 * log(forward)) + saturation_offset_;
-    const auto rounding = 16.0 * thermal_squared_ * (lambda_ * (forward_root - half_vdss * per_thermal_) + 1.0 / 64.0);
+    const auto rounding =
+        16.0 * thermal_squared_ * (lambda_ * (forward_root - half_vdss * per_thermal_) + 1.0 / 64.0);
 
     // Lengths are relative to L + DL: their squares would be at the edge of single precision.
     const auto limited = limit_drain(half_vdss, rounding, bias.half_vds);
     const auto shortening = modulation_ * log(1.0 + (half_vds - limited) * per_junction_voltage_);
-    const auto length = soft_positive(1.0 + ((half_vds + limited) * per_critical_ - shortening), Dual<T>{T(0.01)});
+    const auto length =
+        soft_positive(1.0 + ((half_vds + limited) * per_critical_ - shortening), Dual<T>{T(0.01)});
 
     const auto reverse_limit = limit_drain(reverse_vdss, rounding, bias.half_vds);
     const auto reverse = normalised_current((vp - source - half_vds - reverse_limit) * per_thermal_);
@@ -108,18 +117,20 @@ class Transistor {
     return widen<free_set>(ideal / (length * (1.0 + theta_ * soft_positive(vp, 2.0 * thermal_squared_))));
   }
 
- /// The roots of the potentials across both junctions, added. They depend on PHI alone, so where that is
+  /// The roots of the potentials across both junctions, added. They depend on PHI alone, so where that is
   /// fixed they are worth computing once for all devices or samples.
   [[nodiscard]] WAFERFIT_INLINE On<P::phi> junction_roots(const Terminals<T>& bias) const {
     const auto source = Dual<T>{bias.source} + phi_;
     const auto corner = 16.0 * thermal_squared_;
-    return sqrt(soft_positive(source, corner)) + sqrt(soft_positive(source + 2.0 * Dual<T>{bias.half_vds}, corner));
+    return sqrt(soft_positive(source, corner)) +
+           sqrt(soft_positive(source + 2.0 * Dual<T>{bias.half_vds}, corner));
   }
 
  private:
   /// GAMMA, lowered by the junctions of a short channel and raised by the edges of a narrow one.
   template <Variables U>
-  [[nodiscard]] WAFERFIT_INLINE auto shared_body_factor(const Dual<T, U>& drive, const Terminals<T>& bias) const {
+  [[nodiscard]] WAFERFIT_INLINE auto shared_body_factor(const Dual<T, U>& drive,
+                                                        const Terminals<T>& bias) const {
     constexpr Variables by_phi = free_set & set_of<P::phi>;
     auto junctions = widen<by_phi>(Dual<T>{bias.junctions});
     if (!junctions_known_) junctions = junction_roots(bias);
@@ -140,7 +151,8 @@ class Transistor {
   }
 
   template <Variables S, Variables F, Variables R>
-  [[nodiscard]] WAFERFIT_INLINE auto field_mobility(const Dual<T, S>& psi, const Dual<T, F>& forward, const Dual<T, R>& far_end) const {
+  [[nodiscard]] WAFERFIT_INLINE auto field_mobility(const Dual<T, S>& psi, const Dual<T, F>& forward,
+                                                    const Dual<T, R>& far_end) const {
     const auto xf = sqrt(forward + 0.25);
     const auto xr = sqrt(far_end + 0.25);
     const auto root_psi = sqrt(psi + 1e-6);

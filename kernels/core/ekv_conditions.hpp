@@ -17,12 +17,14 @@ inline constexpr double zero_celsius = 273.15;
 WAFERFIT_INLINE double thermal_voltage(double kelvin) { return boltzmann / electron_charge * kelvin; }
 
 /// Of silicon, in volts.
-WAFERFIT_INLINE double band_gap(double kelvin) { return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0); }
+WAFERFIT_INLINE double band_gap(double kelvin) {
+  return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0);
+}
 
 template <class T>
 struct Temperature {
-  T thermal;    ///< kT/q
-  T ratio;      ///< T / Tnom
+  T thermal;  ///< kT/q
+  T ratio;    ///< T / Tnom
   T log_ratio;
   T rise;       ///< T - Tnom
   T phi_shift;  ///< PHI(T) - PHI * ratio
@@ -45,11 +47,11 @@ WAFERFIT_INLINE Temperature<To> convert(const Temperature<From>& t) {
 
 /// What all devices of one card share.
 struct Structure {
-  double polarity;      ///< +1 NMOS, -1 PMOS
+  double polarity;  ///< +1 NMOS, -1 PMOS
   double w;
   double l;
-  bool field_mobility;  ///< E0 is not 0, so THETA is ignored
-  bool narrow_sharing = true;  ///< false when WETA is 0 and stays so
+  bool field_mobility;           ///< E0 is not 0, so THETA is ignored
+  bool narrow_sharing = true;    ///< false when WETA is 0 and stays so
   bool junctions_known = false;  ///< PHI does not vary, and each Terminals has its `junctions`
 };
 

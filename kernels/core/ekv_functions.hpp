@@ -28,7 +28,8 @@ WAFERFIT_INLINE auto pinch_off(const Dual<T, U>& drive, const Dual<T, G>& body) 
 
 /// Follows `half_vds` up to `saturation`, then stays there; `rounding` is in V².
 template <class T, Variables X, Variables D>
-WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>& rounding, const T& half_vds) {
+WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>& rounding,
+                                 const T& half_vds) {
   const T beyond = half_vds - saturation.value;
   const T near_root = sqrt(saturation.value * saturation.value + rounding.value);
   const T far_root = sqrt(beyond * beyond + rounding.value);

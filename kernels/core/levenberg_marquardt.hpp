@@ -76,7 +76,8 @@ struct LevenbergMarquardt {
 
   /// Returns where `at_trial` was accepted.
   template <class S>
-  WAFERFIT_INLINE Flag<T> advance(const NormalEquations<T, N>& at_trial, const Bounds<S, N>& bounds, const StopRule& rule) {
+  WAFERFIT_INLINE Flag<T> advance(const NormalEquations<T, N>& at_trial, const Bounds<S, N>& bounds,
+                                  const StopRule& rule) {
     const Flag<T> accepted = judge(at_trial);
     T step[N];
     propose(bounds, step);
@@ -90,7 +91,8 @@ struct LevenbergMarquardt {
     }
     const T fall = descent + descent - at_best.hessian.quadratic_form(step);
     const T contraction = select(accepted && size < last_step, size / last_step, T(1.0));
-    const Flag<T> settled = size * contraction < T(rule.tolerance) || abs(fall) < T(rule.cost_tolerance) * at_best.cost;
+    const Flag<T> settled =
+        size * contraction < T(rule.tolerance) || abs(fall) < T(rule.cost_tolerance) * at_best.cost;
 
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) {

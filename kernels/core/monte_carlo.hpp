@@ -47,7 +47,9 @@ struct SumLayout {
   bool pairs;  ///< false keeps only each output's square
 
   static constexpr int passed = 0;
-  [[nodiscard]] WAFERFIT_INLINE static int moment(int output, Moment which) { return 1 + output * per_output + which; }
+  [[nodiscard]] WAFERFIT_INLINE static int moment(int output, Moment which) {
+    return 1 + output * per_output + which;
+  }
   /// For column <= row.
   [[nodiscard]] WAFERFIT_INLINE int product(int row, int column) const {
     return 1 + outputs * per_output + (pairs ? row * (row + 1) / 2 + column : row);
@@ -90,7 +92,7 @@ struct SampledDevice {
   Structure structure;
   Temperature<float> temperature;
   float nominal[parameter_count];
-  float lowest[parameter_count];  ///< where the equations still hold
+  float lowest[parameter_count];        ///< where the equations still hold
   int first_term[parameter_count + 1];  ///< parameter i has terms first_term[i] to first_term[i + 1]
   int first_output;
   int end_output;
@@ -112,7 +114,9 @@ struct SamplePlan {
 
 /// True when only the first N parameters vary.
 template <int N>
-WAFERFIT_INLINE bool varies_only_leading(const SampledDevice& device) { return device.first_term[N] == device.first_term[parameter_count]; }
+WAFERFIT_INLINE bool varies_only_leading(const SampledDevice& device) {
+  return device.first_term[N] == device.first_term[parameter_count];
+}
 
 /// One sample (or one a lane) of a device's first N parameters. As a card, it gives the others as constants,
 /// so that the compiler can take what depends on those alone out of the loop over samples.
@@ -123,27 +127,34 @@ struct SampledCard {
 
   /// `draws.normal(dimension)` and `draws.lookup(dimension, table, sites)` give the sample's random values.
   template <class Draws>
-  WAFERFIT_INLINE SampledCard(const SamplePlan& plan, const SampledDevice& of, const Draws& draws) : device(of) {
+  WAFERFIT_INLINE SampledCard(const SamplePlan& plan, const SampledDevice& of, const Draws& draws)
+      : device(of) {
     WAFERFIT_UNROLL
     for (int p = 0; p < N; ++p) {
       T sum(device.nominal[p]);
       for (int t = device.first_term[p]; t < device.first_term[p + 1]; ++t) {
         const Term& term = plan.terms[t];
-        sum = term.sites == 0 ? sum + T(term.loading) * draws.normal(term.dimension) : sum + draws.lookup(term.dimension, plan.tables + term.table, term.sites);
+        sum = term.sites == 0 ? sum + T(term.loading) * draws.normal(term.dimension)
+                              : sum + draws.lookup(term.dimension, plan.tables + term.table, term.sites);
       }
       varied[p] = max(sum, T(device.lowest[p]));
     }
   }
 
-  [[nodiscard]] WAFERFIT_INLINE T value(int p) const { return p < N ? varied[p < N ? p : 0] : T(device.nominal[p]); }
+  [[nodiscard]] WAFERFIT_INLINE T value(int p) const {
+    return p < N ? varied[p < N ? p : 0] : T(device.nominal[p]);
+  }
   [[nodiscard]] WAFERFIT_INLINE T unit(int /*p*/) const { return T(1.0); }
 };
 
 /// Evaluates a device's outputs for one sample, and hands each to `emit(output, current)`.
 template <class T, int N, class Draws, class Emit>
-WAFERFIT_INLINE void evaluate_device(const SamplePlan& plan, const SampledDevice& device, const Draws& draws, Emit&& emit) {
-  const Transistor<T> transistor(SampledCard<T, N>(plan, device, draws), device.structure, convert<T>(device.temperature));
-  for (int output = device.first_output; output < device.end_output; ++output) emit(output, transistor.current(convert<T>(plan.bias[output])).value);
+WAFERFIT_INLINE void evaluate_device(const SamplePlan& plan, const SampledDevice& device, const Draws& draws,
+                                     Emit&& emit) {
+  const Transistor<T> transistor(SampledCard<T, N>(plan, device, draws), device.structure,
+                                 convert<T>(device.temperature));
+  for (int output = device.first_output; output < device.end_output; ++output)
+    emit(output, transistor.current(convert<T>(plan.bias[output])).value);
 }
 
 }  // namespace waferfit::core

@@ -11,7 +11,8 @@ struct Words {
   U word[4];
 };
 
-WAFERFIT_INLINE void multiply_wide(std::uint32_t a, std::uint32_t b, std::uint32_t& high, std::uint32_t& low) {
+WAFERFIT_INLINE void multiply_wide(std::uint32_t a, std::uint32_t b, std::uint32_t& high,
+                                   std::uint32_t& low) {
   const std::uint64_t product = static_cast<std::uint64_t>(a) * b;
   high = static_cast<std::uint32_t>(product >> 32U);
   low = static_cast<std::uint32_t>(product);
@@ -36,8 +37,11 @@ WAFERFIT_INLINE Words<U> philox(Words<U> counter, std::uint64_t key) {
 }
 
 /// Block `block` of stream `stream`: what cuRAND gives for curand_init(seed, stream, 4 * block).
-WAFERFIT_INLINE Words<std::uint32_t> philox_block(std::uint64_t seed, std::uint64_t stream, std::uint32_t block) {
-  return philox(Words<std::uint32_t>{{block, 0U, static_cast<std::uint32_t>(stream), static_cast<std::uint32_t>(stream >> 32U)}}, seed);
+WAFERFIT_INLINE Words<std::uint32_t> philox_block(std::uint64_t seed, std::uint64_t stream,
+                                                  std::uint32_t block) {
+  return philox(Words<std::uint32_t>{{block, 0U, static_cast<std::uint32_t>(stream),
+                                      static_cast<std::uint32_t>(stream >> 32U)}},
+                seed);
 }
 
 }  // namespace waferfit::core

@@ -54,7 +54,8 @@ WAFERFIT_INLINE std::uint32_t permute(std::uint32_t index, std::uint64_t size, s
 }
 
 /// Owen's nested scrambling, by hashing (Burley, 2020).
-WAFERFIT_INLINE std::uint32_t scrambled_sobol(std::uint32_t index, const std::uint32_t* directions, std::uint32_t key) {
+WAFERFIT_INLINE std::uint32_t scrambled_sobol(std::uint32_t index, const std::uint32_t* directions,
+                                              std::uint32_t key) {
   std::uint32_t x = 0;
   for (int bit = 0; index != 0; ++bit, index >>= 1U) x ^= (index & 1U) * directions[bit];
   x = reverse_bits(x) + key;
@@ -73,17 +74,20 @@ WAFERFIT_INLINE bool hadamard_negative(std::uint32_t row, std::uint32_t column) 
 }
 
 /// One coordinate of a sample as a 32-bit fraction. `random` is the sample's Philox word for it.
-WAFERFIT_INLINE std::uint32_t design_coordinate(const Sampler& sampler, std::uint64_t sample, int dimension, std::uint32_t random) {
+WAFERFIT_INLINE std::uint32_t design_coordinate(const Sampler& sampler, std::uint64_t sample, int dimension,
+                                                std::uint32_t random) {
   const auto index = static_cast<std::uint32_t>(sample);
   const auto column = static_cast<std::uint32_t>(dimension) + 1U;
-  const std::uint32_t key = mix_bits(mix_bits(static_cast<std::uint32_t>(sampler.seed) ^ mix_bits(column)) + static_cast<std::uint32_t>(sampler.seed >> 32U));
+  const std::uint32_t key = mix_bits(mix_bits(static_cast<std::uint32_t>(sampler.seed) ^ mix_bits(column)) +
+                                     static_cast<std::uint32_t>(sampler.seed >> 32U));
   switch (sampler.design) {
     case Design::latin_hypercube: {
       const std::uint64_t stratum = permute(index, sampler.samples, key);
       return static_cast<std::uint32_t>(((stratum << 32U) | random) / sampler.samples);
     }
     case Design::sobol:
-      return scrambled_sobol(index, sampler.directions + static_cast<std::int64_t>(dimension) * sobol_bits, key);
+      return scrambled_sobol(index, sampler.directions + static_cast<std::int64_t>(dimension) * sobol_bits,
+                             key);
     case Design::hadamard: {
       if (dimension >= sampler.normal_dimensions) return random;
       constexpr std::uint32_t minus_one_sigma = 681419127U;  // 2^32 Φ(-1)
@@ -109,17 +113,20 @@ WAFERFIT_INLINE T normal_quantile(const T& tail) {
   const T c = T(0.180625) - q * q;
   const T t = sqrt(-log(p)) - T(1.6);
   const Flag<T> central = q < T(0.425);
-  const T numerator = select(central, q * (((T(59.109374720) * c + T(159.29113202)) * c + T(50.434271938)) * c + T(3.3871327179)),
-                             ((T(0.17023821103) * t + T(1.3067284816)) * t + T(2.7568153900)) * t + T(1.4234372777));
-  const T denominator = select(central, ((T(67.187563600) * c + T(78.757757664)) * c + T(17.895169469)) * c + T(1.0),
-                               (T(0.12021132975) * t + T(0.73700164250)) * t + T(1.0));
+  const T numerator = select(
+      central, q * (((T(59.109374720) * c + T(159.29113202)) * c + T(50.434271938)) * c + T(3.3871327179)),
+      ((T(0.17023821103) * t + T(1.3067284816)) * t + T(2.7568153900)) * t + T(1.4234372777));
+  const T denominator =
+      select(central, ((T(67.187563600) * c + T(78.757757664)) * c + T(17.895169469)) * c + T(1.0),
+             (T(0.12021132975) * t + T(0.73700164250)) * t + T(1.0));
   const T size = numerator / denominator;
   return select(tail > T(0.0), -size, size);
 }
 
 /// One of `count` equally likely choices.
 WAFERFIT_INLINE int pick(std::uint32_t coordinate, int count) {
-  return static_cast<int>((static_cast<std::uint64_t>(coordinate) * static_cast<std::uint32_t>(count)) >> 32U);
+  return static_cast<int>((static_cast<std::uint64_t>(coordinate) * static_cast<std::uint32_t>(count)) >>
+                          32U);
 }
 
 }  // namespace waferfit::core

@@ -18,14 +18,38 @@ concept Scalar = std::is_floating_point_v<T>;
 template <class T>
 using Flag = decltype(T() < T());
 
-template <Scalar T> WAFERFIT_INLINE T select(bool condition, T yes, T no) { return condition ? yes : no; }
-template <Scalar T> WAFERFIT_INLINE T min(T a, T b) { return a < b ? a : b; }
-template <Scalar T> WAFERFIT_INLINE T max(T a, T b) { return a > b ? a : b; }
-template <Scalar T> WAFERFIT_INLINE T abs(T x) { return std::fabs(x); }
-template <Scalar T> WAFERFIT_INLINE T sqrt(T x) { return std::sqrt(x); }
-template <Scalar T> WAFERFIT_INLINE T log(T x) { return std::log(x); }
-template <Scalar T> WAFERFIT_INLINE T exp(T x) { return std::exp(x); }
-template <Scalar T> WAFERFIT_INLINE T accumulate(T sum, T x) { return sum + x; }
+template <Scalar T>
+WAFERFIT_INLINE T select(bool condition, T yes, T no) {
+  return condition ? yes : no;
+}
+template <Scalar T>
+WAFERFIT_INLINE T min(T a, T b) {
+  return a < b ? a : b;
+}
+template <Scalar T>
+WAFERFIT_INLINE T max(T a, T b) {
+  return a > b ? a : b;
+}
+template <Scalar T>
+WAFERFIT_INLINE T abs(T x) {
+  return std::fabs(x);
+}
+template <Scalar T>
+WAFERFIT_INLINE T sqrt(T x) {
+  return std::sqrt(x);
+}
+template <Scalar T>
+WAFERFIT_INLINE T log(T x) {
+  return std::log(x);
+}
+template <Scalar T>
+WAFERFIT_INLINE T exp(T x) {
+  return std::exp(x);
+}
+template <Scalar T>
+WAFERFIT_INLINE T accumulate(T sum, T x) {
+  return sum + x;
+}
 WAFERFIT_INLINE bool all(bool condition) { return condition; }
 
 /// For starting values that are refined afterwards. May be off by 1e-3, absolutely.

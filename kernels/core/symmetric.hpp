@@ -11,7 +11,9 @@ struct Symmetric {
   T packed[size];
 
   WAFERFIT_INLINE T& operator()(int row, int column) { return packed[row * (row + 1) / 2 + column]; }
-  WAFERFIT_INLINE const T& operator()(int row, int column) const { return packed[row * (row + 1) / 2 + column]; }
+  WAFERFIT_INLINE const T& operator()(int row, int column) const {
+    return packed[row * (row + 1) / 2 + column];
+  }
 
   WAFERFIT_INLINE void clear() {
     for (T& element : packed) element = T(0.0);
@@ -47,7 +49,8 @@ struct Symmetric {
 template <class T, int N>
 class Ldlt {
  public:
-  WAFERFIT_INLINE Ldlt(const Symmetric<T, N>& a, const T (&scale)[N], const T& damping, const Flag<T> (&held)[N]) {
+  WAFERFIT_INLINE Ldlt(const Symmetric<T, N>& a, const T (&scale)[N], const T& damping,
+                       const Flag<T> (&held)[N]) {
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) {
       T row[N];

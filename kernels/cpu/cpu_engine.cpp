@@ -10,10 +10,16 @@
 
 namespace waferfit::cpu {
 
-namespace portable { extern const Target target; }
+namespace portable {
+extern const Target target;
+}
 #if defined(WAFERFIT_X86_TARGETS)
-namespace avx2 { extern const Target target; }
-namespace avx512 { extern const Target target; }
+namespace avx2 {
+extern const Target target;
+}
+namespace avx512 {
+extern const Target target;
+}
 #endif
 
 namespace {
@@ -58,7 +64,8 @@ void solve_weakest(int size, std::span<const float> matrices, float* results) {
   const std::ptrdiff_t count = std::ssize(matrices) / elements;
 #pragma omp parallel for schedule(static)
   for (std::ptrdiff_t i = 0; i < count; ++i) {
-    const Eigen::SelfAdjointEigenSolver<Matrix> solver(Matrix(Eigen::Map<const Matrix>(&matrices[i * elements], size, size)));
+    const Eigen::SelfAdjointEigenSolver<Matrix> solver(
+        Matrix(Eigen::Map<const Matrix>(&matrices[i * elements], size, size)));
     float* result = results + i * (size + 2);
     result[0] = solver.eigenvalues()(0);
     result[1] = solver.eigenvalues()(size - 1);
@@ -82,7 +89,8 @@ class CpuEngine final : public Engine {
 #pragma omp for schedule(dynamic, 8)
       for (std::ptrdiff_t first = 0; first < count; first += lanes) {
         const auto block = items.subspan(first, std::min(lanes, count - first));
-        target_.fit(setup, block.data(), static_cast<int>(block.size()), aligned_scratch(scratch, scratch_for(block, target_.lanes)),
+        target_.fit(setup, block.data(), static_cast<int>(block.size()),
+                    aligned_scratch(scratch, scratch_for(block, target_.lanes)),
                     records + first * core::fit_record_size(setup.width));
       }
     }
@@ -96,7 +104,8 @@ class CpuEngine final : public Engine {
     }
   }
 
-  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums, std::uint64_t* histograms) override {
+  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
+                std::uint64_t* histograms) override {
     const int size = plan.layout.size();
     std::vector<double> chunk_sums(static_cast<std::size_t>(count) * size);
 #pragma omp parallel
@@ -106,7 +115,8 @@ class CpuEngine final : public Engine {
       std::vector<std::uint64_t> counts(static_cast<std::size_t>(plan.layout.outputs) * core::histogram_bins);
 #pragma omp for schedule(dynamic) nowait
       for (int chunk = 0; chunk < count; ++chunk) {
-        target_.simulate(plan, first + chunk, scratch, &chunk_sums[static_cast<std::size_t>(chunk) * size], counts.data());
+        target_.simulate(plan, first + chunk, scratch, &chunk_sums[static_cast<std::size_t>(chunk) * size],
+                         counts.data());
       }
 #pragma omp critical(waferfit_histograms)
       for (std::size_t bin = 0; bin < counts.size(); ++bin) histograms[bin] += counts[bin];
@@ -133,7 +143,8 @@ std::unique_ptr<Engine> make_engine(std::string_view instruction_set) {
   for (const Target* target : runnable_targets()) {
     if (instruction_set == target->name) return std::make_unique<CpuEngine>(*target);
   }
-  throw std::invalid_argument("this machine does not run the instruction set " + std::string(instruction_set));
+  throw std::invalid_argument("this machine does not run the instruction set " +
+                              std::string(instruction_set));
 }
 
 }  // namespace waferfit::cpu

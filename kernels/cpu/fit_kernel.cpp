@@ -30,7 +30,8 @@ class LaneTeam {
 
   [[nodiscard]] WAFERFIT_INLINE core::WeightedPoint<Pack> load(int segment, int row) const {
     const float* at = header(segment) + header_floats + row * row_floats;
-    return {{field(at, 0), field(at, 1), field(at, 2), field(at, 3), field(at, 6)}, field(at, 4), field(at, 5)};
+    return {
+        {field(at, 0), field(at, 1), field(at, 2), field(at, 3), field(at, 6)}, field(at, 4), field(at, 5)};
   }
 
   [[nodiscard]] WAFERFIT_INLINE static Single sum(const Single& x) { return x; }
@@ -41,8 +42,12 @@ class LaneTeam {
   static constexpr std::ptrdiff_t header_floats = floats_per_point * width;
   static constexpr std::ptrdiff_t row_floats = floats_per_point * stride;
 
-  WAFERFIT_INLINE static Pack field(const float* row, int which) { return WAFERFIT_TARGET::load(row + which * stride); }
-  WAFERFIT_INLINE static Single single(const float* at, int which) { return WAFERFIT_TARGET::load<1>(at + which * width); }
+  WAFERFIT_INLINE static Pack field(const float* row, int which) {
+    return WAFERFIT_TARGET::load(row + which * stride);
+  }
+  WAFERFIT_INLINE static Single single(const float* at, int which) {
+    return WAFERFIT_TARGET::load<1>(at + which * width);
+  }
   WAFERFIT_INLINE static int rows_at(const float* header) { return static_cast<int>(header[5 * width]); }
 
   [[nodiscard]] WAFERFIT_INLINE const float* header(int segment) const {
@@ -52,7 +57,8 @@ class LaneTeam {
   }
 
   static core::Segment segment_of(const core::FitItem& item, int segment) {
-    return segment < item.segment_count ? item.segments[segment] : core::Segment{0, 0, item.segments[0].temperature};
+    return segment < item.segment_count ? item.segments[segment]
+                                        : core::Segment{0, 0, item.segments[0].temperature};
   }
 
   static float* pack_segment(const core::FitItem* items, int count, int segment, float* header) {
@@ -105,7 +111,8 @@ class LaneTeam {
 };
 
 template <int N>
-__attribute__((noinline)) void fit_block(const core::FitSetup& setup, const LaneTeam& team, int count, float* records) {
+__attribute__((noinline)) void fit_block(const core::FitSetup& setup, const LaneTeam& team, int count,
+                                         float* records) {
   const auto result = core::DeviceFit<Single, Pack, N, LaneTeam>(setup, team).run();
   const std::ptrdiff_t record_size = core::fit_record_size(N);
   core::write_record(result, [&](int at, const Single& value) {

@@ -28,13 +28,13 @@ inline constexpr int pack_lanes = lanes * depth;
 #define WAFERFIT_PART(index, expression) \
   if constexpr (constexpr int k = index; k < D) out.part[k] = (expression)
 #define WAFERFIT_PARTS(expression) \
-  WAFERFIT_PART(0, expression);         \
-  WAFERFIT_PART(1, expression);         \
-  WAFERFIT_PART(2, expression);         \
+  WAFERFIT_PART(0, expression);    \
+  WAFERFIT_PART(1, expression);    \
+  WAFERFIT_PART(2, expression);    \
   WAFERFIT_PART(3, expression)
 #define WAFERFIT_EACH(Type, expression) \
-  Type out; \
-  WAFERFIT_PARTS(expression); \
+  Type out;                             \
+  WAFERFIT_PARTS(expression);           \
   return out
 
 template <int D>
@@ -72,7 +72,9 @@ using Pack = Vectors<depth>;
 using Single = Vectors<1>;
 
 template <int D = depth>
-WAFERFIT_INLINE Vectors<D> load(const float* from) { WAFERFIT_EACH(Vectors<D>, hn::LoadU(FloatTag(), from + std::ptrdiff_t{k} * lanes)); }
+WAFERFIT_INLINE Vectors<D> load(const float* from) {
+  WAFERFIT_EACH(Vectors<D>, hn::LoadU(FloatTag(), from + std::ptrdiff_t{k} * lanes));
+}
 
 template <int D>
 WAFERFIT_INLINE void store(const Vectors<D>& x, float* to) {
@@ -80,9 +82,11 @@ WAFERFIT_INLINE void store(const Vectors<D>& x, float* to) {
   for (std::ptrdiff_t k = 0; k < D; ++k) hn::StoreU(x.part[k], FloatTag(), to + k * lanes);
 }
 
-#define WAFERFIT_BINARY(Result, name, Argument, Operation) \
-  template <int D>                                         \
-  WAFERFIT_INLINE Result<D> name(const Argument<D>& a, const Argument<D>& b) { WAFERFIT_EACH(Result<D>, hn::Operation(a.part[k], b.part[k])); }
+#define WAFERFIT_BINARY(Result, name, Argument, Operation)                     \
+  template <int D>                                                             \
+  WAFERFIT_INLINE Result<D> name(const Argument<D>& a, const Argument<D>& b) { \
+    WAFERFIT_EACH(Result<D>, hn::Operation(a.part[k], b.part[k]));             \
+  }
 
 WAFERFIT_BINARY(Vectors, operator+, Vectors, Add)
 WAFERFIT_BINARY(Vectors, operator-, Vectors, Sub)
@@ -96,10 +100,22 @@ WAFERFIT_BINARY(Masks, operator&&, Masks, And)
 WAFERFIT_BINARY(Masks, operator||, Masks, Or)
 
 // Highway's Neg is a bit operation, which the compiler could not fold into a fused multiply-subtract.
-template <int D> WAFERFIT_INLINE Vectors<D> operator-(const Vectors<D>& a) { return Vectors<D>(-0.0) - a; }
-template <int D> WAFERFIT_INLINE Vectors<D> abs(const Vectors<D>& a) { WAFERFIT_EACH(Vectors<D>, hn::Abs(a.part[k])); }
-template <int D> WAFERFIT_INLINE Vectors<D> sqrt(const Vectors<D>& a) { WAFERFIT_EACH(Vectors<D>, hn::Sqrt(a.part[k])); }
-template <int D> WAFERFIT_INLINE Masks<D> operator!(const Masks<D>& a) { WAFERFIT_EACH(Masks<D>, hn::Not(a.part[k])); }
+template <int D>
+WAFERFIT_INLINE Vectors<D> operator-(const Vectors<D>& a) {
+  return Vectors<D>(-0.0) - a;
+}
+template <int D>
+WAFERFIT_INLINE Vectors<D> abs(const Vectors<D>& a) {
+  WAFERFIT_EACH(Vectors<D>, hn::Abs(a.part[k]));
+}
+template <int D>
+WAFERFIT_INLINE Vectors<D> sqrt(const Vectors<D>& a) {
+  WAFERFIT_EACH(Vectors<D>, hn::Sqrt(a.part[k]));
+}
+template <int D>
+WAFERFIT_INLINE Masks<D> operator!(const Masks<D>& a) {
+  WAFERFIT_EACH(Masks<D>, hn::Not(a.part[k]));
+}
 
 template <int D>
 WAFERFIT_INLINE Vectors<D> select(const Masks<D>& condition, const Vectors<D>& yes, const Vectors<D>& no) {
@@ -128,11 +144,15 @@ struct WordPack {
 };
 
 template <int D = depth>
-WAFERFIT_INLINE WordPack operator^(const WordPack& a, const WordPack& b) { WAFERFIT_EACH(WordPack, hn::Xor(a.part[k], b.part[k])); }
+WAFERFIT_INLINE WordPack operator^(const WordPack& a, const WordPack& b) {
+  WAFERFIT_EACH(WordPack, hn::Xor(a.part[k], b.part[k]));
+}
 
 /// first, first + 1, ...
 template <int D = depth>
-WAFERFIT_INLINE WordPack count_from(std::uint32_t first) { WAFERFIT_EACH(WordPack, hn::Iota(WordTag(), first + k * lanes)); }
+WAFERFIT_INLINE WordPack count_from(std::uint32_t first) {
+  WAFERFIT_EACH(WordPack, hn::Iota(WordTag(), first + k * lanes));
+}
 
 WAFERFIT_INLINE void store(const WordPack& x, std::uint32_t* to) {
   WAFERFIT_UNROLL
@@ -150,7 +170,8 @@ WAFERFIT_INLINE void multiply_wide(const WordPack& a, std::uint32_t b, WordPack&
 #else
     const hn::RepartitionToWide<WordTag> wide;
     const auto even = hn::MulEven(a.part[k], hn::Set(tag, b));
-    const auto odd = hn::MulEven(hn::BitCast(tag, hn::ShiftRight<32>(hn::BitCast(wide, a.part[k]))), hn::Set(tag, b));
+    const auto odd =
+        hn::MulEven(hn::BitCast(tag, hn::ShiftRight<32>(hn::BitCast(wide, a.part[k]))), hn::Set(tag, b));
     high.part[k] = hn::OddEven(hn::BitCast(tag, odd), hn::BitCast(tag, hn::ShiftRight<32>(even)));
     low.part[k] = hn::OddEven(hn::BitCast(tag, hn::ShiftLeft<32>(odd)), hn::BitCast(tag, even));
 #endif

@@ -18,17 +18,22 @@ WAFERFIT_INLINE auto binade(Vector x) {
 
 /// x = 2^exponent · mantissa, with the mantissa in [2/3, 4/3).
 template <int D>
-WAFERFIT_INLINE Vectors<D> exponent(const Vectors<D>& x) { WAFERFIT_EACH(Vectors<D>, hn::ConvertTo(FloatTag(), binade(x.part[k]))); }
+WAFERFIT_INLINE Vectors<D> exponent(const Vectors<D>& x) {
+  WAFERFIT_EACH(Vectors<D>, hn::ConvertTo(FloatTag(), binade(x.part[k])));
+}
 
 template <int D>
 WAFERFIT_INLINE Vectors<D> mantissa(const Vectors<D>& x) {
-  WAFERFIT_EACH(Vectors<D>, hn::BitCast(FloatTag(), hn::Sub(hn::BitCast(IntTag(), x.part[k]), hn::ShiftLeft<23>(binade(x.part[k])))));
+  WAFERFIT_EACH(Vectors<D>, hn::BitCast(FloatTag(), hn::Sub(hn::BitCast(IntTag(), x.part[k]),
+                                                            hn::ShiftLeft<23>(binade(x.part[k])))));
 }
 
 /// x · 2^n, where n is in the low bits of `rounded`.
 template <int D>
 WAFERFIT_INLINE Vectors<D> scale_by_power(const Vectors<D>& x, const Vectors<D>& rounded) {
-  WAFERFIT_EACH(Vectors<D>, hn::BitCast(FloatTag(), hn::Add(hn::BitCast(IntTag(), x.part[k]), hn::ShiftLeft<23>(hn::BitCast(IntTag(), rounded.part[k])))));
+  WAFERFIT_EACH(Vectors<D>,
+                hn::BitCast(FloatTag(), hn::Add(hn::BitCast(IntTag(), x.part[k]),
+                                                hn::ShiftLeft<23>(hn::BitCast(IntTag(), rounded.part[k])))));
 }
 
 }  // namespace detail
@@ -38,17 +43,21 @@ template <int D>
 WAFERFIT_INLINE Vectors<D> log(const Vectors<D>& x) {
   const Vectors<D> f = detail::mantissa(x) - Vectors<D>(1.0);
   const Vectors<D> square = f * f;
-  const Vectors<D> high = (Vectors<D>(-0.15918717885726494) * f + Vectors<D>(0.17194444381485408)) * f + Vectors<D>(-0.16307429318690478);
+  const Vectors<D> high = (Vectors<D>(-0.15918717885726494) * f + Vectors<D>(0.17194444381485408)) * f +
+                          Vectors<D>(-0.16307429318690478);
   const Vectors<D> middle = Vectors<D>(0.19784325703363856) * f + Vectors<D>(-0.25014342604835677);
   const Vectors<D> low = Vectors<D>(0.33338043436413467) * f + Vectors<D>(-0.49999831981141046);
-  return detail::exponent(x) * Vectors<D>(detail::ln_two) + (((high * square + middle) * square + low) * square + f);
+  return detail::exponent(x) * Vectors<D>(detail::ln_two) +
+         (((high * square + middle) * square + low) * square + f);
 }
 
 /// For positive normal x: within 6e-4.
 template <int D>
 WAFERFIT_INLINE Vectors<D> rough_log(const Vectors<D>& x) {
   const Vectors<D> f = detail::mantissa(x) - Vectors<D>(1.0);
-  return ((Vectors<D>(0.36802695563972876) * f + Vectors<D>(-0.5246510811770131)) * f + Vectors<D>(0.9988290602457692)) * f +
+  return ((Vectors<D>(0.36802695563972876) * f + Vectors<D>(-0.5246510811770131)) * f +
+          Vectors<D>(0.9988290602457692)) *
+             f +
          detail::exponent(x) * Vectors<D>(detail::ln_two);
 }
 
@@ -59,7 +68,9 @@ WAFERFIT_INLINE Vectors<D> rough_exp(const Vectors<D>& x) {
   const Vectors<D> power = x * Vectors<D>(1.0 / detail::ln_two);
   const Vectors<D> rounded = power + rounder;
   const Vectors<D> f = power - (rounded - rounder);
-  return detail::scale_by_power((Vectors<D>(0.24324628855356423) * f + Vectors<D>(0.703607439949504)) * f + Vectors<D>(0.9998487225090611), rounded);
+  return detail::scale_by_power((Vectors<D>(0.24324628855356423) * f + Vectors<D>(0.703607439949504)) * f +
+                                    Vectors<D>(0.9998487225090611),
+                                rounded);
 }
 
 /// Within 1 ulp. Highway's Exp is wrong beyond its range, so x is clamped to ±87.

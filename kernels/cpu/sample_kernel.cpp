@@ -18,16 +18,18 @@ void draw_tile(const core::SamplePlan& plan, std::uint64_t first, float* draws) 
   for (int block = 0; 4 * block < plan.dimensions; ++block) {
     std::uint32_t words[4][tile];
     for (int at = 0; at < tile; at += pack_lanes) {
-      const core::Words<WordPack> counter{{WordPack(static_cast<std::uint32_t>(block)), WordPack(0U),
-                                           count_from(static_cast<std::uint32_t>(first) + static_cast<std::uint32_t>(at)),
-                                           WordPack(static_cast<std::uint32_t>(first >> 32U))}};
+      const core::Words<WordPack> counter{
+          {WordPack(static_cast<std::uint32_t>(block)), WordPack(0U),
+           count_from(static_cast<std::uint32_t>(first) + static_cast<std::uint32_t>(at)),
+           WordPack(static_cast<std::uint32_t>(first >> 32U))}};
       const core::Words<WordPack> random = core::philox(counter, sampler.seed);
       for (int k = 0; k < 4; ++k) store(random.word[k], words[k] + at);
     }
     for (int dimension = 4 * block; dimension < 4 * block + 4 && dimension < plan.dimensions; ++dimension) {
       std::uint32_t* coordinates = words[dimension % 4];
       float* row = draws + dimension * tile;
-      for (unsigned i = 0; sampler.design != core::Design::philox && i < tile && first + i < sampler.samples; ++i) {
+      for (unsigned i = 0; sampler.design != core::Design::philox && i < tile && first + i < sampler.samples;
+           ++i) {
         coordinates[i] = core::design_coordinate(sampler, first + i, dimension, coordinates[i]);
       }
       if (dimension >= sampler.normal_dimensions) {
@@ -43,7 +45,9 @@ void draw_tile(const core::SamplePlan& plan, std::uint64_t first, float* draws) 
 struct TileDraws {
   const float* first_row;
 
-  [[nodiscard]] WAFERFIT_INLINE Pack normal(int dimension) const { return load(first_row + dimension * tile); }
+  [[nodiscard]] WAFERFIT_INLINE Pack normal(int dimension) const {
+    return load(first_row + dimension * tile);
+  }
 
   [[nodiscard]] WAFERFIT_INLINE Pack lookup(int dimension, const float* table, int sites) const {
     return look_up(first_row + dimension * tile, table, sites);
@@ -52,13 +56,17 @@ struct TileDraws {
 
 struct TileStore {
   float* first_row;
-  WAFERFIT_INLINE void operator()(int output, const Pack& current) const { store(current, first_row + output * tile); }
+  WAFERFIT_INLINE void operator()(int output, const Pack& current) const {
+    store(current, first_row + output * tile);
+  }
 };
 
 /// The device is a copy, so that the compiler knows that storing a result does not change it.
 template <int N>
-__attribute__((noinline)) void evaluate_tile(const core::SamplePlan& plan, const core::SampledDevice device, const float* draws, float* values) {
-  for (int at = 0; at < tile; at += pack_lanes) core::evaluate_device<Pack, N>(plan, device, TileDraws{draws + at}, TileStore{values + at});
+__attribute__((noinline)) void evaluate_tile(const core::SamplePlan& plan, const core::SampledDevice device,
+                                             const float* draws, float* values) {
+  for (int at = 0; at < tile; at += pack_lanes)
+    core::evaluate_device<Pack, N>(plan, device, TileDraws{draws + at}, TileStore{values + at});
 }
 
 WAFERFIT_INLINE double total(const Pack& x) {
@@ -66,11 +74,13 @@ WAFERFIT_INLINE double total(const Pack& x) {
 }
 
 /// Counts and bins one output's row, then replaces it by standardised values, 0 beyond `count`.
-void sum_output(const core::OutputAxis& axis, int count, float* row, float* passed, double* sums, std::uint64_t* histogram) {
+void sum_output(const core::OutputAxis& axis, int count, float* row, float* passed, double* sums,
+                std::uint64_t* histogram) {
   const auto origin = static_cast<float>(axis.origin);
   const auto per_unit = static_cast<float>(axis.per_unit);
   int bins[tile];
-  for (int i = 0; i < tile; ++i) bins[i] = core::histogram_bin((row[i] - origin) * per_unit, axis.first_key, axis.shift);
+  for (int i = 0; i < tile; ++i)
+    bins[i] = core::histogram_bin((row[i] - origin) * per_unit, axis.first_key, axis.shift);
   for (int i = 0; i < count; ++i) ++histogram[bins[i]];
 
   Pack moments[SumLayout::per_output];
@@ -78,7 +88,8 @@ void sum_output(const core::OutputAxis& axis, int count, float* row, float* pass
   for (int at = 0; at < tile; at += pack_lanes) {
     const Pack value = load(row + at);
     const Pack real = load(passed + tile + at);
-    const Pack outside = select(value < Pack(axis.lower_limit) || value > Pack(axis.upper_limit), real, Pack(0.0));
+    const Pack outside =
+        select(value < Pack(axis.lower_limit) || value > Pack(axis.upper_limit), real, Pack(0.0));
     store(max(load(passed + at) - outside, Pack(0.0)), passed + at);
     moments[SumLayout::outside] = moments[SumLayout::outside] + outside;
     const Pack standard = (value - Pack(axis.centre)) * Pack(axis.per_scale) * real;
@@ -100,7 +111,8 @@ double dot(const float* a, const float* b) {
   return total(sum);
 }
 
-void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums, std::uint64_t* histograms) {
+void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
+              std::uint64_t* histograms) {
   const SumLayout& layout = plan.layout;
   float* values = scratch + plan.dimensions * tile;
   float* passed = values + layout.outputs * tile;
@@ -114,7 +126,8 @@ void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch,
     draw_tile(plan, first, scratch);
     for (int d = 0; d < plan.device_count; ++d) {
       const bool common = core::varies_only_leading<core::common_parameters>(plan.devices[d]);
-      (common ? evaluate_tile<core::common_parameters> : evaluate_tile<parameter_count>)(plan, plan.devices[d], scratch, values);
+      (common ? evaluate_tile<core::common_parameters>
+              : evaluate_tile<parameter_count>)(plan, plan.devices[d], scratch, values);
     }
     for (int i = 0; i < tile; ++i) passed[i] = real[i] = i < count ? 1.0F : 0.0F;
     for (int output = 0; output < layout.outputs; ++output) {

@@ -14,10 +14,12 @@ struct Target {
   int lanes;
 
   /// Fits up to `lanes` devices, and writes one record each. Needs fit_scratch() floats.
-  void (*fit)(const core::FitSetup& setup, const core::FitItem* items, int count, float* scratch, float* records);
+  void (*fit)(const core::FitSetup& setup, const core::FitItem* items, int count, float* scratch,
+              float* records);
 
   /// Sums one chunk into `sums`, and adds to one histogram an output. Needs sample_scratch() floats.
-  void (*simulate)(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums, std::uint64_t* histograms);
+  void (*simulate)(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
+                   std::uint64_t* histograms);
 };
 
 /// Points of one device that are in flight together.

@@ -26,7 +26,8 @@ cudaDeviceProp properties_of(int index) {
 
 std::string describe_gpu(int index) {
   const cudaDeviceProp p = properties_of(index);
-  return "GPU " + std::to_string(index) + ": " + p.name + ", sm_" + std::to_string(10 * p.major + p.minor) + ", " + std::to_string(p.totalGlobalMem >> 20U) + " MiB";
+  return "GPU " + std::to_string(index) + ": " + p.name + ", sm_" + std::to_string(10 * p.major + p.minor) +
+         ", " + std::to_string(p.totalGlobalMem >> 20U) + " MiB";
 }
 
 /// Its members belong to the GPU that is current when it is made.
@@ -43,9 +44,14 @@ class CudaEngine final : public Engine {
     for (const int number : wanted.empty() ? std::vector{0} : wanted) {
       // A negative number is a rank's turn among the GPUs that it sees.
       const int index = number < 0 ? (-1 - number) % count : number;
-      if (index >= count) throw std::runtime_error("there is no GPU " + std::to_string(index) + ": " + std::to_string(count) + " visible, numbered from 0; check --gpu and CUDA_VISIBLE_DEVICES");
+      if (index >= count)
+        throw std::runtime_error("there is no GPU " + std::to_string(index) + ": " + std::to_string(count) +
+                                 " visible, numbered from 0; check --gpu and CUDA_VISIBLE_DEVICES");
       const cudaDeviceProp properties = properties_of(index);
-      if (10 * properties.major + properties.minor < 75) throw std::runtime_error(describe_gpu(index) + " has an architecture older than sm_75, the oldest that waferfit is built for");
+      if (10 * properties.major + properties.minor < 75)
+        throw std::runtime_error(
+            describe_gpu(index) +
+            " has an architecture older than sm_75, the oldest that waferfit is built for");
       select_gpu(index);
       gpus_.emplace_back().index = index;
       hardware_ += (hardware_.empty() ? "" : "; ") + describe_gpu(index);
@@ -62,7 +68,8 @@ class CudaEngine final : public Engine {
         Gpu& gpu = on(turn % gpus_.size());
         FitLane& lane = gpu.fits[turn / gpus_.size() % gpu.fits.size()];
         lane.finish();
-        done += lane.start(setup, items.subspan(done, std::min(share, items.size() - done)), chunk_budget(gpu.fits[0].held() + gpu.fits[1].held()),
+        done += lane.start(setup, items.subspan(done, std::min(share, items.size() - done)),
+                           chunk_budget(gpu.fits[0].held() + gpu.fits[1].held()),
                            records + done * core::fit_record_size(setup.width));
       }
       for (std::size_t g = 0; g < gpus_.size(); ++g) {
@@ -78,10 +85,12 @@ class CudaEngine final : public Engine {
     });
   }
 
-  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums, std::uint64_t* histograms) override {
+  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
+                std::uint64_t* histograms) override {
     // On copies, so that a failure leaves the caller's as they were.
     std::vector<double> new_sums(sums, sums + plan.layout.size());
-    std::vector<std::uint64_t> new_counts(histograms, histograms + std::ptrdiff_t{plan.layout.outputs} * core::histogram_bins);
+    std::vector<std::uint64_t> new_counts(
+        histograms, histograms + std::ptrdiff_t{plan.layout.outputs} * core::histogram_bins);
     guarded([&] {
       const int share = (count + static_cast<int>(gpus_.size()) - 1) / static_cast<int>(gpus_.size());
       for (int done = 0; done < count;) {
@@ -98,7 +107,8 @@ class CudaEngine final : public Engine {
 
   [[nodiscard]] double kernel_seconds() const override {
     double sum = 0.0;
-    for (const Gpu& gpu : gpus_) sum += gpu.fits[0].kernel_seconds() + gpu.fits[1].kernel_seconds() + gpu.samples.kernel_seconds();
+    for (const Gpu& gpu : gpus_)
+      sum += gpu.fits[0].kernel_seconds() + gpu.fits[1].kernel_seconds() + gpu.samples.kernel_seconds();
     return sum / static_cast<double>(gpus_.size());
   }
 
@@ -139,6 +149,7 @@ Engine* make_engine(const std::vector<int>& gpus) { return new CudaEngine(gpus);
 }  // namespace waferfit::cuda
 
 const waferfit::cuda::Plugin* waferfit_cuda_plugin() {
-  static constexpr waferfit::cuda::Plugin plugin{WAFERFIT_VERSION, waferfit::cuda::describe_gpus, waferfit::cuda::make_engine};
+  static constexpr waferfit::cuda::Plugin plugin{WAFERFIT_VERSION, waferfit::cuda::describe_gpus,
+                                                 waferfit::cuda::make_engine};
   return &plugin;
 }

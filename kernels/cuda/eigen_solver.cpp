@@ -29,9 +29,13 @@ EigenSolver::EigenSolver() {
 void EigenSolver::solve(int size, std::span<const float> matrices, float* results) {
   const auto elements = static_cast<std::size_t>(size) * size;
   // The budget also keeps size² · count far under the 2^31 that the solver can index.
-  const std::size_t most = std::max<std::size_t>(chunk_budget(vectors_.capacity()) / (2 * elements * sizeof(float)), 1);
+  const std::size_t most =
+      std::max<std::size_t>(chunk_budget(vectors_.capacity()) / (2 * elements * sizeof(float)), 1);
   for (std::size_t first = 0; first * elements < matrices.size(); first += most) {
-    solve_chunk(size, matrices.subspan(first * elements, std::min(most * elements, matrices.size() - first * elements)), results + first * (size + 2));
+    solve_chunk(
+        size,
+        matrices.subspan(first * elements, std::min(most * elements, matrices.size() - first * elements)),
+        results + first * (size + 2));
   }
 }
 
@@ -43,10 +47,15 @@ void EigenSolver::solve_chunk(int size, std::span<const float> matrices, float* 
   float* vectors = stream_.upload(vectors_, std::span<const float>(staged, matrices.size()));
   auto* values = values_.reserve<float>(count * n);
   int work_size = 0;
-  check_solver(cusolverDnSsyevjBatched_bufferSize(handle_.get(), CUSOLVER_EIG_MODE_VECTOR, CUBLAS_FILL_MODE_LOWER, size, vectors, size, values, &work_size,
-                                                  settings_.get(), static_cast<int>(count)), "sizing the eigensolver");
-  check_solver(cusolverDnSsyevjBatched(handle_.get(), CUSOLVER_EIG_MODE_VECTOR, CUBLAS_FILL_MODE_LOWER, size, vectors, size, values, work_.reserve<float>(work_size),
-                                       work_size, statuses_.reserve<int>(count), settings_.get(), static_cast<int>(count)), "finding eigenvalues");
+  check_solver(cusolverDnSsyevjBatched_bufferSize(handle_.get(), CUSOLVER_EIG_MODE_VECTOR,
+                                                  CUBLAS_FILL_MODE_LOWER, size, vectors, size, values,
+                                                  &work_size, settings_.get(), static_cast<int>(count)),
+               "sizing the eigensolver");
+  check_solver(
+      cusolverDnSsyevjBatched(handle_.get(), CUSOLVER_EIG_MODE_VECTOR, CUBLAS_FILL_MODE_LOWER, size, vectors,
+                              size, values, work_.reserve<float>(work_size), work_size,
+                              statuses_.reserve<int>(count), settings_.get(), static_cast<int>(count)),
+      "finding eigenvalues");
   stream_.download(staged, vectors_, matrices.size());
   stream_.download(staged + matrices.size(), values_, count * n);
   stream_.download(staged_statuses_.reserve<int>(count), statuses_, count);

@@ -20,8 +20,10 @@ class EigenSolver {
   void solve_chunk(int size, std::span<const float> matrices, float* results);
 
   Stream stream_;
-  std::unique_ptr<cusolverDnContext, cusolverStatus_t (*)(cusolverDnHandle_t)> handle_{nullptr, cusolverDnDestroy};
-  std::unique_ptr<syevjInfo, cusolverStatus_t (*)(syevjInfo_t)> settings_{nullptr, cusolverDnDestroySyevjInfo};
+  std::unique_ptr<cusolverDnContext, cusolverStatus_t (*)(cusolverDnHandle_t)> handle_{nullptr,
+                                                                                       cusolverDnDestroy};
+  std::unique_ptr<syevjInfo, cusolverStatus_t (*)(syevjInfo_t)> settings_{nullptr,
+                                                                          cusolverDnDestroySyevjInfo};
   Buffer vectors_;
   Buffer values_;
   Buffer work_;

@@ -11,17 +11,24 @@ constexpr unsigned fit_block_threads = 128;
 
 class TileTeam {
  public:
-  __device__ TileTeam(const FitArguments& arguments, unsigned device) : arguments_(arguments), device_(arguments.devices[device]) {}
+  __device__ TileTeam(const FitArguments& arguments, unsigned device)
+      : arguments_(arguments), device_(arguments.devices[device]) {}
 
   [[nodiscard]] __device__ int segment_count() const { return device_.segment_count; }
-  [[nodiscard]] __device__ core::Temperature<float> temperature(int index) const { return segment(index).temperature; }
-  [[nodiscard]] __device__ int rows(int index) const { return (segment(index).end - segment(index).begin + width - 1) / width; }
+  [[nodiscard]] __device__ core::Temperature<float> temperature(int index) const {
+    return segment(index).temperature;
+  }
+  [[nodiscard]] __device__ int rows(int index) const {
+    return (segment(index).end - segment(index).begin + width - 1) / width;
+  }
 
   [[nodiscard]] __device__ core::WeightedPoint<float> load(int index, int row) const {
     const int position = segment(index).begin + row * width + static_cast<int>(threadIdx.x % tile_threads);
     const bool real = position < segment(index).end;
-    const int point = !real ? 0 : (index == 0 ? arguments_.starters[device_.first_starter + position] : position);
-    return core::weigh(arguments_.bias[device_.first_bias + point], arguments_.currents[device_.first_current + point], real ? device_.per_floor : 0.0F);
+    const int point =
+        !real ? 0 : (index == 0 ? arguments_.starters[device_.first_starter + position] : position);
+    return core::weigh(arguments_.bias[device_.first_bias + point],
+                       arguments_.currents[device_.first_current + point], real ? device_.per_floor : 0.0F);
   }
 
   [[nodiscard]] __device__ static float sum(float x) {
@@ -32,14 +39,17 @@ class TileTeam {
 
  private:
   static constexpr int width = tile_threads;
-  [[nodiscard]] __device__ const core::Segment& segment(int index) const { return arguments_.segments[device_.first_segment + index]; }
+  [[nodiscard]] __device__ const core::Segment& segment(int index) const {
+    return arguments_.segments[device_.first_segment + index];
+  }
 
   const FitArguments& arguments_;
   PackedDevice device_;
 };
 
 template <int N>
-__global__ void __launch_bounds__(fit_block_threads) fit_kernel(const __grid_constant__ FitArguments arguments) {
+__global__ void __launch_bounds__(fit_block_threads)
+    fit_kernel(const __grid_constant__ FitArguments arguments) {
   const unsigned device = (blockIdx.x * fit_block_threads + threadIdx.x) / tile_threads;
   if (device >= static_cast<unsigned>(arguments.count)) return;
   const TileTeam team(arguments, device);
@@ -52,7 +62,8 @@ __global__ void __launch_bounds__(fit_block_threads) fit_kernel(const __grid_con
 
 template <int N>
 void launch_with(const FitArguments& arguments, Stream& stream) {
-  const unsigned blocks = (static_cast<unsigned>(arguments.count) * tile_threads + fit_block_threads - 1) / fit_block_threads;
+  const unsigned blocks =
+      (static_cast<unsigned>(arguments.count) * tile_threads + fit_block_threads - 1) / fit_block_threads;
   stream.launch(fit_kernel<N>, blocks, fit_block_threads, 0, arguments);
 }
 
@@ -61,11 +72,13 @@ void launch_with(const FitArguments& arguments, Stream& stream) {
 // This file is compiled twice, because only the default kernel can be held to having no spills.
 #if defined(WAFERFIT_WIDE_FITS)
 void launch_wide_fit(const FitArguments& arguments, Stream& stream) {
-  (arguments.setup.width == core::extended_parameters ? launch_with<core::extended_parameters> : launch_with<parameter_count>)(arguments, stream);
+  (arguments.setup.width == core::extended_parameters ? launch_with<core::extended_parameters>
+                                                      : launch_with<parameter_count>)(arguments, stream);
 }
 #else
 void launch_fit(const FitArguments& arguments, Stream& stream) {
-  (arguments.setup.width == core::common_parameters ? launch_with<core::common_parameters> : launch_wide_fit)(arguments, stream);
+  (arguments.setup.width == core::common_parameters ? launch_with<core::common_parameters> : launch_wide_fit)(
+      arguments, stream);
 }
 #endif
 

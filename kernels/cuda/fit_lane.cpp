@@ -20,8 +20,9 @@ struct Chunk {
   std::unordered_map<const void*, PackedDevice> grids;
 
   void add(const core::FitItem& item) {
-    const auto [entry, fresh] = grids.try_emplace(item.bias, PackedDevice{0, static_cast<int>(bias.size()), static_cast<int>(starters.size()),
-                                                                          static_cast<int>(segments.size()), item.segment_count, 0.0F});
+    const auto [entry, fresh] = grids.try_emplace(
+        item.bias, PackedDevice{0, static_cast<int>(bias.size()), static_cast<int>(starters.size()),
+                                static_cast<int>(segments.size()), item.segment_count, 0.0F});
     if (fresh) {
       bias.insert(bias.end(), item.bias, item.bias + point_count(item));
       segments.insert(segments.end(), item.segments, item.segments + item.segment_count);
@@ -35,8 +36,12 @@ struct Chunk {
 
   /// Where the currents, biases, segments, starters and devices start in one block, and its size.
   [[nodiscard]] std::array<std::size_t, 6> offsets() const {
-    std::array<std::size_t, 6> at{0, currents * sizeof(float), std::span(bias).size_bytes(), std::span(segments).size_bytes(),
-                                  std::span(starters).size_bytes(), std::span(devices).size_bytes()};
+    std::array<std::size_t, 6> at{0,
+                                  currents * sizeof(float),
+                                  std::span(bias).size_bytes(),
+                                  std::span(segments).size_bytes(),
+                                  std::span(starters).size_bytes(),
+                                  std::span(devices).size_bytes()};
     for (std::size_t k = 1; k < at.size(); ++k) at[k] += at[k - 1];
     return at;
   }
@@ -50,23 +55,31 @@ const T* stage(const std::vector<T>& values, std::size_t offset, std::byte* stag
 
 }  // namespace
 
-std::size_t FitLane::start(const core::FitSetup& setup, std::span<const core::FitItem> items, std::size_t budget, float* records) {
+std::size_t FitLane::start(const core::FitSetup& setup, std::span<const core::FitItem> items,
+                           std::size_t budget, float* records) {
   const auto record_floats = static_cast<std::size_t>(core::fit_record_size(setup.width));
   Chunk chunk;
   do {
     chunk.add(items[chunk.devices.size()]);
-  } while (chunk.devices.size() < items.size() && chunk.offsets().back() + chunk.devices.size() * record_floats * sizeof(float) < budget);
+  } while (chunk.devices.size() < items.size() &&
+           chunk.offsets().back() + chunk.devices.size() * record_floats * sizeof(float) < budget);
   const std::size_t count = chunk.devices.size();
   const auto offsets = chunk.offsets();
 
   auto* staged = staged_input_.reserve<std::byte>(offsets.back());
   const auto* on_gpu = input_.reserve<std::byte>(offsets.back());
   for (std::size_t i = 0; i < count; ++i) {
-    std::transform(items[i].current, items[i].current + point_count(items[i]), staged_input_.as<float>() + chunk.devices[i].first_current,
+    std::transform(items[i].current, items[i].current + point_count(items[i]),
+                   staged_input_.as<float>() + chunk.devices[i].first_current,
                    [&](double current) { return static_cast<float>(current * items[i].per_multiplier); });
   }
-  const FitArguments arguments{setup, static_cast<int>(count), stage(chunk.devices, offsets[4], staged, on_gpu), stage(chunk.bias, offsets[1], staged, on_gpu),
-                               stage(chunk.segments, offsets[2], staged, on_gpu), stage(chunk.starters, offsets[3], staged, on_gpu), input_.as<float>(),
+  const FitArguments arguments{setup,
+                               static_cast<int>(count),
+                               stage(chunk.devices, offsets[4], staged, on_gpu),
+                               stage(chunk.bias, offsets[1], staged, on_gpu),
+                               stage(chunk.segments, offsets[2], staged, on_gpu),
+                               stage(chunk.starters, offsets[3], staged, on_gpu),
+                               input_.as<float>(),
                                output_.reserve<float>(count * record_floats)};
   auto* results = staged_output_.reserve<float>(count * record_floats);
   stream_.upload(input_, std::span<const std::byte>(staged, offsets.back()));

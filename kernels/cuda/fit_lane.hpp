@@ -6,11 +6,13 @@
 
 namespace waferfit::cuda {
 
-/// One stream with its buffers. A GPU has two, so that one chunk is packed and copied while another is fitted.
+/// One stream with its buffers. A GPU has two, so that one chunk is packed and copied while another is
+/// fitted.
 class FitLane {
  public:
   /// Starts the fits of as many leading items as `budget` bytes hold, one at least, and returns their number.
-  std::size_t start(const core::FitSetup& setup, std::span<const core::FitItem> items, std::size_t budget, float* records);
+  std::size_t start(const core::FitSetup& setup, std::span<const core::FitItem> items, std::size_t budget,
+                    float* records);
 
   /// Waits for what was started, and delivers its records.
   void finish();

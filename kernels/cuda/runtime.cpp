@@ -8,12 +8,18 @@ namespace {
 
 const char* cause_of(cudaError_t status) {
   switch (status) {
-    case cudaErrorInsufficientDriver: return "the NVIDIA driver is missing or older than the CUDA that waferfit was built with; update it, or build with an older toolkit";
-    case cudaErrorUnsupportedPtxVersion: return "the NVIDIA driver is too old to compile waferfit's kernels for this GPU; update it";
+    case cudaErrorInsufficientDriver:
+      return "the NVIDIA driver is missing or older than the CUDA that waferfit was built with; update it, "
+             "or build with an older toolkit";
+    case cudaErrorUnsupportedPtxVersion:
+      return "the NVIDIA driver is too old to compile waferfit's kernels for this GPU; update it";
     case cudaErrorNoDevice: return "no GPU is visible; check nvidia-smi and CUDA_VISIBLE_DEVICES";
     case cudaErrorNoKernelImageForDevice:
-    case cudaErrorInvalidDeviceFunction: return "waferfit was not built for this GPU's architecture; build with -DCMAKE_CUDA_ARCHITECTURES=native";
-    case cudaErrorMemoryAllocation: return "memory is exhausted; stop other work on the GPU, or choose another with --gpu";
+    case cudaErrorInvalidDeviceFunction:
+      return "waferfit was not built for this GPU's architecture; build with "
+             "-DCMAKE_CUDA_ARCHITECTURES=native";
+    case cudaErrorMemoryAllocation:
+      return "memory is exhausted; stop other work on the GPU, or choose another with --gpu";
     default: return cudaGetErrorString(status);
   }
 }
@@ -36,7 +42,8 @@ void check(cudaError_t status, const char* doing) {
   if (status == cudaSuccess) return;
   // The runtime remembers the error, and Thrust would report it again as its own.
   static_cast<void>(cudaGetLastError());
-  throw std::runtime_error(std::string(cause_of(status)) + " (CUDA error " + std::to_string(status) + " while " + doing + ")");
+  throw std::runtime_error(std::string(cause_of(status)) + " (CUDA error " + std::to_string(status) +
+                           " while " + doing + ")");
 }
 
 void* Buffer::reserve_bytes(std::size_t bytes) {
@@ -44,13 +51,17 @@ void* Buffer::reserve_bytes(std::size_t bytes) {
   memory_.reset();
   capacity_ = 0;
   void* fresh = nullptr;
-  check(kind_ == on_gpu ? cudaMalloc(&fresh, bytes) : cudaMallocHost(&fresh, bytes), kind_ == on_gpu ? "allocating GPU memory" : "allocating pinned memory");
+  check(kind_ == on_gpu ? cudaMalloc(&fresh, bytes) : cudaMallocHost(&fresh, bytes),
+        kind_ == on_gpu ? "allocating GPU memory" : "allocating pinned memory");
   memory_.reset(fresh);
   capacity_ = bytes;
   return fresh;
 }
 
-Stream::Stream() : stream_(make_stream(), cudaStreamDestroy), start_(make_event(), cudaEventDestroy), stop_(make_event(), cudaEventDestroy) {}
+Stream::Stream()
+    : stream_(make_stream(), cudaStreamDestroy),
+      start_(make_event(), cudaEventDestroy),
+      stop_(make_event(), cudaEventDestroy) {}
 
 void Stream::wait() {
   check(cudaStreamSynchronize(get()), "running on the GPU");
@@ -72,7 +83,8 @@ std::size_t chunk_budget(std::size_t held) {
   std::size_t free = 0;
   std::size_t total = 0;
   check(cudaMemGetInfo(&free, &total), "asking for free memory");
-  // Two chunks are in flight, and others may need the GPU. 32 MiB holds a wafer, which fills any GPU; more would only delay the first launch.
+  // Two chunks are in flight, and others may need the GPU. 32 MiB holds a wafer, which fills any GPU; more
+  // would only delay the first launch.
   return std::min((free + held) / 4, std::size_t{32} << 20U);
 }
 

@@ -18,13 +18,18 @@ void check(cudaError_t status, const char* doing);
 class Buffer {
  public:
   enum Kind { on_gpu, pinned };
-  explicit Buffer(Kind kind = on_gpu) : kind_(kind), memory_(nullptr, kind == on_gpu ? cudaFree : cudaFreeHost) {}
+  explicit Buffer(Kind kind = on_gpu)
+      : kind_(kind), memory_(nullptr, kind == on_gpu ? cudaFree : cudaFreeHost) {}
 
   template <class T>
-  T* reserve(std::size_t count) { return static_cast<T*>(reserve_bytes(count * sizeof(T))); }
+  T* reserve(std::size_t count) {
+    return static_cast<T*>(reserve_bytes(count * sizeof(T)));
+  }
 
   template <class T>
-  [[nodiscard]] T* as() const { return static_cast<T*>(memory_.get()); }
+  [[nodiscard]] T* as() const {
+    return static_cast<T*>(memory_.get());
+  }
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
 
  private:
@@ -45,27 +50,33 @@ class Stream {
   template <class T>
   T* upload(Buffer& to, std::span<const T> from) {
     T* target = to.reserve<T>(from.size());
-    if (!from.empty()) check(cudaMemcpyAsync(target, from.data(), from.size_bytes(), cudaMemcpyHostToDevice, get()), "copying to the GPU");
+    if (!from.empty())
+      check(cudaMemcpyAsync(target, from.data(), from.size_bytes(), cudaMemcpyHostToDevice, get()),
+            "copying to the GPU");
     return target;
   }
 
   template <class T>
   void download(T* to, const Buffer& from, std::size_t count) {
-    check(cudaMemcpyAsync(to, from.as<T>(), count * sizeof(T), cudaMemcpyDeviceToHost, get()), "copying from the GPU");
+    check(cudaMemcpyAsync(to, from.as<T>(), count * sizeof(T), cudaMemcpyDeviceToHost, get()),
+          "copying from the GPU");
   }
 
   /// At most one launch between two waits.
   template <class Arguments>
-  void launch(void (*kernel)(Arguments), unsigned blocks, unsigned threads, std::size_t shared_bytes, Arguments arguments) {
+  void launch(void (*kernel)(Arguments), unsigned blocks, unsigned threads, std::size_t shared_bytes,
+              Arguments arguments) {
     void* pointers[] = {&arguments};
     check(cudaEventRecord(start_.get(), get()), "timing a kernel");
-    check(cudaLaunchKernel(kernel, dim3(blocks), dim3(threads), pointers, shared_bytes, get()), "launching a kernel");
+    check(cudaLaunchKernel(kernel, dim3(blocks), dim3(threads), pointers, shared_bytes, get()),
+          "launching a kernel");
     check(cudaEventRecord(stop_.get(), get()), "timing a kernel");
     timed_ = true;
   }
 
   void wait();
-  /// After an error: lets queued copies end before their buffers go. A second error would only hide the first.
+  /// After an error: lets queued copies end before their buffers go. A second error would only hide the
+  /// first.
   void drain() noexcept;
 
   [[nodiscard]] double kernel_seconds() const { return kernel_seconds_; }

@@ -1,5 +1,6 @@
 // One block sums one chunk of samples: each thread draws and evaluates a sample into shared memory, and
-// then each owns some of the sums and adds the block's samples to them in order. No sample reaches global memory.
+// then each owns some of the sums and adds the block's samples to them in order. No sample reaches global
+// memory.
 
 #include <curand_kernel.h>
 #include <thrust/execution_policy.h>
@@ -42,7 +43,9 @@ __device__ void draw_sample(const core::SamplePlan& plan, std::uint64_t sample) 
     const std::uint32_t coordinate = core::design_coordinate(plan.sampler, sample, dimension, words.x);
     float value = 0.0F;
     memcpy(&value, &coordinate, sizeof value);
-    tile_row(dimension)[threadIdx.x] = dimension < plan.sampler.normal_dimensions ? core::normal_quantile(core::signed_tail(coordinate)) : value;
+    tile_row(dimension)[threadIdx.x] = dimension < plan.sampler.normal_dimensions
+                                           ? core::normal_quantile(core::signed_tail(coordinate))
+                                           : value;
   }
 }
 
@@ -54,13 +57,17 @@ struct Collector {
 
   __device__ void operator()(int output, float current) {
     const core::OutputAxis& axis = arguments.plan.axes[output];
-    const int bin = core::histogram_bin((current - static_cast<float>(axis.origin)) * static_cast<float>(axis.per_unit), axis.first_key, axis.shift);
+    const int bin =
+        core::histogram_bin((current - static_cast<float>(axis.origin)) * static_cast<float>(axis.per_unit),
+                            axis.first_key, axis.shift);
     atomicAdd(arguments.histograms + static_cast<std::size_t>(output) * core::histogram_bins + bin, 1ULL);
     if (current < static_cast<float>(axis.lower_limit) || current > static_cast<float>(axis.upper_limit)) {
-      atomicAdd(sums + SumLayout::moment(output, SumLayout::outside), 1.0);  // whole numbers, so the order does not matter
+      atomicAdd(sums + SumLayout::moment(output, SumLayout::outside),
+                1.0);  // whole numbers, so the order does not matter
       passed = false;
     }
-    tile_row(arguments.plan.dimensions + output)[threadIdx.x] = (current - static_cast<float>(axis.centre)) * static_cast<float>(axis.per_scale);
+    tile_row(arguments.plan.dimensions + output)[threadIdx.x] =
+        (current - static_cast<float>(axis.centre)) * static_cast<float>(axis.per_scale);
   }
 };
 
@@ -70,7 +77,8 @@ __device__ float dot_rows(const float* a, const float* b, int count) {
   return sum;
 }
 
-__device__ void add_output_moments(const SumLayout& layout, int output, const float* row, int count, double* sums) {
+__device__ void add_output_moments(const SumLayout& layout, int output, const float* row, int count,
+                                   double* sums) {
   float moments[SumLayout::per_output];
   core::clear_moments(moments);
   for (int i = 0; i < count; ++i) core::add_moments(row[i], moments);
@@ -90,18 +98,24 @@ __device__ void sum_tile(const core::SamplePlan& plan, int count, double* sums) 
   const auto values = [&](int output) { return tile_row(plan.dimensions + output); };
   const int threads = static_cast<int>(blockDim.x);
   const int thread = static_cast<int>(threadIdx.x);
-  // The last threads take the moments and the first ones the products, so that different warps do them at once.
-  for (int output = threads - 1 - thread; output < layout.outputs; output += threads) add_output_moments(layout, output, values(output), count, sums);
+  // The last threads take the moments and the first ones the products, so that different warps do them at
+  // once.
+  for (int output = threads - 1 - thread; output < layout.outputs; output += threads)
+    add_output_moments(layout, output, values(output), count, sums);
   const int columns = layout.pairs ? layout.outputs : 1;
   for (int task = thread; task < layout.outputs * columns; task += threads) {
     const int row = task / columns;
     const int column = layout.pairs ? task % columns : row;
-    if (column <= row) sums[layout.product(row, column)] += static_cast<double>(dot_rows(values(row), values(column), count));
+    if (column <= row)
+      sums[layout.product(row, column)] += static_cast<double>(dot_rows(values(row), values(column), count));
   }
-  if (thread == threads / 2) sums[SumLayout::passed] += static_cast<double>(dot_rows(values(layout.outputs), values(layout.outputs), count));
+  if (thread == threads / 2)
+    sums[SumLayout::passed] +=
+        static_cast<double>(dot_rows(values(layout.outputs), values(layout.outputs), count));
 }
 
-__global__ void __launch_bounds__(most_sample_threads) sample_kernel(const __grid_constant__ SampleArguments arguments) {
+__global__ void __launch_bounds__(most_sample_threads)
+    sample_kernel(const __grid_constant__ SampleArguments arguments) {
   const core::SamplePlan& plan = arguments.plan;
   double* sums = arguments.chunk_sums + static_cast<std::size_t>(blockIdx.x) * plan.layout.size();
   const std::uint64_t begin = (arguments.first_chunk + blockIdx.x) * core::chunk_samples;
@@ -111,7 +125,8 @@ __global__ void __launch_bounds__(most_sample_threads) sample_kernel(const __gri
     if (first + threadIdx.x < size) {
       draw_sample(plan, begin + first + threadIdx.x);
       Collector collector{arguments, sums, true};
-      for (int d = 0; d < plan.device_count; ++d) core::evaluate_device<float, parameter_count>(plan, plan.devices[d], ThreadDraws{}, collector);
+      for (int d = 0; d < plan.device_count; ++d)
+        core::evaluate_device<float, parameter_count>(plan, plan.devices[d], ThreadDraws{}, collector);
       tile_row(plan.dimensions + plan.layout.outputs)[threadIdx.x] = collector.passed ? 1.0F : 0.0F;
     }
     __syncthreads();
@@ -120,7 +135,8 @@ __global__ void __launch_bounds__(most_sample_threads) sample_kernel(const __gri
   }
 }
 
-/// A tree over the chunks would depend on how they were split between calls and GPUs, so each sum is one sequential reduction.
+/// A tree over the chunks would depend on how they were split between calls and GPUs, so each sum is one
+/// sequential reduction.
 struct JoinInOrder {
   SumLayout layout;
   const double* chunk_sums;
@@ -128,25 +144,33 @@ struct JoinInOrder {
   double* totals;
 
   __host__ __device__ void operator()(int at) const {
-    const auto of_chunk = [&](int chunk) { return chunk_sums[static_cast<std::size_t>(chunk) * layout.size() + at]; };
+    const auto of_chunk = [&](int chunk) {
+      return chunk_sums[static_cast<std::size_t>(chunk) * layout.size() + at];
+    };
     const auto join = [&](double a, double b) { return layout.join(at, a, b); };
-    totals[at] = thrust::transform_reduce(thrust::seq, thrust::counting_iterator<int>(0), thrust::counting_iterator<int>(chunks), of_chunk, totals[at], join);
+    totals[at] = thrust::transform_reduce(thrust::seq, thrust::counting_iterator<int>(0),
+                                          thrust::counting_iterator<int>(chunks), of_chunk, totals[at], join);
   }
 };
 
 }  // namespace
 
 void launch_samples(const SampleArguments& arguments, int chunks, Stream& stream) {
-  const std::size_t rows = static_cast<std::size_t>(arguments.plan.dimensions) + arguments.plan.layout.outputs + 1;
+  const std::size_t rows =
+      static_cast<std::size_t>(arguments.plan.dimensions) + arguments.plan.layout.outputs + 1;
   for (unsigned threads = most_sample_threads; threads >= 32; threads /= 2) {
     const std::size_t bytes = rows * (threads + 1) * sizeof(float);
-    if (bytes <= shared_limit) return stream.launch(sample_kernel, static_cast<unsigned>(chunks), threads, bytes, arguments);
+    if (bytes <= shared_limit)
+      return stream.launch(sample_kernel, static_cast<unsigned>(chunks), threads, bytes, arguments);
   }
-  throw std::runtime_error("the model's " + std::to_string(rows - 1) + " factors and outputs do not fit a GPU's shared memory, which holds 371; use --backend cpu");
+  throw std::runtime_error(
+      "the model's " + std::to_string(rows - 1) +
+      " factors and outputs do not fit a GPU's shared memory, which holds 371; use --backend cpu");
 }
 
 void join_chunks(const core::SumLayout& layout, const double* chunk_sums, int chunks, double* totals) {
-  thrust::for_each_n(thrust::device, thrust::counting_iterator<int>(0), layout.size(), JoinInOrder{layout, chunk_sums, chunks, totals});
+  thrust::for_each_n(thrust::device, thrust::counting_iterator<int>(0), layout.size(),
+                     JoinInOrder{layout, chunk_sums, chunks, totals});
 }
 
 }  // namespace waferfit::cuda

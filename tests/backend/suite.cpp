@@ -23,7 +23,9 @@ Measurements ragged_devices(const Card& card, std::size_t count) {
       if (random.uniform() > kept && k % 9 != 0) continue;
       const Bias cold = (*device.bias)[k];
       grid.push_back({cold.vg, cold.vd, 0.0, 0.0, i % 3 == 0 && k >= 70 ? 40.0 : cold.temp});
-      currents.push_back((i % 9 == 4 ? 1e-9 : 1.0) * device.id[k] * drain_current(card, card.w, card.l, grid.back()) / drain_current(card, card.w, card.l, cold));
+      currents.push_back((i % 9 == 4 ? 1e-9 : 1.0) * device.id[k] *
+                         drain_current(card, card.w, card.l, grid.back()) /
+                         drain_current(card, card.w, card.l, cold));
     }
     device.bias = std::make_shared<const std::vector<Bias>>(grid);
     device.id = currents;
@@ -31,7 +33,9 @@ Measurements ragged_devices(const Card& card, std::size_t count) {
   return measurements;
 }
 
-DeviceList list_of(const Measurements& measurements) { return group_devices(measurements.devices).begin()->second; }
+DeviceList list_of(const Measurements& measurements) {
+  return group_devices(measurements.devices).begin()->second;
+}
 
 void expect_identical(const std::vector<DeviceFit>& a, const std::vector<DeviceFit>& b) {
   ASSERT_EQ(a.size(), b.size());
@@ -59,7 +63,9 @@ class EveryBackend : public ::testing::TestWithParam<BackendUnderTest> {
     }
   }
 
-  [[nodiscard]] static std::size_t scaled(std::size_t usual, std::size_t emulated) { return GetParam().slow ? emulated : usual; }
+  [[nodiscard]] static std::size_t scaled(std::size_t usual, std::size_t emulated) {
+    return GetParam().slow ? emulated : usual;
+  }
 
   std::unique_ptr<Engine> engine;
   Card card = workload_card();
@@ -68,11 +74,18 @@ class EveryBackend : public ::testing::TestWithParam<BackendUnderTest> {
 /// The reference currents of one card as a model with a size and a bias for each output.
 StatisticalModel reference_model(const Csv& table, const Card& card, std::vector<double>& expected) {
   const auto column = [&](const char* name) { return table.numbers(name, {{"card", card.name}}); };
-  const std::array columns{column("vg"), column("vd"), column("vs"), column("vb"), column("temp_c"), column("w_m"), column("l_m"), column("id_a")};
+  const std::array columns{column("vg"),     column("vd"),  column("vs"),  column("vb"),
+                           column("temp_c"), column("w_m"), column("l_m"), column("id_a")};
   EkvResponseSpec response;
   for (std::size_t i = 0; i < columns[0].size(); ++i) {
     if (std::abs(columns[7][i]) < 1e-12 || std::abs(columns[1][i] - columns[2][i]) < 1e-3) continue;
-    response.performances.push_back({std::to_string(i), 0, Monitor::current, {columns[0][i], columns[1][i], columns[2][i], columns[3][i], columns[4][i]}, columns[5][i], columns[6][i]});
+    response.performances.push_back(
+        {std::to_string(i),
+         0,
+         Monitor::current,
+         {columns[0][i], columns[1][i], columns[2][i], columns[3][i], columns[4][i]},
+         columns[5][i],
+         columns[6][i]});
     expected.push_back(columns[7][i]);
   }
   return {{}, {card}, {}, {}, {}, response};
@@ -84,9 +97,11 @@ TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
   for (const auto& [name, reference] : reference_cards()) {
     std::vector<double> expected;
     const Tally tally = simulate_model(reference_model(table, reference, expected), *engine, {.samples = 2});
-    for (int i = 0; i < std::ssize(expected); ++i) errors.push_back(std::abs(tally.mean(i) / expected[i] - 1.0));
+    for (int i = 0; i < std::ssize(expected); ++i)
+      errors.push_back(std::abs(tally.mean(i) / expected[i] - 1.0));
   }
-  figure("{} points, median error {:.1e}, worst {:.1e}", errors.size(), median(errors), std::ranges::max(errors));
+  figure("{} points, median error {:.1e}, worst {:.1e}", errors.size(), median(errors),
+         std::ranges::max(errors));
   EXPECT_GT(errors.size(), 1500);
   EXPECT_LT(median(errors), 2e-6);
   EXPECT_LT(std::ranges::max(errors), 3e-4);
@@ -117,9 +132,12 @@ TEST_P(EveryBackend, StandardErrorsAreTheSandwichEstimate) {
     const Curve curve = curve_of(wafer.devices[i], 0.0);
     const Matrix jacobian = weighted_jacobian(fitted, curve, FitOptions{}.free);
     const Matrix gain = pseudo_inverse(jacobian);
-    const Vector left_out = fit_residuals(fitted, curve).array() / (1.0 - (jacobian * gain).diagonal().array());
-    const Vector expected = (gain * left_out.asDiagonal()).rowwise().norm().cwiseProduct(scales_of(fitted, FitOptions{}.free));
-    for (Index j = 0; j < 4; ++j) EXPECT_NEAR(std::sqrt(fits[i].covariance[5 * j]), expected(j), 0.05 * expected(j));
+    const Vector left_out =
+        fit_residuals(fitted, curve).array() / (1.0 - (jacobian * gain).diagonal().array());
+    const Vector expected =
+        (gain * left_out.asDiagonal()).rowwise().norm().cwiseProduct(scales_of(fitted, FitOptions{}.free));
+    for (Index j = 0; j < 4; ++j)
+      EXPECT_NEAR(std::sqrt(fits[i].covariance[5 * j]), expected(j), 0.05 * expected(j));
   }
 }
 
@@ -142,14 +160,19 @@ TEST_P(EveryBackend, ABadDeviceLeavesItsNeighboursBitForBit) {
 
 TEST_P(EveryBackend, RecoversAnySetOfParametersOfEitherPolarityAndMobilityModel) {
   using P = Parameter;
-  const std::vector<std::vector<P>> sets{{P::kp}, {P::kp, P::vto}, {P::vto, P::gamma, P::phi, P::leta}, {P::vto, P::dl, P::weta, P::bex, P::tcv}};
+  const std::vector<std::vector<P>> sets{{P::kp},
+                                         {P::kp, P::vto},
+                                         {P::vto, P::gamma, P::phi, P::leta},
+                                         {P::vto, P::dl, P::weta, P::bex, P::tcv}};
   std::vector<Bias> grid(scaled(120, 48));
   RandomStream random(2, 2);
   for (const char* name : {"n350", "p180"}) {
     Card nominal = reference_cards().at(name);
     nominal.w = nominal.l = 0.5e-6;
     const double sign = sign_of(nominal.type);
-    for (std::size_t k = 0; k < grid.size(); ++k) grid[k] = {sign * between(random, 0.4, 2.0), sign * between(random, 0.05, 2.0), 0.0, -sign * between(random, 0.0, 1.5), 2 * k < grid.size() ? 0.0 : 100.0};
+    for (std::size_t k = 0; k < grid.size(); ++k)
+      grid[k] = {sign * between(random, 0.4, 2.0), sign * between(random, 0.05, 2.0), 0.0,
+                 -sign * between(random, 0.0, 1.5), 2 * k < grid.size() ? 0.0 : 100.0};
     for (const std::vector<P>& free : sets) {
       const Card truth = shifted(nominal, free, 0.04 * scales_of(nominal, free));
       Device device;
@@ -159,7 +182,12 @@ TEST_P(EveryBackend, RecoversAnySetOfParametersOfEitherPolarityAndMobilityModel)
       device.id = to_std(3.0 * drain_currents(truth, grid));
       const DeviceFit fit = fit_group(nominal, {&device}, {free}, *engine)[0];
       ASSERT_EQ(fit.status, FitStatus::ok) << name << ' ' << join(names_of(free));
-      EXPECT_LT((to_vector(fit.values) - values_of(truth, free)).cwiseQuotient(scales_of(nominal, free)).cwiseAbs().maxCoeff(), 1e-3) << name << ' ' << join(names_of(free));
+      EXPECT_LT((to_vector(fit.values) - values_of(truth, free))
+                    .cwiseQuotient(scales_of(nominal, free))
+                    .cwiseAbs()
+                    .maxCoeff(),
+                1e-3)
+          << name << ' ' << join(names_of(free));
     }
   }
 }
@@ -168,7 +196,11 @@ StatisticalModel model_with_pattern(const Card& card) {
   StatisticalModel model = workload_model(card);
   const Index phi = model.ensure_parameter("PHI");
   model.factors[0].loadings(phi) = 0.02;
-  model.patterns.push_back({"stripe", Scope::die, {}, {{"", 0, 0, 1.0, 0.03 * Vector::Unit(5, 0)}, {"", 1, 0, 3.0, -0.01 * Vector::Unit(5, 0)}}});
+  model.patterns.push_back(
+      {"stripe",
+       Scope::die,
+       {},
+       {{"", 0, 0, 1.0, 0.03 * Vector::Unit(5, 0)}, {"", 1, 0, 3.0, -0.01 * Vector::Unit(5, 0)}}});
   return model;
 }
 
@@ -178,9 +210,13 @@ TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {
   Experiment in_double = experiment_of(model, *response);
   in_double.fused = nullptr;
   Cluster alone;
-  for (const core::Design design : {core::Design::philox, core::Design::latin_hypercube, core::Design::sobol, core::Design::hadamard}) {
-    const MonteCarloOptions options{.samples = scaled(50'001, design == core::Design::philox ? 4500 : 300), .seed = 0x123456789AB, .design = design,
-                                    .limits = {{"vg=1 vd=1", {9e-5, 1.2e-4}}, {"vg=0.5 vd=1", {not_a_number, 2e-5}}}};
+  for (const core::Design design :
+       {core::Design::philox, core::Design::latin_hypercube, core::Design::sobol, core::Design::hadamard}) {
+    const MonteCarloOptions options{
+        .samples = scaled(50'001, design == core::Design::philox ? 4500 : 300),
+        .seed = 0x123456789AB,
+        .design = design,
+        .limits = {{"vg=1 vd=1", {9e-5, 1.2e-4}}, {"vg=0.5 vd=1", {not_a_number, 2e-5}}}};
     const Tally ours = simulate_model(model, *engine, options);
     const Tally exact = run_monte_carlo(in_double, options, *engine, alone);
     EXPECT_NEAR(ours.passed(), exact.passed(), 3.0);
@@ -201,7 +237,8 @@ TEST_P(EveryBackend, SumsDoNotDependOnHowChunksAreSplitAndSamplesPassTwoToThe32)
   const StatisticalModel model = workload_model(card);
   const std::vector<core::OutputAxis> axes = simulate_model(model, *engine, {.samples = 100}).axes();
   constexpr std::uint64_t first = (std::uint64_t{1} << 32U) / core::chunk_samples - 1;
-  const Draws draws(core::Design::philox, 1, (first + 2) * core::chunk_samples + 77, static_cast<int>(model.factors.size()), 0);
+  const Draws draws(core::Design::philox, 1, (first + 2) * core::chunk_samples + 77,
+                    static_cast<int>(model.factors.size()), 0);
   const SamplePlanData data(model);
   Tally whole(axes);
   Tally pieces(axes);
@@ -212,11 +249,13 @@ TEST_P(EveryBackend, SumsDoNotDependOnHowChunksAreSplitAndSamplesPassTwoToThe32)
   EXPECT_EQ(whole.sums, pieces.sums);
   EXPECT_EQ(whole.histograms, pieces.histograms);
   whole.samples = 2 * core::chunk_samples + 77;
-  const Matrix exact = make_response(model)->evaluate(ParameterMap(model).parameters(draws.draw(first * core::chunk_samples, static_cast<Index>(whole.samples))));
+  const Matrix exact = make_response(model)->evaluate(ParameterMap(model).parameters(
+      draws.draw(first * core::chunk_samples, static_cast<Index>(whole.samples))));
   EXPECT_NEAR(whole.mean(3), exact.row(3).mean(), 1e-4 * whole.sd(3));
 }
 
-INSTANTIATE_TEST_SUITE_P(, EveryBackend, ::testing::ValuesIn(backends_under_test()), [](const auto& instance) { return instance.param.name; });
+INSTANTIATE_TEST_SUITE_P(, EveryBackend, ::testing::ValuesIn(backends_under_test()),
+                         [](const auto& instance) { return instance.param.name; });
 
 }  // namespace
 }  // namespace waferfit::test

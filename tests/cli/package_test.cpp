@@ -5,7 +5,9 @@ namespace {
 
 class Package : public InFolder {
  protected:
-  void SetUp() override { must("waferfit synth " + small_wafer + " -o s && cp -r \"$SOURCE/examples/library\" project"); }
+  void SetUp() override {
+    must("waferfit synth " + small_wafer + " -o s && cp -r \"$SOURCE/examples/library\" project");
+  }
 
   const std::string build_ = program.parent_path().parent_path();
 };
@@ -13,25 +15,33 @@ class Package : public InFolder {
 }  // namespace
 
 TEST_F(Package, TheDebRunsTheMainJobAndServesFindPackage) {
-  must(fmt::format("cpack --config '{}/CPackConfig.cmake' -B packages && dpkg-deb -x packages/*.deb root && tar -tf packages/*.tar.gz | grep bin/waferfit", build_));
+  must(
+      fmt::format("cpack --config '{}/CPackConfig.cmake' -B packages && dpkg-deb -x packages/*.deb root && "
+                  "tar -tf packages/*.tar.gz | grep bin/waferfit",
+                  build_));
   must("root/usr/bin/waferfit run s/wafer.csv --strict -o packaged && waferfit run s/wafer.csv -o built");
   expect_same_results("packaged", "built");
   // The same back ends, from its own plug-ins.
-  EXPECT_EQ(must("root/usr/bin/waferfit info | sed 's|/[^ ]*||g'").output, must("waferfit info | sed 's|/[^ ]*||g'").output);
+  EXPECT_EQ(must("root/usr/bin/waferfit info | sed 's|/[^ ]*||g'").output,
+            must("waferfit info | sed 's|/[^ ]*||g'").output);
   EXPECT_THAT(must("ldd root/usr/bin/waferfit").output, Not(HasSubstr(build_)));
 
-  must("cmake -S project -B project/build -G Ninja -DCMAKE_PREFIX_PATH=$PWD/root/usr && cmake --build project/build");
-  EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output, HasSubstr("960 of 960 devices ok, verified"));
+  must(
+      "cmake -S project -B project/build -G Ninja -DCMAKE_PREFIX_PATH=$PWD/root/usr && cmake --build "
+      "project/build");
+  EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
+              HasSubstr("960 of 960 devices ok, verified"));
 }
 
 TEST_F(Package, AProjectFetchesItByGitUrl) {
-  // A repository of the working tree, so that uncommitted changes are tested too. Unoptimised, it builds sooner.
+  // A repository of the working tree, so that uncommitted changes are tested too. Unoptimised, it builds
+  // sooner.
   must(R"(mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
           cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=
-          cmake --build project/build --target wafer_job --parallel "$(nproc)"
-  )");
-  EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output, HasSubstr("960 of 960 devices ok, verified"));
+          cmake --build project/build --target wafer_job --parallel "$(nproc)") ");
+      EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
+                  HasSubstr("960 of 960 devices ok, verified"));
 }
 
 }  // namespace waferfit::test

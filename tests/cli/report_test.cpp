@@ -9,8 +9,11 @@ class Report : public InFolder {
   void expect_plots(const Path& run, int at_least) const {
     const std::string page = read(run / "report.html");
     EXPECT_THAT(page, Not(::testing::ContainsRegex("(src|href)=\"(https?:)?//")));
-    write("page.html", page + "<script>" + read_text(source_folder / "tests/cli/measure_plots.js") + "</script>");
-    const ProcessResult opened = must("chromium --headless --no-sandbox --disable-gpu --disable-background-networking --user-data-dir=profile --enable-logging=stderr --window-size=1300,900 --dump-dom page.html");
+    write("page.html",
+          page + "<script>" + read_text(source_folder / "tests/cli/measure_plots.js") + "</script>");
+    const ProcessResult opened = must(
+        "chromium --headless --no-sandbox --disable-gpu --disable-background-networking "
+        "--user-data-dir=profile --enable-logging=stderr --window-size=1300,900 --dump-dom page.html");
     EXPECT_THAT(opened.errors, Not(HasSubstr("CONSOLE")));
     const std::size_t found = opened.output.find("data-plots=\"");
     ASSERT_NE(found, std::string::npos);
@@ -38,7 +41,9 @@ TEST_F(Report, OfOneDevice) {
 }
 
 TEST_F(Report, Of25Wafers) {
-  must("waferfit synth --wafers 25 --rows 2 --columns 2 -o s && waferfit run s/wafer*.csv --samples 1e5 -o out");
+  must(
+      "waferfit synth --wafers 25 --rows 2 --columns 2 -o s && waferfit run s/wafer*.csv --samples 1e5 -o "
+      "out");
   expect_plots("out", 40);
   EXPECT_LT(file_size(at("out/report.html")), 5'000'000U);
 }

@@ -6,11 +6,18 @@ namespace {
 class SameBytes : public InFolder {
  protected:
   /// Large enough for several batches of wafers.
-  void SetUp() override { must("waferfit synth --wafers 4 --dies 30 --rows 12 --columns 8 --dead 0.01 -o s && rm s/truth.csv s/cards.lib"); }
+  void SetUp() override {
+    must(
+        "waferfit synth --wafers 4 --dies 30 --rows 12 --columns 8 --dead 0.01 -o s && rm s/truth.csv "
+        "s/cards.lib");
+  }
 
   /// Kills the command once it has saved a file whose name matches.
   void kill_midway(const std::string& command, const std::string& saved) const {
-    must(fmt::format("{} -o resumed & until ls .resumed.waferfit-work/{} >/dev/null 2>&1; do kill -0 $!; sleep 0.01; done; kill -9 $!; ! wait $!", command, saved));
+    must(
+        fmt::format("{} -o resumed & until ls .resumed.waferfit-work/{} >/dev/null 2>&1; do kill -0 $!; "
+                    "sleep 0.01; done; kill -9 $!; ! wait $!",
+                    command, saved));
   }
 
   const std::string job_ = "waferfit run s --samples 3e5";
@@ -19,11 +26,14 @@ class SameBytes : public InFolder {
 class Ranks : public SameBytes {
  protected:
   void SetUp() override {
-    if (!exists(program.parent_path() / "../lib/waferfit/libwaferfit_mpi.so")) GTEST_SKIP() << "built without MPI";
+    if (!exists(program.parent_path() / "../lib/waferfit/libwaferfit_mpi.so"))
+      GTEST_SKIP() << "built without MPI";
     SameBytes::SetUp();
   }
 
-  static std::string on_ranks(int ranks) { return fmt::format("mpirun --allow-run-as-root --oversubscribe --mca btl self,vader -n {} ", ranks); }
+  static std::string on_ranks(int ranks) {
+    return fmt::format("mpirun --allow-run-as-root --oversubscribe --mca btl self,vader -n {} ", ranks);
+  }
 };
 
 }  // namespace
@@ -47,7 +57,7 @@ TEST_F(SameBytes, ForOneFileInAnyOrder) {
 TEST_F(SameBytes, AfterAKilledRunIsResumed) {
   const std::string job = "waferfit run s --samples 3e7 --free VTO,KP,UCRIT,LAMBDA,THETA";
   must(job + " -o whole");
-  kill_midway(job, "*batch*");
+  kill_midway(job, "batch-*");
   must(job + " --resume -o resumed");
   EXPECT_EQ(summary("resumed")["resumed"], "yes");
   expect_same_results("whole", "resumed");
@@ -65,7 +75,8 @@ TEST_F(SameBytes, AfterAKilledMonteCarloIsResumed) {
 
 TEST_F(Ranks, GiveTheSameBytes) {
   must(job_ + " -o model");
-  for (const std::string& job : {job_, std::string("waferfit extract s/wafer01.csv"), std::string("waferfit mc model/model.json --samples 5e6")}) {
+  for (const std::string& job : {job_, std::string("waferfit extract s/wafer01.csv"),
+                                 std::string("waferfit mc model/model.json --samples 5e6")}) {
     must(job + " -o plain");
     for (const int ranks : {1, 2, 3}) {
       must(on_ranks(ranks) + job + " -o shared");

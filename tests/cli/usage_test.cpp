@@ -8,7 +8,8 @@ using Usage = InFolder;
 }  // namespace
 
 TEST_F(Usage, EveryCommandHasHelpWithAnExampleAndIsInTheManual) {
-  const Names commands = words(must("waferfit --help | sed -n '/^Subcommands/,/^$/s/^  \\([a-z]*\\) .*/\\1/p'").output, "\n");
+  const Names commands =
+      words(must("waferfit --help | sed -n '/^Subcommands/,/^$/s/^  \\([a-z]*\\) .*/\\1/p'").output, "\n");
   ASSERT_GE(commands.size(), 20U);
   const std::string manual = read_text(source_folder / "docs/commands.md");
   for (const std::string& command : commands) {
@@ -27,7 +28,8 @@ TEST_F(Usage, MistakesHaveTheirStatusAndASuggestion) {
   EXPECT_THAT(refused("waferfit run s/wafer.csv --column die_x=diex_"), HasSubstr("die_x"));
   EXPECT_THAT(refused("waferfit run missing.csv"), HasSubstr("missing.csv"));
   write("c.toml", "seed = 1\nsampels = 5\n");
-  EXPECT_THAT(refused("waferfit run s/wafer.csv --config c.toml"), AllOf(HasSubstr("c.toml:2"), HasSubstr("samples")));
+  EXPECT_THAT(refused("waferfit run s/wafer.csv --config c.toml"),
+              AllOf(HasSubstr("c.toml:2"), HasSubstr("samples")));
   EXPECT_FALSE(exists(at("waferfit-out")));
 }
 
@@ -38,7 +40,8 @@ TEST_F(Usage, TheSummaryEndsWithPathsAndQuietSaysNothing) {
   EXPECT_THAT(loud.errors, Not(HasSubstr("\r")));
   const ProcessResult quiet = must("waferfit run s/wafer.csv --samples 1e4 --quiet -o out");
   EXPECT_EQ(quiet.output + quiet.errors, "");
-  for (const char* key : {"version", "options", "inputs", "backend", "counts", "warnings"}) EXPECT_TRUE(summary("out").contains(key)) << key;
+  for (const char* key : {"version", "options", "inputs", "backend", "counts", "warnings"})
+    EXPECT_TRUE(summary("out").contains(key)) << key;
   for (const char* key : {"read", "fit", "total"}) EXPECT_GT(summary("out")["timings"][key], 0.0);
 }
 
@@ -52,7 +55,9 @@ TEST_F(Usage, EvalPrintsSeventeenDigits) {
 }
 
 TEST_F(Usage, WithoutAGpuAutoFallsBackAndCudaFails) {
-  must("waferfit synth --dies 4 --rows 2 --columns 2 -o s && CUDA_VISIBLE_DEVICES= waferfit extract s/wafer.csv -o out && waferfit info --self-test");
+  must(
+      "waferfit synth --dies 4 --rows 2 --columns 2 -o s && CUDA_VISIBLE_DEVICES= waferfit extract "
+      "s/wafer.csv -o out && waferfit info --self-test");
   EXPECT_EQ(summary("out")["backend"], "cpu");
   EXPECT_THAT(summary("out")["backend_detail"].get<std::string>(), HasSubstr("using the CPU"));
   EXPECT_NE(refused("CUDA_VISIBLE_DEVICES= waferfit extract s/wafer.csv --backend cuda -o out"), "");

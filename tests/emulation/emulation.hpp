@@ -14,8 +14,8 @@ struct Machine {
   int architecture = 80;
   std::size_t memory = std::size_t{1} << 30U;  ///< of each GPU
 
-  /// Calls are counted by name. The one numbered `failing_call` (from 1) among those named `failing_function`,
-  /// or among all if that is empty, returns `failure`.
+  /// Calls are counted by name. The one numbered `failing_call` (from 1) among those named
+  /// `failing_function`, or among all if that is empty, returns `failure`.
   std::string failing_function;
   int failing_call = 0;
   cudaError_t failure = cudaSuccess;
@@ -35,7 +35,8 @@ cudaError_t call(const char* function);
 void enqueue(cudaStream_t stream, std::function<void()> work);
 
 /// Gives each CUDA thread a fiber, and runs the blocks one after another.
-void run_grid(const std::function<void()>& thread, unsigned blocks, unsigned threads, std::size_t shared_bytes);
+void run_grid(const std::function<void()>& thread, unsigned blocks, unsigned threads,
+              std::size_t shared_bytes);
 
 /// For a use of CUDA that real hardware would not forgive.
 [[noreturn]] void misuse(const char* what);

@@ -19,7 +19,9 @@ namespace {
 using emulation::Bug;
 using emulation::machine;
 
-std::unique_ptr<Engine> emulated(const std::vector<int>& gpus = {}) { return std::unique_ptr<Engine>(waferfit_cuda_plugin()->make_engine(gpus)); }
+std::unique_ptr<Engine> emulated(const std::vector<int>& gpus = {}) {
+  return std::unique_ptr<Engine>(waferfit_cuda_plugin()->make_engine(gpus));
+}
 
 class Emulated : public ::testing::Test {
  protected:
@@ -47,7 +49,8 @@ TEST_F(Emulated, TheCpuDrawsTheIntegersOfCurand) {
     const std::uint64_t seed = random.bits();
     const std::uint64_t sample = random.bits() >> static_cast<unsigned>(random.below(64));
     const auto block = static_cast<std::uint32_t>(random.below(1000));
-    EXPECT_THAT(core::philox_block(seed, sample, block).word, ::testing::ElementsAreArray(emulation::curand_block(seed, sample, block)));
+    EXPECT_THAT(core::philox_block(seed, sample, block).word,
+                ::testing::ElementsAreArray(emulation::curand_block(seed, sample, block)));
   });
 }
 
@@ -57,7 +60,8 @@ TEST_F(Emulated, FitsAgreeWithTheCpuBackEnd) {
   EXPECT_EQ(machine().launches, (std::map<int, int>{{0, 1}}));
   for (std::size_t i = 0; i < cpu.size(); ++i) {
     ASSERT_EQ(gpu[i].status, cpu[i].status);
-    for (std::size_t j = 0; j < cpu[i].values.size(); ++j) EXPECT_NEAR(gpu[i].values[j], cpu[i].values[j], 1e-4 * cpu[i].values[j]);
+    for (std::size_t j = 0; j < cpu[i].values.size(); ++j)
+      EXPECT_NEAR(gpu[i].values[j], cpu[i].values[j], 1e-4 * cpu[i].values[j]);
   }
 }
 
@@ -120,7 +124,8 @@ TEST_F(Emulated, EveryCallIsCheckedAndNothingLeaks) {
 TEST_F(Emulated, AutoCarriesOnWithTheCpuAndSaysSo) {
   inject("cudaStreamSynchronize", 2, cudaErrorLaunchFailure);
   const auto engine = with_cpu_fallback(emulated());
-  EXPECT_EQ(simulate_model(model, *engine, {.samples = 200}).sums, simulate_model(model, *make_cpu_engine(), {.samples = 200}).sums);
+  EXPECT_EQ(simulate_model(model, *engine, {.samples = 200}).sums,
+            simulate_model(model, *make_cpu_engine(), {.samples = 200}).sums);
   EXPECT_EQ(engine->name(), "cpu");
   EXPECT_THAT(engine->hardware(), HasSubstr("after the GPU failed"));
 }
@@ -138,6 +143,8 @@ TEST(EmulationDeathTest, CatchesPlantedBugs) {
 
 }  // namespace
 
-std::vector<BackendUnderTest> backends_under_test() { return {{"emulated", [] { return emulated(); }, true}}; }
+std::vector<BackendUnderTest> backends_under_test() {
+  return {{"emulated", [] { return emulated(); }, true}};
+}
 
 }  // namespace waferfit::test

@@ -1,4 +1,5 @@
-// The emulation is worth only what it catches. These kernels are compiled with the sanitizers, as the real ones are.
+// The emulation is worth only what it catches. These kernels are compiled with the sanitizers, as the real
+// ones are.
 
 #include "emulation/planted_bugs.hpp"
 
@@ -27,8 +28,10 @@ struct PlantedArguments {
 __global__ void pass_along(const PlantedArguments arguments) {
   const unsigned thread = threadIdx.x;
   cuda::shared_tile[thread + (arguments.bug == Bug::shared_overrun ? 1 : 0)] = static_cast<float>(thread);
-  if (arguments.bug != Bug::missing_barrier && (arguments.bug != Bug::divergent_barrier || thread % 2 == 0)) __syncthreads();
-  arguments.results[thread + (arguments.bug == Bug::global_overrun ? 1 : 0)] = cuda::shared_tile[thread == 0 ? 0 : thread - 1];
+  if (arguments.bug != Bug::missing_barrier && (arguments.bug != Bug::divergent_barrier || thread % 2 == 0))
+    __syncthreads();
+  arguments.results[thread + (arguments.bug == Bug::global_overrun ? 1 : 0)] =
+      cuda::shared_tile[thread == 0 ? 0 : thread - 1];
 }
 
 }  // namespace
@@ -37,7 +40,8 @@ float run_planted(Bug bug) {
   cuda::Stream stream;
   cuda::Buffer buffer;
   std::vector<float> results(planted_threads);
-  stream.launch(pass_along, 1, planted_threads, planted_threads * sizeof(float), PlantedArguments{bug, buffer.reserve<float>(planted_threads)});
+  stream.launch(pass_along, 1, planted_threads, planted_threads * sizeof(float),
+                PlantedArguments{bug, buffer.reserve<float>(planted_threads)});
   stream.download(results.data(), buffer, results.size());
   stream.wait();
   return results.back();

@@ -1,5 +1,6 @@
 // The part of the CUDA runtime and of cuSOLVER that the plug-in calls.
-// NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-declaration-parameter-name): CUDA's own names
+// NOLINTBEGIN(readability-identifier-naming,readability-inconsistent-declaration-parameter-name): CUDA's own
+// names
 
 #include <cusolverDn.h>
 
@@ -43,7 +44,8 @@ int current_gpu = 0;
 
 std::size_t free_memory() {
   std::size_t used = 0;
-  for (const auto& [start, allocation] : allocations) used += allocation.gpu == current_gpu ? allocation.size : 0;
+  for (const auto& [start, allocation] : allocations)
+    used += allocation.gpu == current_gpu ? allocation.size : 0;
   return machine().memory - used;
 }
 
@@ -58,7 +60,8 @@ cudaError_t allocate(const char* function, void** pointer, std::size_t size, int
 
 cudaError_t give_back(void* pointer, bool is_pinned) {
   const auto found = allocations.find(static_cast<char*>(pointer));
-  if (found == allocations.end() || (found->second.gpu == pinned) != is_pinned) misuse("memory is freed that was not allocated that way");
+  if (found == allocations.end() || (found->second.gpu == pinned) != is_pinned)
+    misuse("memory is freed that was not allocated that way");
   allocations.erase(found);
   std::free(pointer);
   return cudaSuccess;
@@ -67,12 +70,15 @@ cudaError_t give_back(void* pointer, bool is_pinned) {
 void require_on_gpu(const void* pointer, std::size_t size, cudaStream_t stream) {
   const auto* start = static_cast<const char*>(pointer);
   auto found = allocations.upper_bound(start);
-  if (found == allocations.begin() || (--found)->second.gpu != stream->gpu || start + size > found->first + found->second.size) {
+  if (found == allocations.begin() || (--found)->second.gpu != stream->gpu ||
+      start + size > found->first + found->second.size) {
     misuse("a copy does not lie in the memory of its stream's GPU");
   }
 }
 
-cusolverStatus_t solver_call(const char* function) { return call(function) == cudaSuccess ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_EXECUTION_FAILED; }
+cusolverStatus_t solver_call(const char* function) {
+  return call(function) == cudaSuccess ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_EXECUTION_FAILED;
+}
 
 /// Makes a handle, unless the call is to fail.
 template <class Status, class Handle, class... Args>
@@ -100,7 +106,10 @@ cudaError_t call(const char* function) {
   Machine& m = machine();
   const int own = ++m.calls[function];
   ++m.all_calls;
-  return (m.failing_function.empty() ? m.all_calls : (m.failing_function == function ? own : -1)) == m.failing_call ? m.failure : cudaSuccess;
+  return (m.failing_function.empty() ? m.all_calls : (m.failing_function == function ? own : -1)) ==
+                 m.failing_call
+             ? m.failure
+             : cudaSuccess;
 }
 
 void enqueue(cudaStream_t stream, std::function<void()> work) {
@@ -108,9 +117,11 @@ void enqueue(cudaStream_t stream, std::function<void()> work) {
   stream->queue.push_back(std::move(work));
 }
 
-cudaError_t enqueue_kernel(std::function<void()> thread, dim3 grid, dim3 block, std::size_t shared_bytes, cudaStream_t stream) {
+cudaError_t enqueue_kernel(std::function<void()> thread, dim3 grid, dim3 block, std::size_t shared_bytes,
+                           cudaStream_t stream) {
   if (const cudaError_t status = call("cudaLaunchKernel")) return status;
-  if (grid.x == 0 || block.x == 0 || block.x > 1024 || shared_bytes > std::size_t{48} * 1024) return cudaErrorInvalidConfiguration;
+  if (grid.x == 0 || block.x == 0 || block.x > 1024 || shared_bytes > std::size_t{48} * 1024)
+    return cudaErrorInvalidConfiguration;
   ++machine().launches[current_gpu];
   enqueue(stream, [=, thread = std::move(thread)] { run_grid(thread, grid.x, block.x, shared_bytes); });
   return cudaSuccess;
@@ -120,18 +131,28 @@ cudaError_t enqueue_kernel(std::function<void()> thread, dim3 grid, dim3 block, 
 
 using namespace waferfit::emulation;
 
-unsigned long long atomicAdd(unsigned long long* address, unsigned long long value) { return std::atomic_ref(*address).fetch_add(value, std::memory_order_relaxed); }
-double atomicAdd(double* address, double value) { return std::atomic_ref(*address).fetch_add(value, std::memory_order_relaxed); }
+unsigned long long atomicAdd(unsigned long long* address, unsigned long long value) {
+  return std::atomic_ref(*address).fetch_add(value, std::memory_order_relaxed);
+}
+double atomicAdd(double* address, double value) {
+  return std::atomic_ref(*address).fetch_add(value, std::memory_order_relaxed);
+}
 
 const char* cudaGetErrorString(cudaError_t /*status*/) { return "an emulated error"; }
 cudaError_t cudaGetLastError() { return cudaSuccess; }
-cudaError_t cudaMalloc(void** pointer, std::size_t size) { return allocate(__func__, pointer, size, current_gpu); }
-cudaError_t cudaMallocHost(void** pointer, std::size_t size) { return allocate(__func__, pointer, size, pinned); }
+cudaError_t cudaMalloc(void** pointer, std::size_t size) {
+  return allocate(__func__, pointer, size, current_gpu);
+}
+cudaError_t cudaMallocHost(void** pointer, std::size_t size) {
+  return allocate(__func__, pointer, size, pinned);
+}
 cudaError_t cudaFree(void* pointer) { return give_back(pointer, false); }
 cudaError_t cudaFreeHost(void* pointer) { return give_back(pointer, true); }
 cudaError_t cudaEventCreate(cudaEvent_t* event) { return create(call(__func__), event); }
 cudaError_t cudaEventDestroy(cudaEvent_t event) { return destroy<cudaError_t>(event); }
-cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) { return create(call(__func__), stream, current_gpu, std::vector<std::function<void()>>{}); }
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned /*flags*/) {
+  return create(call(__func__), stream, current_gpu, std::vector<std::function<void()>>{});
+}
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   if (!stream->queue.empty()) misuse("a stream still has work when its buffers are freed");
@@ -164,7 +185,8 @@ cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
   return call(__func__);
 }
 
-cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t size, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t size, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
   if (const cudaError_t status = call(__func__)) return status;
   require_on_gpu(kind == cudaMemcpyHostToDevice ? to : from, size, stream);
   enqueue(stream, [=] { std::memcpy(to, from, size); });
@@ -193,27 +215,37 @@ cudaError_t cudaEventElapsedTime(float* milliseconds, cudaEvent_t start, cudaEve
   return call(__func__);
 }
 
-cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) { return create(solver_call(__func__), handle); }
+cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t* handle) {
+  return create(solver_call(__func__), handle);
+}
 cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) { return destroy<cusolverStatus_t>(handle); }
 cusolverStatus_t cusolverDnCreateSyevjInfo(syevjInfo_t* info) { return create(solver_call(__func__), info); }
 cusolverStatus_t cusolverDnDestroySyevjInfo(syevjInfo_t info) { return destroy<cusolverStatus_t>(info); }
-cusolverStatus_t cusolverDnXsyevjSetSortEig(syevjInfo_t /*info*/, int /*sort*/) { return solver_call(__func__); }
+cusolverStatus_t cusolverDnXsyevjSetSortEig(syevjInfo_t /*info*/, int /*sort*/) {
+  return solver_call(__func__);
+}
 
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t stream) {
   handle->stream = stream;
   return solver_call(__func__);
 }
 
-cusolverStatus_t cusolverDnSsyevjBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverEigMode_t /*mode*/, cublasFillMode_t /*fill*/, int n, const float* /*matrices*/,
-                                                    int /*stride*/, const float* /*values*/, int* size, syevjInfo_t /*info*/, int count) {
+cusolverStatus_t cusolverDnSsyevjBatched_bufferSize(cusolverDnHandle_t /*handle*/, cusolverEigMode_t /*mode*/,
+                                                    cublasFillMode_t /*fill*/, int n,
+                                                    const float* /*matrices*/, int /*stride*/,
+                                                    const float* /*values*/, int* size, syevjInfo_t /*info*/,
+                                                    int count) {
   *size = n * count;
   return solver_call(__func__);
 }
 
 /// Fills in only what the plug-in reads: the extreme eigenvalues, in rising order, and the first vector.
-cusolverStatus_t cusolverDnSsyevjBatched(cusolverDnHandle_t handle, cusolverEigMode_t /*mode*/, cublasFillMode_t /*fill*/, int n, float* matrices, int stride, float* values,
-                                         float* work, int work_size, int* statuses, syevjInfo_t /*info*/, int count) {
-  if (solver_call(__func__) != CUSOLVER_STATUS_SUCCESS || stride != n) return CUSOLVER_STATUS_EXECUTION_FAILED;
+cusolverStatus_t cusolverDnSsyevjBatched(cusolverDnHandle_t handle, cusolverEigMode_t /*mode*/,
+                                         cublasFillMode_t /*fill*/, int n, float* matrices, int stride,
+                                         float* values, float* work, int work_size, int* statuses,
+                                         syevjInfo_t /*info*/, int count) {
+  if (solver_call(__func__) != CUSOLVER_STATUS_SUCCESS || stride != n)
+    return CUSOLVER_STATUS_EXECUTION_FAILED;
   require_on_gpu(work, work_size * sizeof(float), handle->stream);
   enqueue(handle->stream, [=] {
     const auto solver = waferfit::cpu::make_engine("portable");

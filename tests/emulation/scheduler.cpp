@@ -12,7 +12,8 @@
 
 #include "emulation/emulation.hpp"
 
-// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the sanitizers' and CUDA's own names
+// NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the sanitizers' and CUDA's own
+// names
 extern "C" {
 [[gnu::weak]] void* __tsan_get_current_fiber();
 [[gnu::weak]] void* __tsan_create_fiber(unsigned flags);
@@ -55,7 +56,8 @@ struct Fiber {
 Fiber scheduler;
 std::deque<Fiber> fibers;
 const std::function<void()>* kernel = nullptr;
-// Barriers alternate between two addresses, or a thread that ran ahead would order itself before one still waking.
+// Barriers alternate between two addresses, or a thread that ran ahead would order itself before one still
+// waking.
 std::array<char, 2> barrier_marks;
 std::size_t barriers_passed = 0;
 char block_start;
@@ -90,7 +92,8 @@ void suspend(Fiber::State state) {
 }
 
 void fiber_main() {
-  if (__sanitizer_finish_switch_fiber != nullptr) __sanitizer_finish_switch_fiber(nullptr, &scheduler.bottom, &scheduler.size);
+  if (__sanitizer_finish_switch_fiber != nullptr)
+    __sanitizer_finish_switch_fiber(nullptr, &scheduler.bottom, &scheduler.size);
   while (true) {
     acquire(&block_start);
     (*kernel)();
@@ -116,7 +119,9 @@ void try_shuffle(unsigned thread, unsigned threads) {
   const unsigned warp = thread / 32 * 32;
   const auto takes_part = [&](unsigned lane) { return ((mask >> lane) & 1U) != 0; };
   for (unsigned lane = 0; lane < 32; ++lane) {
-    if (takes_part(lane) && (warp + lane >= threads || fibers[warp + lane].state != Fiber::at_shuffle || fibers[warp + lane].mask != mask)) return;
+    if (takes_part(lane) && (warp + lane >= threads || fibers[warp + lane].state != Fiber::at_shuffle ||
+                             fibers[warp + lane].mask != mask))
+      return;
   }
   for (unsigned lane = 0; lane < 32; ++lane) {
     if (!takes_part(lane)) continue;
@@ -129,12 +134,16 @@ void try_shuffle(unsigned thread, unsigned threads) {
 }
 
 void run_block(unsigned threads) {
-  const auto count = [&](Fiber::State state) { return std::count_if(fibers.begin(), fibers.begin() + threads, [&](const Fiber& fiber) { return fiber.state == state; }); };
+  const auto count = [&](Fiber::State state) {
+    return std::count_if(fibers.begin(), fibers.begin() + threads,
+                         [&](const Fiber& fiber) { return fiber.state == state; });
+  };
   for (unsigned t = 0; t < threads; ++t) fibers[t].state = Fiber::ready;
   release(&block_start);
   while (count(Fiber::finished) < threads) {
     if (count(Fiber::ready) == 0) {
-      if (count(Fiber::at_barrier) != threads) misuse("threads wait at a barrier or a shuffle that the others never reach");
+      if (count(Fiber::at_barrier) != threads)
+        misuse("threads wait at a barrier or a shuffle that the others never reach");
       for (unsigned t = 0; t < threads; ++t) fibers[t].state = Fiber::ready;
       ++barriers_passed;
     }
@@ -155,16 +164,20 @@ void misuse(const char* what) {
   std::abort();
 }
 
-void run_grid(const std::function<void()>& thread, unsigned blocks, unsigned threads, std::size_t shared_bytes) {
+void run_grid(const std::function<void()>& thread, unsigned blocks, unsigned threads,
+              std::size_t shared_bytes) {
   if (__tsan_get_current_fiber != nullptr) scheduler.for_tsan = __tsan_get_current_fiber();
   while (fibers.size() < threads) add_fiber();
   kernel = &thread;
   blockDim = dim3(threads);
   for (unsigned block = 0; block < blocks; ++block) {
     // Shared memory starts as garbage, and ends where the launch said.
-    if (__asan_unpoison_memory_region != nullptr) __asan_unpoison_memory_region(cuda::shared_tile, sizeof cuda::shared_tile);
+    if (__asan_unpoison_memory_region != nullptr)
+      __asan_unpoison_memory_region(cuda::shared_tile, sizeof cuda::shared_tile);
     std::fill_n(cuda::shared_tile, shared_bytes / sizeof(float), NAN);
-    if (__asan_poison_memory_region != nullptr) __asan_poison_memory_region(cuda::shared_tile + shared_bytes / sizeof(float), sizeof cuda::shared_tile - shared_bytes);
+    if (__asan_poison_memory_region != nullptr)
+      __asan_poison_memory_region(cuda::shared_tile + shared_bytes / sizeof(float),
+                                  sizeof cuda::shared_tile - shared_bytes);
     blockIdx = {block, 0, 0};
     run_block(threads);
   }

@@ -17,20 +17,30 @@ class Ngspice : public WithModel {
   }
 
   /// Drain currents: a list for each probe, with an entry for each run.
-  [[nodiscard]] std::vector<std::vector<double>> simulate(const std::string& section, const std::vector<Probe>& probes, int runs, const std::string& settings = "") const {
-    std::string deck = fmt::format("probes\n.lib spice/models.lib {}\n{}\n.temp {}\n", section, settings, probes[0].bias.temp);
+  [[nodiscard]] std::vector<std::vector<double>> simulate(const std::string& section,
+                                                          const std::vector<Probe>& probes, int runs,
+                                                          const std::string& settings = "") const {
+    std::string deck = fmt::format("probes\n.lib spice/models.lib {}\n{}\n.temp {}\n", section, settings,
+                                   probes[0].bias.temp);
     std::string prints;
     for (std::size_t i = 0; i < probes.size(); ++i) {
       const Bias& b = probes[i].bias;
-      deck += fmt::format("x{0} d{0} g{0} s{0} b{0} {1} {2}\nvd{0} d{0} 0 {3}\nvg{0} g{0} 0 {4}\nvs{0} s{0} 0 {5}\nvb{0} b{0} 0 {6}\n", i, probes[i].card, probes[i].size, b.vd, b.vg, b.vs, b.vb);
+      deck += fmt::format(
+          "x{0} d{0} g{0} s{0} b{0} {1} {2}\nvd{0} d{0} 0 {3}\nvg{0} g{0} 0 {4}\nvs{0} s{0} 0 {5}\nvb{0} "
+          "b{0} 0 {6}\n",
+          i, probes[i].card, probes[i].size, b.vd, b.vg, b.vs, b.vb);
       prints += fmt::format("print i(vd{})\n", i);
     }
-    write("probes.cir", fmt::format("{}.control\nset numdgt=12\nsetseed 5\nrepeat {}\nreset\nop\n{}destroy all\nend\nquit\n.endc\n.end\n", deck, runs, prints));
+    write("probes.cir", fmt::format("{}.control\nset numdgt=12\nsetseed 5\nrepeat {}\nreset\nop\n{}destroy "
+                                    "all\nend\nquit\n.endc\n.end\n",
+                                    deck, runs, prints));
     std::vector<std::vector<double>> currents(probes.size());
     for (const std::string& line : split(must("ngspice -b probes.cir").output, '\n')) {
-      if (line.starts_with("i(vd")) currents.at(std::stoul(line.substr(4))).push_back(-std::stod(line.substr(line.find('=') + 1)));
+      if (line.starts_with("i(vd"))
+        currents.at(std::stoul(line.substr(4))).push_back(-std::stod(line.substr(line.find('=') + 1)));
     }
-    if (std::ssize(currents.back()) != runs) fail("ngspice finished {} of {} runs", currents.back().size(), runs);
+    if (std::ssize(currents.back()) != runs)
+      fail("ngspice finished {} of {} runs", currents.back().size(), runs);
     return currents;
   }
 
@@ -53,10 +63,13 @@ TEST_F(Ngspice, TypicalEqualsEvalOnEveryReferenceCard) {
     for (const double temp : {27.0, 110.0}) {
       std::vector<Probe> probes;
       for (const double vg : {0.3, 0.7, 1.5}) {
-        for (const double vd : {-0.2, 0.05, 1.5}) probes.push_back({name, {sign * vg, sign * vd, 0.0, -sign * 0.3, temp}, "w=4u l=0.8u m=3"});
+        for (const double vd : {-0.2, 0.05, 1.5})
+          probes.push_back({name, {sign * vg, sign * vd, 0.0, -sign * 0.3, temp}, "w=4u l=0.8u m=3"});
       }
       const auto currents = simulate("tt", probes, 1);
-      for (std::size_t i = 0; i < probes.size(); ++i) worst = std::max(worst, std::abs(currents[i][0] / (3 * drain_current(card, 4e-6, 0.8e-6, probes[i].bias)) - 1.0));
+      for (std::size_t i = 0; i < probes.size(); ++i)
+        worst = std::max(
+            worst, std::abs(currents[i][0] / (3 * drain_current(card, 4e-6, 0.8e-6, probes[i].bias)) - 1.0));
     }
   }
   figure("worst relative difference {:.1e}", worst);
@@ -68,21 +81,28 @@ TEST_F(Ngspice, TypicalNeverMovesAndEqualsMcWithVariationOff) {
   const auto typical = simulate("tt", {n_low_, p_on_}, 3);
   EXPECT_EQ(typical[0][0], typical[0][2]);
   const auto off = simulate("mc", {n_low_, p_on_}, 3, ".param mc_process=0 mc_mismatch=0");
-  for (std::size_t i = 0; i < off.size(); ++i) EXPECT_THAT(off[i], Pointwise(DoubleNear(1e-9 * std::abs(typical[i][0])), typical[i]));
+  for (std::size_t i = 0; i < off.size(); ++i)
+    EXPECT_THAT(off[i], Pointwise(DoubleNear(1e-9 * std::abs(typical[i][0])), typical[i]));
 }
 
 TEST_F(Ngspice, CornersAreThoseOfTheCornersCommand) {
   export_model(cmos_model());
   must("waferfit corners model.json -o corners");
   const Csv corners = csv("corners/corners.csv");
-  for (const std::string& corner : corners.texts("corner")) EXPECT_NEAR(simulate(corner, {n_low_}, 1)[0][0] / corners.number("n_low", {{"corner", corner}}), 1.0, 1e-5) << corner;
+  for (const std::string& corner : corners.texts("corner"))
+    EXPECT_NEAR(simulate(corner, {n_low_}, 1)[0][0] / corners.number("n_low", {{"corner", corner}}), 1.0,
+                1e-5)
+        << corner;
 }
 
 TEST_F(Ngspice, AnInvertersSweepConverges) {
   export_model(cmos_model());
   for (const char* section : {"tt", "fs", "mc"}) {
-    write("inverter.cir", fmt::format("inverter\n.lib spice/models.lib {}\nvdd top 0 1\nvin in 0 0\nxn out in 0 0 n\nxp out in top top p w=1.5u\n"
-                                      ".control\ndc vin 0 1 0.01\nwrdata sweep.txt v(out)\nquit\n.endc\n.end\n", section));
+    write("inverter.cir",
+          fmt::format("inverter\n.lib spice/models.lib {}\nvdd top 0 1\nvin in 0 0\nxn out in 0 0 n\nxp out "
+                      "in top top p w=1.5u\n"
+                      ".control\ndc vin 0 1 0.01\nwrdata sweep.txt v(out)\nquit\n.endc\n.end\n",
+                      section));
     must("ngspice -b inverter.cir && awk 'BEGIN { print \"out\" } { print $2 }' sweep.txt >sweep.csv");
     const std::vector<double> out = csv("sweep.csv").numbers("out");
     ASSERT_EQ(out.size(), 101U);
@@ -99,18 +119,22 @@ TEST_F(Ngspice, SpreadsAndCorrelationsAreOurs) {
   const auto currents = simulate("mc", {n_low_, p_on_}, runs);
   EXPECT_NEAR(sd_of(currents[0]) / statistic("ours", "sd", "n_low"), 1.0, 3 / std::sqrt(2.0 * runs));
   EXPECT_NEAR(sd_of(currents[1]) / statistic("ours", "sd", "p_on"), 1.0, 3 / std::sqrt(2.0 * runs));
-  EXPECT_NEAR(std::atanh(correlation(currents[0], currents[1])), std::atanh(rho("ours", "n_low", "p_on")), 3 / std::sqrt(runs));
+  EXPECT_NEAR(std::atanh(correlation(currents[0], currents[1])), std::atanh(rho("ours", "n_low", "p_on")),
+              3 / std::sqrt(runs));
 }
 
 TEST_F(Ngspice, TheDeckOfAWaferRunsAsItIsAndRepeats) {
-  must("waferfit synth " + small_wafer + " -o s && waferfit run s/wafer.csv --samples 1e5 -o ours && waferfit export ours/model.json -o spice");
+  must("waferfit synth " + small_wafer +
+       " -o s && waferfit run s/wafer.csv --samples 1e5 -o ours && waferfit export ours/model.json -o spice");
   const std::string printed = must("cd spice && ngspice -b mc.cir | grep '^sd_'").output;
   const std::vector<double> ours = csv("ours/statistics.csv").numbers("sd");
   const Names lines = words(printed, "\n");
   ASSERT_EQ(lines.size(), ours.size());
-  for (std::size_t i = 0; i < ours.size(); ++i) EXPECT_NEAR(std::stod(split(lines[i], '=')[1]) / ours[i], 1.0, 0.25) << lines[i];
+  for (std::size_t i = 0; i < ours.size(); ++i)
+    EXPECT_NEAR(std::stod(split(lines[i], '=')[1]) / ours[i], 1.0, 0.25) << lines[i];
   EXPECT_THAT(read("spice/models.lib"), HasSubstr("wafer.csv"));
-  const std::string short_run = "waferfit export ours/model.json --runs 3 -o spice && cd spice && ngspice -b mc.cir | grep '^run'";
+  const std::string short_run =
+      "waferfit export ours/model.json --runs 3 -o spice && cd spice && ngspice -b mc.cir | grep '^run'";
   EXPECT_EQ(must(short_run).output, must(short_run).output);
 }
 
@@ -150,9 +174,13 @@ TEST_F(Ngspice, EveryFactorMovesAnOutputAndMismatchFallsWithArea) {
 
 TEST_F(Ngspice, NativeFormatsHoldTheCardsAndSayThatTheyWereNotRun) {
   use(cmos_model());
-  for (const auto& [format, draw] : {std::pair("xyce", "agauss("), {"hspice", "agauss("}, {"spectre", "statistics {"}}) {
-    const std::string text = lower(must(fmt::format("waferfit export model.json --format {0} -o {0} && cat {0}/models.*", format)).output);
-    EXPECT_THAT(text, AllOf(HasSubstr(draw), HasSubstr("ucrit="), HasSubstr("mc_mismatch"), HasSubstr("written by waferfit"), HasSubstr("not been run")));
+  for (const auto& [format, draw] :
+       {std::pair("xyce", "agauss("), {"hspice", "agauss("}, {"spectre", "statistics {"}}) {
+    const std::string text =
+        lower(must(fmt::format("waferfit export model.json --format {0} -o {0} && cat {0}/models.*", format))
+                  .output);
+    EXPECT_THAT(text, AllOf(HasSubstr(draw), HasSubstr("ucrit="), HasSubstr("mc_mismatch"),
+                            HasSubstr("written by waferfit"), HasSubstr("not been run")));
   }
 }
 

@@ -27,7 +27,8 @@ TEST_F(Measured, IhpDevicesFitAsWellAsWithScipy) {
   must(R"(waferfit nominal "$SHARED/measured/ihp-sg13g2" -o all
           waferfit nominal "$SHARED"/measured/ihp-sg13g2/*/*dc_idv*300K* -o room)");
   EXPECT_EQ(csv("all/nominal.csv").rows(), csv("room/nominal.csv").rows());
-  for (const auto& [type, typical, worst] : {std::tuple("nmos", 0.053, 0.082), std::tuple("pmos", 0.034, 0.058)}) {
+  for (const auto& [type, typical, worst] :
+       {std::tuple("nmos", 0.053, 0.082), std::tuple("pmos", 0.034, 0.058)}) {
     const std::vector<double> rms = csv("room/nominal.csv").numbers("rms", {{"type", type}});
     figure("{}: median rms {:.2f} %, worst {:.2f} %", type, 100 * median(rms), 100 * quantile(rms, 1.0));
     EXPECT_LE(median(rms), typical);
@@ -43,7 +44,8 @@ TEST_F(Measured, Sky130DevicesFitAsWellAsWithScipy) {
     must(fmt::format(R"(echo rms >rms.csv
         for file in "$SHARED"/measured/sky130/{}*/*_m1\(*IDVG*; do
           waferfit nominal "$file" "${{file/IDVG/IDVD}}" -o one && tail -n 1 one/nominal.csv | cut -d, -f7 >>rms.csv
-        done)", type));
+        done)",
+                     type));
     const double found = median(csv("rms.csv").numbers("rms"));
     figure("{}: median rms {:.2f} %", type, 100 * found);
     EXPECT_LE(found, typical);

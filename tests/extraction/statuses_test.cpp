@@ -47,12 +47,17 @@ TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
   const double l = wafer_.devices[0].l;
   set_currents(1, [](const Bias& b, double) { return 1e-13 * std::sin(40 * b.vg + 7 * b.vd); });
   set_currents(3, [](const Bias& b, double) { return b.vd / 100.0; });
-  set_currents(5, [](const Bias& b, double id) { return id * (1.0 + 0.5 * std::sin(90 * b.vg + 70 * b.vd)); });
-  set_currents(7, [&](const Bias& b, double) { return drain_current(no_length_modulation, w, l, b) * (1.0 - 0.03 * b.vd); });
+  set_currents(5,
+               [](const Bias& b, double id) { return id * (1.0 + 0.5 * std::sin(90 * b.vg + 70 * b.vd)); });
+  set_currents(7, [&](const Bias& b, double) {
+    return drain_current(no_length_modulation, w, l, b) * (1.0 - 0.03 * b.vd);
+  });
   keep_points(9, [](const Bias& b) { return b.vg > 0.95 && b.vd < 0.25; });
   keep_points(11, [](const Bias& b) { return b.vg < 0.25; });
   keep_points(13, [](const Bias& b) { return b.vd < 0.75; });
-  const std::map<std::size_t, std::string> expected{{1, "dead"}, {3, "shorted"}, {5, "poor_fit"}, {7, "at_bound"}, {9, "too_few_points"}, {11, "unidentifiable"}, {13, "ok"}};
+  const std::map<std::size_t, std::string> expected{
+      {1, "dead"},           {3, "shorted"},         {5, "poor_fit"}, {7, "at_bound"},
+      {9, "too_few_points"}, {11, "unidentifiable"}, {13, "ok"}};
 
   const std::vector<DeviceFit> fits = fit_devices(wafer_, cards_);
   for (std::size_t d = 0; d < fits.size(); ++d) {
@@ -65,7 +70,9 @@ TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
 }
 
 TEST_F(Statuses, DeadDevicesAreListedAndDoNotPullTheCard) {
-  must("waferfit synth --dies 12 --rows 6 --columns 4 --dead 0.2 -o d && waferfit run d/wafer.csv --samples 1e5 --strict -o out");
+  must(
+      "waferfit synth --dies 12 --rows 6 --columns 4 --dead 0.2 -o d && waferfit run d/wafer.csv --samples "
+      "1e5 --strict -o out");
   const Csv fits = csv("out/devices.csv");
   const std::size_t dead = csv("d/truth.csv").texts("dut", {{"status", "dead"}}).size();
   EXPECT_GT(dead, 30U);
@@ -82,7 +89,8 @@ TEST_F(Statuses, AnyParametersMayBeFree) {
     planted[Parameter::dw] += 3e-9;
     return drain_current(planted, wafer_.devices[0].w, wafer_.devices[0].l, b);
   });
-  const DeviceFit fit = fit_devices(wafer_, cards_, {.free = {Parameter::leta, Parameter::dw, Parameter::gamma}})[0];
+  const DeviceFit fit =
+      fit_devices(wafer_, cards_, {.free = {Parameter::leta, Parameter::dw, Parameter::gamma}})[0];
   EXPECT_NEAR(fit.values.at(0) / cards_[0].card[Parameter::leta], 0.9, 1e-3);
   EXPECT_NEAR(fit.values.at(1) - cards_[0].card[Parameter::dw], 3e-9, 1e-11);
   EXPECT_NEAR(fit.values.at(2) / cards_[0].card[Parameter::gamma], 1.1, 1e-3);

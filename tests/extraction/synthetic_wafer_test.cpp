@@ -24,11 +24,13 @@ TEST_F(SyntheticWafer, EveryFitReachesCeressOptimum) {
     if (fits[d].status != FitStatus::ok) continue;
     const std::vector<double> optimum = peers::fit_with_ceres(cards[0].card, wafer.devices[d], 4, true);
     double error = 0.0;
-    for (std::size_t i = 0; i < optimum.size(); ++i) error = std::max(error, std::abs(fits[d].values[i] / optimum[i] - 1.0));
+    for (std::size_t i = 0; i < optimum.size(); ++i)
+      error = std::max(error, std::abs(fits[d].values[i] / optimum[i] - 1.0));
     agreeing += static_cast<std::size_t>(error <= 1e-4);
     worst = std::max(worst, error);
   }
-  figure("{} of {} fits are ok and within 1e-4 of Ceres; the worst is {:.1e} off", agreeing, fits.size(), worst);
+  figure("{} of {} fits are ok and within 1e-4 of Ceres; the worst is {:.1e} off", agreeing, fits.size(),
+         worst);
   EXPECT_GE(agreeing * 1000, fits.size() * 999);
 }
 
@@ -39,7 +41,9 @@ TEST_F(SyntheticWafer, IntervalsCoverTheTruth) {
   const Csv truth = csv("s/truth.csv");
   const auto keys = [](const Csv& table) {
     Names joined = table.texts("dut");
-    for (const char* column : {"die_x", "die_y"}) std::ranges::transform(joined, table.texts(column), joined.begin(), [](const std::string& a, const std::string& b) { return a + "," + b; });
+    for (const char* column : {"die_x", "die_y"})
+      std::ranges::transform(joined, table.texts(column), joined.begin(),
+                             [](const std::string& a, const std::string& b) { return a + "," + b; });
     return joined;
   };
   std::map<std::string, std::size_t> true_row;
@@ -50,7 +54,9 @@ TEST_F(SyntheticWafer, IntervalsCoverTheTruth) {
     const std::vector<double> error = fits.numbers(name + "_se");
     const std::vector<double> planted = truth.numbers(name);
     double covered = 0.0;
-    for (std::size_t d = 0; d < value.size(); ++d) covered += static_cast<double>(std::abs(value[d] - planted[true_row.at(fitted[d])]) <= z95 * error[d]) / whole_wafer;
+    for (std::size_t d = 0; d < value.size(); ++d)
+      covered += static_cast<double>(std::abs(value[d] - planted[true_row.at(fitted[d])]) <= z95 * error[d]) /
+                 whole_wafer;
     figure("{}: {:.1f} % of 95 % intervals hold the truth", name, 100 * covered);
     EXPECT_NEAR(covered, 0.95, 0.02) << name;
   }
@@ -63,7 +69,9 @@ TEST_F(SyntheticWafer, TheMainJobGivesAVerifiedModel) {
   EXPECT_EQ(csv("out/devices.csv").rows(), whole_wafer);
   const Csv dies = csv("out/dies.csv");
   for (const std::string& name : default_free) {
-    const auto values = [&](const char* method) { return dies.numbers("value", {{"method", method}, {"parameter", name}}); };
+    const auto values = [&](const char* method) {
+      return dies.numbers("value", {{"method", method}, {"parameter", name}});
+    };
     EXPECT_GT(correlation(values("bpv"), values("golden")), 0.9) << name;
     EXPECT_GT(correlation(values("sbpv"), values("golden-parabola")), 0.98) << name;
   }
@@ -72,7 +80,8 @@ TEST_F(SyntheticWafer, TheMainJobGivesAVerifiedModel) {
   const std::vector<double> simulated = check.numbers("mc_sd");
   ASSERT_GE(measured.size(), 5U);
   double worst = 0.0;
-  for (std::size_t i = 0; i < measured.size(); ++i) worst = std::max(worst, std::abs(simulated[i] / measured[i] - 1.0));
+  for (std::size_t i = 0; i < measured.size(); ++i)
+    worst = std::max(worst, std::abs(simulated[i] / measured[i] - 1.0));
   figure("Monte Carlo's σ is within {:.1f} % of the measured", 100 * worst);
   EXPECT_LT(worst, 0.03);
 }

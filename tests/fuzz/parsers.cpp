@@ -18,7 +18,9 @@ namespace {
 using Path = std::filesystem::path;
 
 /// The four measurement formats are told apart by content, so their targets differ in the corpus alone.
-void parse_measurements(const Path& path) { read_measurements({path}, {.constants = {{"w", "1u"}, {"l", "1u"}}}); }
+void parse_measurements(const Path& path) {
+  read_measurements({path}, {.constants = {{"w", "1u"}, {"l", "1u"}}});
+}
 
 void parse_table(const Path& path) {
   Notices notices;
@@ -42,8 +44,12 @@ void check_round_trip(const Path& path, const Read& read_and_format) {
   if (once != twice) throw std::logic_error("what was written reads back as something else");
 }
 
-void parse_cards(const Path& path) { check_round_trip(path, [&] { return format_cards(read_cards(path).cards); }); }
-void parse_model(const Path& path) { check_round_trip(path, [&] { return format_model(read_model(path)); }); }
+void parse_cards(const Path& path) {
+  check_round_trip(path, [&] { return format_cards(read_cards(path).cards); });
+}
+void parse_model(const Path& path) {
+  check_round_trip(path, [&] { return format_model(read_model(path)); });
+}
 void parse_config(const Path& path) { read_config(path, {"run"}); }
 
 void parse_deck(const Path& path) {
@@ -52,8 +58,9 @@ void parse_deck(const Path& path) {
 }
 
 const std::map<std::string_view, void (*)(const Path&)> parsers{
-    {"csv", parse_measurements}, {"mdm", parse_measurements}, {"easyexpert", parse_measurements}, {"workbook", parse_measurements},
-    {"table", parse_table},      {"cards", parse_cards},      {"model", parse_model},             {"config", parse_config}, {"deck", parse_deck}};
+    {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
+    {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
+    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
 
 }  // namespace
 

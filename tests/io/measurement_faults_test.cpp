@@ -5,7 +5,8 @@ namespace waferfit::test {
 TEST_F(Reading, EmptyAndOverflowReadingsAreLeftOutAndCounted) {
   std::string text = clean_table();
   double vg = 1.0;
-  for (const char* reading : {"", "NaN", "9.9e37", "-9.91E+37", "#N/A"}) text += fmt::format("1,0,µ1,2e-6,1.3e-7,{},1,{}\n", vg += 0.25, reading);
+  for (const char* reading : {"", "NaN", "9.9e37", "-9.91E+37", "#N/A"})
+    text += fmt::format("1,0,µ1,2e-6,1.3e-7,{},1,{}\n", vg += 0.25, reading);
   const Measurements read = measurements(text);
   EXPECT_EQ(describe(read), clean());
   EXPECT_EQ(read.devices[0].invalid_points, 5);
@@ -23,7 +24,8 @@ TEST_F(Reading, ClippedReadingsAreLeftOutAndCounted) {
 }
 
 TEST_F(Reading, RepeatedMeasurementsAreAllKeptAndReported) {
-  const Measurements read = measurements(clean_table() + replaced(clean_table(), std::string(clean_header), ""));
+  const Measurements read =
+      measurements(clean_table() + replaced(clean_table(), std::string(clean_header), ""));
   ASSERT_EQ(read.devices.size(), 4U);
   EXPECT_EQ(read.devices[0].id.size(), 16U);
   EXPECT_THAT(join(read.warnings, "\n"), HasSubstr("more than once"));
@@ -31,23 +33,29 @@ TEST_F(Reading, RepeatedMeasurementsAreAllKeptAndReported) {
 
 TEST_F(Reading, AnOutAndBackSweepGivesTheChosenLeg) {
   std::string text = "w,l,vg,vd,id\n";
-  for (int step = 0; step <= 20; ++step) text += fmt::format("1u,1u,{},1,{}u\n", 10 - std::abs(step - 10), 1 + step);
+  for (int step = 0; step <= 20; ++step)
+    text += fmt::format("1u,1u,{},1,{}u\n", 10 - std::abs(step - 10), 1 + step);
   const Measurements outward = measurements(text);
   EXPECT_THAT(outward.devices[0].id, AllOf(::testing::SizeIs(11), ::testing::Each(::testing::Lt(11.5e-6))));
   EXPECT_THAT(join(outward.warnings, "\n"), HasSubstr("outward"));
-  EXPECT_THAT(measurements(text, {.sweep = Sweep::back}).devices[0].id, ::testing::Each(::testing::Gt(10.5e-6)));
+  EXPECT_THAT(measurements(text, {.sweep = Sweep::back}).devices[0].id,
+              ::testing::Each(::testing::Gt(10.5e-6)));
   EXPECT_EQ(measurements(text, {.sweep = Sweep::both}).devices[0].id.size(), 21U);
 }
 
 TEST_F(Reading, PmosAsMagnitudesOrAtTheSupplyFitsLikeTheSignedOne) {
-  must("waferfit synth --type pmos --dies 1 --rows 3 --columns 1 -o s && waferfit extract s/wafer.csv -o signed");
-  must(R"(awk -F, -v OFS=, 'NR > 1 { for (i = NF - 2; i <= NF; i++) sub(/^-/, "", $i) } 1' s/wafer.csv >magnitudes.csv
+  must(
+      "waferfit synth --type pmos --dies 1 --rows 3 --columns 1 -o s && waferfit extract s/wafer.csv -o "
+      "signed");
+  must(
+      R"(awk -F, -v OFS=, 'NR > 1 { for (i = NF - 2; i <= NF; i++) sub(/^-/, "", $i) } 1' s/wafer.csv >magnitudes.csv
           awk -F, -v OFS=, 'NR == 1 { print $0, "vs", "vb"; next } { $(NF - 2) += 1; $(NF - 1) += 1; print $0, 1, 1 }' s/wafer.csv >supply.csv
           cut -d, -f1-14 supply.csv >no_source.csv
           for form in magnitudes supply; do waferfit extract $form.csv -o $form; done)");
   const std::vector<double> expected = csv("signed/devices.csv").numbers("VTO");
   EXPECT_LT(expected[0], 0.0);
-  for (const Path form : {"magnitudes", "supply"}) EXPECT_THAT(csv(form / "devices.csv").numbers("VTO"), Pointwise(::testing::DoubleNear(1e-4), expected));
+  for (const Path form : {"magnitudes", "supply"})
+    EXPECT_THAT(csv(form / "devices.csv").numbers("VTO"), Pointwise(::testing::DoubleNear(1e-4), expected));
   EXPECT_THAT(warnings("magnitudes"), HasSubstr("magnitude"));
   EXPECT_THAT(refused("waferfit extract no_source.csv -o none"), HasSubstr("vs="));
 }
@@ -63,7 +71,8 @@ TEST_F(Reading, AFolderSkipsOtherFilesWithANotice) {
 TEST_F(Reading, InspectShowsWhatWasUnderstood) {
   write("data.csv", replaced(clean_table(), ",id\n", ",Ids [mA]\n") + "1,0,µ1,2e-6,1.3e-7,2,1,nan\n");
   const ProcessResult shown = must("waferfit inspect data.csv");
-  EXPECT_THAT(shown.output + shown.errors, AllOf(HasSubstr("Ids [mA]"), HasSubstr("0.25"), HasSubstr("left out")));
+  EXPECT_THAT(shown.output + shown.errors,
+              AllOf(HasSubstr("Ids [mA]"), HasSubstr("0.25"), HasSubstr("left out")));
 }
 
 }  // namespace waferfit::test

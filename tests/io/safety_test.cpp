@@ -6,7 +6,11 @@ namespace {
 
 class NothingLost : public InFolder {
  protected:
-  void SetUp() override { must("waferfit synth --dies 20 --rows 6 --columns 4 -o s && waferfit run s/wafer.csv --samples 1e4 -o out && cp -r out before"); }
+  void SetUp() override {
+    must(
+        "waferfit synth --dies 20 --rows 6 --columns 4 -o s && waferfit run s/wafer.csv --samples 1e4 -o out "
+        "&& cp -r out before");
+  }
   void expect_untouched() const { EXPECT_EQ(shell("diff -r before out").output, ""); }
 };
 
@@ -25,13 +29,18 @@ TEST_F(NothingLost, ToABadFile) {
 }
 
 TEST_F(NothingLost, WhenNoMoreCanBeWritten) {
-  EXPECT_THAT(refused("ulimit -f 100; waferfit run s/wafer.csv --seed 2 -o out"), HasSubstr("earlier results are untouched"));
+  EXPECT_THAT(refused("ulimit -f 100; waferfit run s/wafer.csv --seed 2 -o out"),
+              HasSubstr("earlier results are untouched"));
   expect_untouched();
 }
 
 TEST_F(NothingLost, ToAnInterruptOrAKill) {
   for (const char* signal : {"INT", "TERM", "KILL"}) {
-    EXPECT_NE(shell(fmt::format("timeout -s {} 1 waferfit run s/wafer.csv --free VTO,KP --samples 1e11 -o out", signal)).status, 0);
+    EXPECT_NE(
+        shell(fmt::format("timeout -s {} 1 waferfit run s/wafer.csv --free VTO,KP --samples 1e11 -o out",
+                          signal))
+            .status,
+        0);
     expect_untouched();
   }
 }
@@ -43,7 +52,8 @@ TEST_F(NothingLost, AndTwoRunsNeverMix) {
 }
 
 TEST_F(NothingLost, ByOverwritingAnInput) {
-  EXPECT_THAT(refused("waferfit run s/wafer.csv --card out/cards.lib -o out"), HasSubstr("would be overwritten"));
+  EXPECT_THAT(refused("waferfit run s/wafer.csv --card out/cards.lib -o out"),
+              HasSubstr("would be overwritten"));
   expect_untouched();
 }
 
@@ -65,20 +75,26 @@ TEST_F(UsersText, StaysTextEverywhere) {
   must("waferfit synth --dies 12 --rows 2 --columns 2 -o s");
   Names lines = split(read("s/wafer.csv"), '\n');
   std::string text = lines[0] + "\n";
-  for (std::size_t i = 1; i + 1 < lines.size(); ++i) text += "=1+1,<img src=x>\x1b[31m" + lines[i].substr(lines[i].find(',', lines[i].find(',') + 1)) + "\n";
+  for (std::size_t i = 1; i + 1 < lines.size(); ++i)
+    text += "=1+1,<img src=x>\x1b[31m" + lines[i].substr(lines[i].find(',', lines[i].find(',') + 1)) + "\n";
   write("a\n.control\x1b.csv", text);
-  const ProcessResult result = must("waferfit inspect a*.csv; waferfit run a*.csv --samples 1e4 -o out; waferfit export out/model.json -o spice");
+  const ProcessResult result = must(
+      "waferfit inspect a*.csv; waferfit run a*.csv --samples 1e4 -o out; waferfit export out/model.json -o "
+      "spice");
   EXPECT_THAT(result.output + result.errors, Not(HasSubstr("\x1b")));
   EXPECT_THAT(read("out/devices.csv"), HasSubstr("\n'=1+1,"));
   EXPECT_THAT(read("out/report.html"), AllOf(HasSubstr("&lt;img"), Not(HasSubstr("<img"))));
-  for (const char* file : {"out/cards.lib", "spice/models.lib"}) EXPECT_THAT(read(file), Not(HasSubstr("\n.control")));
+  for (const char* file : {"out/cards.lib", "spice/models.lib"})
+    EXPECT_THAT(read(file), Not(HasSubstr("\n.control")));
 }
 
 TEST_F(FuzzCorpus, IsAcceptedOrRefusedWithAnError) {
   for (const std::string_view parser : parser_names()) {
-    for (const auto& entry : std::filesystem::directory_iterator(source_folder / "tests/fuzz/corpus" / parser)) {
+    for (const auto& entry :
+         std::filesystem::directory_iterator(source_folder / "tests/fuzz/corpus" / parser)) {
       const std::string bytes = read(entry.path());
-      for (std::size_t part = 1; part <= 16; ++part) EXPECT_NO_THROW(feed_parser(parser, bytes.substr(0, bytes.size() * part / 16))) << entry.path();
+      for (std::size_t part = 1; part <= 16; ++part)
+        EXPECT_NO_THROW(feed_parser(parser, bytes.substr(0, bytes.size() * part / 16))) << entry.path();
     }
   }
 }

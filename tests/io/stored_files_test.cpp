@@ -23,7 +23,8 @@ class StoredFiles : public InFolder {
 }  // namespace
 
 TEST_F(StoredFiles, Version1ModelsOpenWhole) {
-  for (const char* name : {"wafer_model.json", "surface_model.json", "deck_model.json", "monitor_model.json"}) {
+  for (const char* name :
+       {"wafer_model.json", "surface_model.json", "deck_model.json", "monitor_model.json"}) {
     EXPECT_EQ(Json::parse(format_model(read_model(version1 / name))), read_json(version1 / name)) << name;
   }
 }
@@ -37,13 +38,15 @@ TEST_F(StoredFiles, Version1CardsAndConfigurationOpenWhole) {
 
   must("waferfit synth --dies 12 --rows 2 --columns 2 -o s");
   must(fmt::format("waferfit run s/wafer.csv --config '{}' -o stored", (version1 / "config.toml").string()));
-  must("waferfit run s/wafer.csv --seed 3 --free VTO,KP --set temp=25 --max-rms 0.5 --samples 10000 -o typed");
+  must(
+      "waferfit run s/wafer.csv --seed 3 --free VTO,KP --set temp=25 --max-rms 0.5 --samples 10000 -o typed");
   expect_same_results("stored", "typed");
 }
 
 TEST_F(StoredFiles, ADamagedModelIsRefusedByName) {
   const std::string whole = read_text(version1 / "surface_model.json");
-  EXPECT_THAT(model_complaint(whole.substr(0, whole.size() / 2)), AllOf(HasSubstr("model.json"), HasSubstr("cut short")));
+  EXPECT_THAT(model_complaint(whole.substr(0, whole.size() / 2)),
+              AllOf(HasSubstr("model.json"), HasSubstr("cut short")));
   Json model = Json::parse(whole);
   model["version"] = model_format_version + 1;
   EXPECT_THAT(model_complaint(model.dump()), HasSubstr("newer"));
@@ -54,7 +57,10 @@ TEST_F(StoredFiles, ADamagedModelIsRefusedByName) {
 }
 
 TEST_F(StoredFiles, CardsTakeSuffixesContinuationsAndAnyCase) {
-  const Card card = cards("* title\r\n.MODEL Nch NMOS (level=23 Vto = 450m ; threshold\r\n* between\r\n+ kp=150uA ucrit=2.5MEG)\r\n").cards.at(0);
+  const Card card = cards(
+                        "* title\r\n.MODEL Nch NMOS (level=23 Vto = 450m ; threshold\r\n* between\r\n+ "
+                        "kp=150uA ucrit=2.5MEG)\r\n")
+                        .cards.at(0);
   EXPECT_EQ(card[Parameter::vto], 0.45);
   EXPECT_EQ(card[Parameter::kp], 150e-6);
   EXPECT_EQ(card[Parameter::ucrit], 2.5e6);
@@ -68,7 +74,8 @@ TEST_F(StoredFiles, CardsFallBackOnProcessParameters) {
 }
 
 TEST_F(StoredFiles, WhatACardCannotDoIsNamed) {
-  EXPECT_THAT(card_complaint(".model n nmos\n+ LEVEL=54\n"), AllOf(HasSubstr("cards.lib:2"), HasSubstr("LEVEL=54")));
+  EXPECT_THAT(card_complaint(".model n nmos\n+ LEVEL=54\n"),
+              AllOf(HasSubstr("cards.lib:2"), HasSubstr("LEVEL=54")));
   EXPECT_THAT(card_complaint(".model n nmos GAMA=1\n"), AllOf(HasSubstr("GAMA"), HasSubstr("GAMMA")));
   EXPECT_THAT(card_complaint(".model n nmos KP=fast\n"), HasSubstr("fast"));
   EXPECT_THAT(join(cards(".model n nmos RSH=100\n").warnings, "\n"), HasSubstr("RSH"));
@@ -81,7 +88,8 @@ TEST_F(StoredFiles, CardsComeBackExactly) {
       card.w = between(random, 1e-7, 1e-5);
       card.l = between(random, 1e-6, 1e-5);
       const Card back = cards(format_cards({card})).cards.at(0);
-      EXPECT_EQ(std::tie(back.name, back.type, back.tnom, back.w, back.l, back.values), std::tie(card.name, card.type, card.tnom, card.w, card.l, card.values));
+      EXPECT_EQ(std::tie(back.name, back.type, back.tnom, back.w, back.l, back.values),
+                std::tie(card.name, card.type, card.tnom, card.w, card.l, card.values));
     }
   });
 }
@@ -96,7 +104,8 @@ TEST_F(StoredFiles, TablesComeBackExactly) {
       std::string& name = names.emplace_back("x");
       for (int piece = 0; piece < 4; ++piece) name += pieces[random.below(pieces.size())];
       name += "x";
-      writer.row(name, values.emplace_back(between(random, -1, 1) * std::pow(10.0, between(random, -30, 30))));
+      writer.row(name,
+                 values.emplace_back(between(random, -1, 1) * std::pow(10.0, between(random, -30, 30))));
     }
     const Csv back(write("table.csv", writer.text()));
     EXPECT_EQ(back.texts("name"), names);

@@ -18,8 +18,10 @@ TEST_F(Reading, TheCleanFileGivesItsNumbers) {
 
 TEST_F(Reading, AnyEncodingAndGzip) {
   write("clean.csv", clean_table());
-  for (const char* filter : {"iconv -f UTF-8 -t UTF-16", "iconv -f UTF-8 -t UTF-16LE", "iconv -f UTF-8 -t UTF-16BE", "iconv -f UTF-8 -t CP1252",
-                             "(printf '\\xef\\xbb\\xbf'; cat)", "gzip", "(iconv -f UTF-8 -t UTF-16 | gzip)"}) {
+  for (const char* filter :
+       {"iconv -f UTF-8 -t UTF-16", "iconv -f UTF-8 -t UTF-16LE", "iconv -f UTF-8 -t UTF-16BE",
+        "iconv -f UTF-8 -t CP1252", "(printf '\\xef\\xbb\\xbf'; cat)", "gzip",
+        "(iconv -f UTF-8 -t UTF-16 | gzip)"}) {
     SCOPED_TRACE(filter);
     must(fmt::format("{} <clean.csv >other.csv", filter));
     EXPECT_EQ(describe(read_measurements({at("other.csv")})), clean());
@@ -27,8 +29,10 @@ TEST_F(Reading, AnyEncodingAndGzip) {
 }
 
 TEST_F(Reading, AnyLineEndAndDelimiter) {
-  for (const char* end : {"\r\n", "\r", "\n\n", "\r\r\n"}) expect_like_clean(replaced(clean_table(), "\n", end));
-  for (const char* delimiter : {";", "\t", " ", "   ", ", "}) expect_like_clean(replaced(clean_table(), ",", delimiter));
+  for (const char* end : {"\r\n", "\r", "\n\n", "\r\r\n"})
+    expect_like_clean(replaced(clean_table(), "\n", end));
+  for (const char* delimiter : {";", "\t", " ", "   ", ", "})
+    expect_like_clean(replaced(clean_table(), ",", delimiter));
   expect_like_clean(clean_table().substr(0, clean_table().size() - 1));
 }
 
@@ -41,23 +45,35 @@ TEST_F(Reading, DecimalCommasAndQuotes) {
 }
 
 TEST_F(Reading, TitlesCommentsAndAnIndexColumn) {
-  expect_like_clean("Lot 7, first pass\n# prober 2\n\n,,,\n" + clean_table() + "\n,,,,,,,\n# checked\nEnd of data\n");
+  expect_like_clean("Lot 7, first pass\n# prober 2\n\n,,,\n" + clean_table() +
+                    "\n,,,,,,,\n# checked\nEnd of data\n");
   expect_like_clean("sep=;\n" + replaced(clean_table(), ",", ";"));
   int index = 0;
-  expect_like_clean(table_of(fmt::format(",{}", clean_header), [&](const SamplePoint& p) { return fmt::format("{},{}", index++, clean_row(p)); }));
+  expect_like_clean(table_of(fmt::format(",{}", clean_header), [&](const SamplePoint& p) {
+    return fmt::format("{},{}", index++, clean_row(p));
+  }));
 }
 
 TEST_F(Reading, UsualSpellingsOfHeaders) {
-  for (const char* names : {"VGS,VDS,IDS", "Vgate,Vdrain,Idrain", "GateV,DrainV,DrainI", "Vg (V),Vd [V],Id_A"}) expect_like_clean(replaced(clean_table(), "vg,vd,id", names));
+  for (const char* names :
+       {"VGS,VDS,IDS", "Vgate,Vdrain,Idrain", "GateV,DrainV,DrainI", "Vg (V),Vd [V],Id_A"})
+    expect_like_clean(replaced(clean_table(), "vg,vd,id", names));
   expect_like_clean(replaced(clean_table(), "die_x", "Spalte"), {.columns = {{"die_x", "spalte"}}});
 }
 
 TEST_F(Reading, UnitsInHeadersAndValues) {
-  const auto scaled = [](const SamplePoint& p) { return fmt::format("{},0,{},2,130,{},{},{:.12g}", p.die, p.dut, 1e3 * p.vg, p.vd, 1e6 * p.id); };
+  const auto scaled = [](const SamplePoint& p) {
+    return fmt::format("{},0,{},2,130,{},{},{:.12g}", p.die, p.dut, 1e3 * p.vg, p.vd, 1e6 * p.id);
+  };
   expect_like_clean(table_of("die_x,die_y,dut,W (um),L/nm,Vg [mV],vd,Id [µA]", scaled));
-  expect_like_clean(table_of(clean_header, scaled), {.units = {{"w", "um"}, {"l", "nm"}, {"vg", "mV"}, {"id", "uA"}}});
-  expect_like_clean(table_of(clean_header, [](const SamplePoint& p) { return fmt::format("{},0,{},2um,130n,{} mV,{}V,{:.1f} nA", p.die, p.dut, 1e3 * p.vg, p.vd, 1e9 * p.id); }));
-  expect_like_clean(table_of(clean_header, [](const SamplePoint& p) { return fmt::format("{},0,{},2e-6,1.3e-7,{},{},N{:+.8E}", p.die, p.dut, p.vg, p.vd, p.id); }));
+  expect_like_clean(table_of(clean_header, scaled),
+                    {.units = {{"w", "um"}, {"l", "nm"}, {"vg", "mV"}, {"id", "uA"}}});
+  expect_like_clean(table_of(clean_header, [](const SamplePoint& p) {
+    return fmt::format("{},0,{},2um,130n,{} mV,{}V,{:.1f} nA", p.die, p.dut, 1e3 * p.vg, p.vd, 1e9 * p.id);
+  }));
+  expect_like_clean(table_of(clean_header, [](const SamplePoint& p) {
+    return fmt::format("{},0,{},2e-6,1.3e-7,{},{},N{:+.8E}", p.die, p.dut, p.vg, p.vd, p.id);
+  }));
 }
 
 TEST_F(Reading, AWideTable) {
@@ -76,11 +92,13 @@ TEST_F(Reading, AFileADeviceWithAManifest) {
   std::string manifest = "file,die_x,die_y,dut,W (um),l\n";
   for (const SamplePoint& p : sample_points()) {
     const std::string name = fmt::format("{}-{}.txt", p.die, p.dut);
-    if (files.try_emplace(name, "vg vd id\n").second) manifest += fmt::format("{},{},0,{},2,130n\n", name, p.die, p.dut);
+    if (files.try_emplace(name, "vg vd id\n").second)
+      manifest += fmt::format("{},{},0,{},2,130n\n", name, p.die, p.dut);
     files[name] += fmt::format("{} {} {}\n", p.vg, p.vd, p.id);
   }
   for (const auto& [name, text] : files) write("lot/" + name, text);
-  EXPECT_EQ(describe(read_measurements({at("lot")}, {.manifest = write("lot/manifest.csv", manifest)})), clean());
+  EXPECT_EQ(describe(read_measurements({at("lot")}, {.manifest = write("lot/manifest.csv", manifest)})),
+            clean());
 }
 
 TEST_F(Reading, RowOrderAndSplittingIntoFilesChangeNothing) {
@@ -95,10 +113,14 @@ TEST_F(Reading, RowOrderAndSplittingIntoFilesChangeNothing) {
 }
 
 TEST_F(Reading, MistakesNameTheFileTheLineAndTheCause) {
-  EXPECT_THAT(complaint(replaced(clean_table(), ",vd,", ",xx,")), AllOf(HasSubstr("data.csv:1"), HasSubstr("--set vd=")));
-  EXPECT_THAT(complaint(replaced(clean_table(), ",0.75,0.1,", ",0.7x5,0.1,")), AllOf(HasSubstr("data.csv:4"), HasSubstr("0.7x5")));
-  EXPECT_THAT(complaint(clean_table() + "2,0,µ2,2e-6,1.3e-7,1"), AllOf(HasSubstr("data.csv:34"), HasSubstr("cut short")));
-  EXPECT_THAT(complaint(replaced(clean_table(), "2e-6", "10")), AllOf(HasSubstr("data.csv:2"), HasSubstr("--unit w=")));
+  EXPECT_THAT(complaint(replaced(clean_table(), ",vd,", ",xx,")),
+              AllOf(HasSubstr("data.csv:1"), HasSubstr("--set vd=")));
+  EXPECT_THAT(complaint(replaced(clean_table(), ",0.75,0.1,", ",0.7x5,0.1,")),
+              AllOf(HasSubstr("data.csv:4"), HasSubstr("0.7x5")));
+  EXPECT_THAT(complaint(clean_table() + "2,0,µ2,2e-6,1.3e-7,1"),
+              AllOf(HasSubstr("data.csv:34"), HasSubstr("cut short")));
+  EXPECT_THAT(complaint(replaced(clean_table(), "2e-6", "10")),
+              AllOf(HasSubstr("data.csv:2"), HasSubstr("--unit w=")));
   EXPECT_THAT(complaint(replaced(clean_table(), ",id\n", ",id [furlong]\n")), HasSubstr("furlong"));
   EXPECT_THAT(complaint(""), HasSubstr("data.csv"));
 }

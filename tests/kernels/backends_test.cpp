@@ -6,10 +6,12 @@ namespace waferfit::test {
 
 std::vector<BackendUnderTest> backends_under_test() {
   std::vector<BackendUnderTest> backends;
-  for (const char* set : {"portable", "avx2", "avx512"}) backends.push_back({set, [set] {
-    if (index_of(cpu::instruction_sets(), set) < 0) fail("this machine does not run {}", set);
-    return cpu::make_engine(set);
-  }});
+  for (const char* set : {"portable", "avx2", "avx512"})
+    backends.push_back({set, [set] {
+                          if (index_of(cpu::instruction_sets(), set) < 0)
+                            fail("this machine does not run {}", set);
+                          return cpu::make_engine(set);
+                        }});
   backends.push_back({"gpu", [] { return std::unique_ptr<Engine>(cuda_plugin().make_engine({})); }});
   return backends;
 }
@@ -29,17 +31,22 @@ class BackendChoice : public InFolder {
 TEST_F(BackendChoice, WithoutAGpuAutoSaysWhyItUsesTheCpuAndCudaExitsWithOne) {
   must("waferfit synth --dies 2 --rows 2 --columns 2 -o w");
   const std::string no_gpu = with_mock_driver(100);
-  EXPECT_THAT(must(no_gpu + "waferfit extract w/wafer.csv -o auto").errors, HasSubstr("using the CPU: the NVIDIA driver shows no GPU"));
+  EXPECT_THAT(must(no_gpu + "waferfit extract w/wafer.csv -o auto").errors,
+              HasSubstr("using the CPU: the NVIDIA driver shows no GPU"));
   EXPECT_EQ(summary("auto")["backend"], "cpu");
-  EXPECT_THAT(refused(no_gpu + "waferfit extract w/wafer.csv --backend cuda -o gpu"), HasSubstr("CUDA_VISIBLE_DEVICES"));
+  EXPECT_THAT(refused(no_gpu + "waferfit extract w/wafer.csv --backend cuda -o gpu"),
+              HasSubstr("CUDA_VISIBLE_DEVICES"));
   EXPECT_FALSE(exists(at("gpu")));
 }
 
 TEST_F(BackendChoice, ThePluginIsLoadedOnlyWhenADriverAnswers) {
-  EXPECT_THAT(must(with_mock_driver(100) + "LD_DEBUG=files waferfit info").errors, ::testing::AllOf(Not(HasSubstr("libwaferfit_")), Not(HasSubstr("libmpi"))));
+  EXPECT_THAT(must(with_mock_driver(100) + "LD_DEBUG=files waferfit info").errors,
+              ::testing::AllOf(Not(HasSubstr("libwaferfit_")), Not(HasSubstr("libmpi"))));
   const std::string answering = with_mock_driver(0);
-  EXPECT_THAT(must(answering + "WAFERFIT_PLUGIN_DIR=$PWD waferfit info").output, HasSubstr("has no CUDA plug-in"));
-  if (!exists(program.parent_path() / "../lib/waferfit/libwaferfit_cuda.so")) GTEST_SKIP() << "built without CUDA";
+  EXPECT_THAT(must(answering + "WAFERFIT_PLUGIN_DIR=$PWD waferfit info").output,
+              HasSubstr("has no CUDA plug-in"));
+  if (!exists(program.parent_path() / "../lib/waferfit/libwaferfit_cuda.so"))
+    GTEST_SKIP() << "built without CUDA";
   // The real plug-in and the real runtime, which finds the mock too old.
   EXPECT_THAT(refused(answering + "waferfit info --backend cuda"), HasSubstr("driver is missing or older"));
 }
@@ -50,13 +57,18 @@ TEST_F(BackendChoice, TheSelfTestAndBenchCheckEveryResult) {
   const Json bench = read_json(at("node/bench.json"));
   EXPECT_GE(bench["results"].size(), 4);
   EXPECT_TRUE(bench["hardware"].contains("processor"));
-  for (const Json& row : bench["results"]) EXPECT_TRUE(row["checked"].get<bool>() && row["per_second"].get<double>() > 0.0) << row;
+  for (const Json& row : bench["results"])
+    EXPECT_TRUE(row["checked"].get<bool>() && row["per_second"].get<double>() > 0.0) << row;
 }
 
-// The linker keeps one copy of each inline function. If that were a copy with AVX in it, older machines would crash.
+// The linker keeps one copy of each inline function. If that were a copy with AVX in it, older machines would
+// crash.
 TEST_F(BackendChoice, KernelObjectsShareNoCodeWithOtherInstructionSets) {
-  const std::string shared = must(fmt::format("find {}/../kernels/cpu -path '*waferfit_avx*' -name '*.o' | xargs -r nm -C --defined-only | grep ' [WT] ' | grep -vE 'avx2|avx512|N_AVX' || true",
-                                              program.parent_path().string())).output;
+  const std::string shared =
+      must(fmt::format("find {}/../kernels/cpu -path '*waferfit_avx*' -name '*.o' | xargs -r nm -C "
+                       "--defined-only | grep ' [WT] ' | grep -vE 'avx2|avx512|N_AVX' || true",
+                       program.parent_path().string()))
+          .output;
   EXPECT_EQ(shared, "");
 }
 

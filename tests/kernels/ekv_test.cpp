@@ -16,7 +16,9 @@ TEST_F(EkvCommand, GivesTheOfficialReferenceCurrents) {
   std::vector<Card> cards;
   for (const auto& [name, card] : reference_cards()) cards.push_back(card);
   write("cards.lib", format_cards(cards));
-  must("sed '1s/.*/card,w,l,temp,vg,vd,vs,vb,expected/' $SOURCE/tests/fixtures/ekv_reference_currents.csv >points.csv; waferfit eval --card cards.lib points.csv >out.csv");
+  must(
+      "sed '1s/.*/card,w,l,temp,vg,vd,vs,vb,expected/' $SOURCE/tests/fixtures/ekv_reference_currents.csv "
+      ">points.csv; waferfit eval --card cards.lib points.csv >out.csv");
   const std::vector<double> ours = csv("out.csv").numbers("id");
   const Csv points = csv("points.csv");
   const std::vector<double> expected = points.numbers("expected");
@@ -38,7 +40,10 @@ std::pair<Card, Bias> random_transistor(const std::map<std::string, Card>& cards
   card.w = between(random, 0.5e-6, 5e-6);
   card.l = between(random, 0.5e-6, 2e-6);
   const double sign = sign_of(card.type);
-  return {card, {sign * between(random, 0.5, 2.5), sign * between(random, 0.3, 2.5), sign * between(random, 0.0, 0.2), -sign * between(random, 0.0, 1.0), between(random, -40.0, 125.0)}};
+  return {
+      card,
+      {sign * between(random, 0.5, 2.5), sign * between(random, 0.3, 2.5), sign * between(random, 0.0, 0.2),
+       -sign * between(random, 0.0, 1.0), between(random, -40.0, 125.0)}};
 }
 
 TEST(Ekv, DerivativesMatchDifferencesForEveryParameter) {
@@ -56,8 +61,12 @@ TEST(Ekv, DerivativesMatchDifferencesForEveryParameter) {
         Card down = card;
         up.values[i] += 1e-5 * scale;
         down.values[i] -= 1e-5 * scale;
-        const double difference = (drain_current(up, card.w, card.l, bias) - drain_current(down, card.w, card.l, bias)) / 2e-5 / exact.currents(0);
-        EXPECT_NEAR(exact.slopes(0, i) * scale / exact.currents(0), difference, 1e-5 * (1.0 + std::abs(difference))) << card.name << ' ' << name_of(all[i]);
+        const double difference =
+            (drain_current(up, card.w, card.l, bias) - drain_current(down, card.w, card.l, bias)) / 2e-5 /
+            exact.currents(0);
+        EXPECT_NEAR(exact.slopes(0, i) * scale / exact.currents(0), difference,
+                    1e-5 * (1.0 + std::abs(difference)))
+            << card.name << ' ' << name_of(all[i]);
       }
     }
   });
@@ -69,15 +78,19 @@ TEST(Ekv, ExchangingDrainAndSourceReversesTheCurrentAndACommonOffsetChangesNothi
     const auto [card, b] = random_transistor(cards, random);
     const double current = drain_current(card, card.w, card.l, b);
     EXPECT_EQ(drain_current(card, card.w, card.l, {b.vg, b.vs, b.vd, b.vb, b.temp}), -current);
-    EXPECT_NEAR(drain_current(card, card.w, card.l, {b.vg + 3.0, b.vd + 3.0, b.vs + 3.0, b.vb + 3.0, b.temp}), current, 1e-11 * std::abs(current));
+    EXPECT_NEAR(drain_current(card, card.w, card.l, {b.vg + 3.0, b.vd + 3.0, b.vs + 3.0, b.vb + 3.0, b.temp}),
+                current, 1e-11 * std::abs(current));
   });
 }
 
 TEST(Ekv, TheSyntheticCardGivesTheReportsSensitivityMatrix) {
   Matrix published(5, 4);  // Qiao, eq. 3.19
-  published << -6.0669, 1.003, 0.0988, 0.1729, -3.8630, 0.9998, -0.3363, 4.8130, -0.9795, 1.0002, 0.2507, 0.1847, -0.9366, 1.0001, 0.5507, 0.7071, -0.8924, 1.0002, 0.1974, 0.0527;
+  published << -6.0669, 1.003, 0.0988, 0.1729, -3.8630, 0.9998, -0.3363, 4.8130, -0.9795, 1.0002, 0.2507,
+      0.1847, -0.9366, 1.0001, 0.5507, 0.7071, -0.8924, 1.0002, 0.1974, 0.0527;
   const std::vector<Bias> points{{0.5, 0.1}, {0.5, 1.0}, {1.0, 0.2}, {1.0, 1.0}, {1.0, 0.1}};
-  const Matrix ours = sensitivity_at(synthetic_cards({}).front(), points, {Parameter::vto, Parameter::kp, Parameter::ucrit, Parameter::lambda}).matrix;
+  const Matrix ours = sensitivity_at(synthetic_cards({}).front(), points,
+                                     {Parameter::vto, Parameter::kp, Parameter::ucrit, Parameter::lambda})
+                          .matrix;
   EXPECT_LT((ours.cwiseQuotient(published).array() - 1.0).abs().maxCoeff(), 0.1) << ours;
 }
 

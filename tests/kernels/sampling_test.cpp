@@ -10,15 +10,19 @@ namespace {
 
 TEST(Sampling, PhiloxGivesItsPublishedValues) {
   using Words = core::Words<std::uint32_t>;
-  EXPECT_THAT(core::philox(Words{}, 0).word, ::testing::ElementsAre(0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8));
-  EXPECT_THAT(core::philox(Words{{~0U, ~0U, ~0U, ~0U}}, ~std::uint64_t{0}).word, ::testing::ElementsAre(0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd));
+  EXPECT_THAT(core::philox(Words{}, 0).word,
+              ::testing::ElementsAre(0x6627e8d5, 0xe169c58d, 0xbc57ac4c, 0x9b00dbd8));
+  EXPECT_THAT(core::philox(Words{{~0U, ~0U, ~0U, ~0U}}, ~std::uint64_t{0}).word,
+              ::testing::ElementsAre(0x408f276d, 0x41c83b0e, 0xa20bc7c6, 0x6d5451fd));
 }
 
 TEST(Sampling, SinglePrecisionNormalsAreWithinTheirStatedError) {
   for_seeds(20'000, [](RandomStream& random) {
-    const auto magnitude = static_cast<std::uint32_t>(random.bits()) >> static_cast<unsigned>(random.below(32));
+    const auto magnitude =
+        static_cast<std::uint32_t>(random.bits()) >> static_cast<unsigned>(random.below(32));
     for (const std::uint32_t coordinate : {magnitude, ~magnitude}) {
-      ASSERT_NEAR(core::normal_quantile(core::signed_tail(coordinate)), normal_quantile((coordinate + 0.5) * 0x1p-32), 2e-6);
+      ASSERT_NEAR(core::normal_quantile(core::signed_tail(coordinate)),
+                  normal_quantile((coordinate + 0.5) * 0x1p-32), 2e-6);
     }
   });
 }
@@ -33,7 +37,8 @@ std::size_t occupied(const Matrix& fractions, std::initializer_list<Index> dimen
   std::set<std::vector<int>> seen;
   for (Index sample = 0; sample < fractions.cols(); ++sample) {
     std::vector<int> cell;
-    for (const Index dimension : dimensions) cell.push_back(static_cast<int>(fractions(dimension, sample) * cells));
+    for (const Index dimension : dimensions)
+      cell.push_back(static_cast<int>(fractions(dimension, sample) * cells));
     seen.insert(cell);
   }
   return seen.size();
@@ -42,16 +47,20 @@ std::size_t occupied(const Matrix& fractions, std::initializer_list<Index> dimen
 TEST(Sampling, ALatinHypercubeHasOneSampleInEachStratum) {
   for_seeds(30, [](RandomStream& random) {
     const int samples = 2 + random.below(3000);
-    const Matrix fractions = Draws(core::Design::latin_hypercube, random.bits(), samples, 0, 5).draw(0, samples);
-    for (Index dimension = 0; dimension < 5; ++dimension) EXPECT_EQ(occupied(fractions, {dimension}, samples), samples);
-    EXPECT_LT(std::abs(correlation(to_std(fractions.row(0)), to_std(fractions.row(1)))), 5.0 / std::sqrt(samples));
+    const Matrix fractions =
+        Draws(core::Design::latin_hypercube, random.bits(), samples, 0, 5).draw(0, samples);
+    for (Index dimension = 0; dimension < 5; ++dimension)
+      EXPECT_EQ(occupied(fractions, {dimension}, samples), samples);
+    EXPECT_LT(std::abs(correlation(to_std(fractions.row(0)), to_std(fractions.row(1)))),
+              5.0 / std::sqrt(samples));
   });
 }
 
 TEST(Sampling, ScrambledSobolIsStillANet) {
   for_seeds(10, [](RandomStream& random) {
     const Matrix fractions = Draws(core::Design::sobol, random.bits(), 1024, 0, 40).draw(0, 1024);
-    for (Index dimension = 0; dimension < 40; ++dimension) EXPECT_EQ(occupied(fractions, {dimension}, 1024), 1024);
+    for (Index dimension = 0; dimension < 40; ++dimension)
+      EXPECT_EQ(occupied(fractions, {dimension}, 1024), 1024);
     EXPECT_EQ(occupied(fractions, {0, 1}, 32), 1024);
   });
 }

@@ -36,11 +36,12 @@ class Bpv : public Example {
 }  // namespace
 
 TEST_F(Bpv, EachStrategyRecoversPlantedCovariancesOverTwelveDecades) {
-  const std::map<std::string, std::vector<std::pair<int, int>>> strategies{{"independent", {}},
-                                                                           {"diagonal", {}},
-                                                                           {"full", {{0, 1}, {1, 2}, {2, 4}, {0, 3}}},
-                                                                           {"pattern --pairs p0:p3,p1:p2", {{0, 3}, {1, 2}}},
-                                                                           {"block --block p0 --block p1,p2 --block p3,p4", {{0, 1}, {0, 4}, {1, 2}, {3, 4}}}};
+  const std::map<std::string, std::vector<std::pair<int, int>>> strategies{
+      {"independent", {}},
+      {"diagonal", {}},
+      {"full", {{0, 1}, {1, 2}, {2, 4}, {0, 3}}},
+      {"pattern --pairs p0:p3,p1:p2", {{0, 3}, {1, 2}}},
+      {"block --block p0 --block p1,p2 --block p3,p4", {{0, 1}, {0, 4}, {1, 2}, {3, 4}}}};
   const Vector scale = to_vector(std::vector{1e-9, 1e-6, 1e-3, 1.0, 1e3});
   for_seeds(5, [&](RandomStream& random) {
     for (const auto& [strategy, pairs] : strategies) {
@@ -48,10 +49,12 @@ TEST_F(Bpv, EachStrategyRecoversPlantedCovariancesOverTwelveDecades) {
       for (const auto& [i, j] : pairs) planted(i, j) = planted(j, i) = between(random, -0.4, 0.4);
       const Vector units = Vector::NullaryExpr(8, [&] { return std::pow(10.0, between(random, -8, 4)); });
       const Matrix slopes = Matrix::NullaryExpr(8, 5, [&] { return random.normal(); });
-      plant(units.asDiagonal() * slopes * scale.cwiseInverse().asDiagonal(), scale.asDiagonal() * planted * scale.asDiagonal());
+      plant(units.asDiagonal() * slopes * scale.cwiseInverse().asDiagonal(),
+            scale.asDiagonal() * planted * scale.asDiagonal());
       must(command_ + "--strategy " + strategy);
       for (Index j = 0; j < 5; ++j) {
-        const Vector found = to_vector(csv("out/covariance.csv").numbers(fmt::format("p{}", j))).cwiseQuotient(scale * scale(j));
+        const Vector found = to_vector(csv("out/covariance.csv").numbers(fmt::format("p{}", j)))
+                                 .cwiseQuotient(scale * scale(j));
         EXPECT_LT((found - planted.col(j)).norm(), 1e-6) << strategy;
       }
     }
@@ -60,12 +63,15 @@ TEST_F(Bpv, EachStrategyRecoversPlantedCovariancesOverTwelveDecades) {
 
 TEST_F(Bpv, TheResultIsPositiveSemiDefiniteForAnyTargets) {
   for_seeds(10, [&](RandomStream& random) {
-    const auto noise = [&](Index rows, Index columns) -> Matrix { return Matrix::NullaryExpr(rows, columns, [&] { return random.normal(); }); };
+    const auto noise = [&](Index rows, Index columns) -> Matrix {
+      return Matrix::NullaryExpr(rows, columns, [&] { return random.normal(); });
+    };
     plant(noise(5, 5), Matrix::Identity(5, 5));
     write_matrix("S.csv", words("p0 p1 p2"), noise(5, 3));
     must(command_ + "--strategy pattern --pairs p0:p1,p1:p2");
     Matrix found(3, 3);
-    for (Index j = 0; j < 3; ++j) found.col(j) = to_vector(csv("out/covariance.csv").numbers(fmt::format("p{}", j)));
+    for (Index j = 0; j < 3; ++j)
+      found.col(j) = to_vector(csv("out/covariance.csv").numbers(fmt::format("p{}", j)));
     for (int direction = 0; direction < 200; ++direction) {
       const Vector v = noise(3, 1);
       EXPECT_GE(v.dot(found * v), -1e-9 * found.norm());
@@ -82,7 +88,8 @@ TEST_F(Bpv, ParametersThatCannotBeToldApartAreNamed) {
 
 TEST_F(Bpv, AnImpossibleCorrelationMatrixIsRepairedWithANotice) {
   plant(Matrix::Identity(3, 3), Matrix::Identity(3, 3));
-  write_matrix("C.csv", words("q0 q1 q2"), (Matrix(3, 3) << 1, 0.9, 0.9, 0.9, 1, -0.9, 0.9, -0.9, 1).finished());
+  write_matrix("C.csv", words("q0 q1 q2"),
+               (Matrix(3, 3) << 1, 0.9, 0.9, 0.9, 1, -0.9, 0.9, -0.9, 1).finished());
   must(command_ + "--strategy full");
   EXPECT_THAT(warnings("out"), HasSubstr("impossible"));
 }
@@ -106,7 +113,9 @@ TEST_F(Bpv, SamplesMayHaveGapsAndOutliers) {
 TEST_F(Bpv, AFailedOrSlowSimulationIsReported) {
   write("T.csv", "quantity,sigma\ncurrent,1u\n");
   const auto deck = [&](std::string_view element, std::string_view control) {
-    write("deck.cir", fmt::format("title\n.param r=1k\nv1 a 0 1\n{}\n.control\n{}\nop\nlet current = -i(v1)\nprint current\n.endc\n.end\n", element, control));
+    write("deck.cir", fmt::format("title\n.param r=1k\nv1 a 0 1\n{}\n.control\n{}\nop\nlet current = "
+                                  "-i(v1)\nprint current\n.endc\n.end\n",
+                                  element, control));
   };
   const std::string command = "waferfit bpv --deck deck.cir --parameters r --sigma T.csv -o out";
   deck("r1 a 0 {r}", "");

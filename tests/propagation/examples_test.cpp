@@ -10,12 +10,15 @@ TEST_F(Example, HiddenCommonParametersOfTheNstiTables) {
     std::array<double, 3> parts;     // common, own p, own n
     double correlation;
   };
-  for (const Published& paper : {Published{"gain", {0.01315, 0.01232, 0.00857}, {0.01121, 0.00688, 0.00512}, 0.7754},
-                                 Published{"length", {0.02999, 0.03518, 0.02137}, {0.02899, 0.00771, 0.01993}, 0.7964},
-                                 Published{"body", {0.01481, 0.01543, 0.01782}, {0.008364, 0.02515, 0.02669}, 0.3061}}) {
+  for (const Published& paper :
+       {Published{"gain", {0.01315, 0.01232, 0.00857}, {0.01121, 0.00688, 0.00512}, 0.7754},
+        Published{"length", {0.02999, 0.03518, 0.02137}, {0.02899, 0.00771, 0.01993}, 0.7964},
+        Published{"body", {0.01481, 0.01543, 0.01782}, {0.008364, 0.02515, 0.02669}, 0.3061}}) {
     const Path mc = paper.table.string() + "-mc";
-    const std::array<double, 3> parts{sigma(paper.table, "common"), sigma(paper.table, "own_p"), sigma(paper.table, "own_n")};
-    figure("{}: {:.4g} {:.4g} {:.4g}, ρ {:.4f}", paper.table.string(), parts[0], parts[1], parts[2], rho(mc, "p", "n"));
+    const std::array<double, 3> parts{sigma(paper.table, "common"), sigma(paper.table, "own_p"),
+                                      sigma(paper.table, "own_n")};
+    figure("{}: {:.4g} {:.4g} {:.4g}, ρ {:.4f}", paper.table.string(), parts[0], parts[1], parts[2],
+           rho(mc, "p", "n"));
     for (std::size_t i = 0; i < parts.size(); ++i) {
       EXPECT_NEAR(parts[i] / paper.parts[i], 1.0, 0.003);
       EXPECT_NEAR(csv(mc / "statistics.csv").numbers("sd").at(i) / paper.measured[i], 1.0, 0.003);
@@ -26,7 +29,8 @@ TEST_F(Example, HiddenCommonParametersOfTheNstiTables) {
 
 TEST_F(Example, TwoCapacitorsBothWays) {
   study("capacitors");
-  for (const char* run : {"correlated-mc", "independent-mc"}) EXPECT_NEAR(rho(run, "thickness_p", "capacitance_n"), -0.83, 0.002);
+  for (const char* run : {"correlated-mc", "independent-mc"})
+    EXPECT_NEAR(rho(run, "thickness_p", "capacitance_n"), -0.83, 0.002);
 }
 
 TEST_F(Example, QuadraticBpvFindsWhatLinearMisses) {
@@ -37,7 +41,8 @@ TEST_F(Example, QuadraticBpvFindsWhatLinearMisses) {
 
 TEST_F(Example, CorrelationChangesSignWithChannelLength) {
   study("channel_length");
-  figure("ρ long {:.2f}, short {:.2f}", rho("mc", "idn_long", "idp_long"), rho("mc", "idn_short", "idp_short"));
+  figure("ρ long {:.2f}, short {:.2f}", rho("mc", "idn_long", "idp_long"),
+         rho("mc", "idn_short", "idp_short"));
   EXPECT_LT(rho("mc", "idn_long", "idp_long"), -0.4);
   EXPECT_GT(rho("mc", "idn_short", "idp_short"), 0.4);
 }
@@ -45,7 +50,8 @@ TEST_F(Example, CorrelationChangesSignWithChannelLength) {
 TEST_F(Example, StrategiesMeetSigmasFromLimits) {
   study("strategies");
   for (const Path run : {"full", "diagonal"}) {
-    EXPECT_NEAR(csv(run / "targets.csv").number("achieved", {{"kind", "sigma"}, {"quantity", "vt_n"}}), 0.1 / 9, 1e-6);
+    EXPECT_NEAR(csv(run / "targets.csv").number("achieved", {{"kind", "sigma"}, {"quantity", "vt_n"}}),
+                0.1 / 9, 1e-6);
   }
   EXPECT_NEAR(sigma("known", "TOX"), 40e-12, 1e-18);
   EXPECT_EQ(csv("block/covariance.csv").number("VTN", {{"parameter", "VTP"}}), 0.0);
@@ -60,7 +66,9 @@ TEST_F(Example, TrackingMeetsEachPairsTolerance) {
     const std::string b = pairs.texts("second")[row] + ".vt_sat";
     const double sd_a = statistic("mc", "sd", a);
     const double sd_b = statistic("mc", "sd", b);
-    EXPECT_NEAR(std::sqrt(square(sd_a) + square(sd_b) - 2 * rho("mc", a, b) * sd_a * sd_b) / pairs.numbers("sigma_vtsat")[row], 1.0, 0.01);
+    EXPECT_NEAR(std::sqrt(square(sd_a) + square(sd_b) - 2 * rho("mc", a, b) * sd_a * sd_b) /
+                    pairs.numbers("sigma_vtsat")[row],
+                1.0, 0.01);
   }
 }
 
@@ -74,7 +82,8 @@ TEST_F(Example, Bsim4SigmasComeBackThroughNgspice) {
   const std::string printed = must("cd spice && ngspice -b mc.cir").output;
   const std::size_t line = printed.find("sd_id_short = ");
   ASSERT_NE(line, std::string::npos);
-  EXPECT_NEAR(std::stod(printed.substr(line + 14)) / sd_of(csv("monitors.csv").numbers("id_short")), 1.0, 0.17);
+  EXPECT_NEAR(std::stod(printed.substr(line + 14)) / sd_of(csv("monitors.csv").numbers("id_short")), 1.0,
+              0.17);
 }
 
 TEST_F(Example, CornersOfASurfaceFollowTheNpCorrelation) {
@@ -85,8 +94,10 @@ TEST_F(Example, CornersOfASurfaceFollowTheNpCorrelation) {
     const Csv corners = csv(run / "corners.csv");
     return std::abs(corners.number("idn", {{"corner", corner}}) - corners.number("idn", {{"corner", "tt"}}));
   };
-  for (const char* corner : {"ff", "ss"}) EXPECT_LT(reach("corners-0.3", corner), reach("corners-0.9", corner));
-  for (const char* corner : {"fs", "sf"}) EXPECT_GT(reach("corners-0.3", corner), reach("corners-0.9", corner));
+  for (const char* corner : {"ff", "ss"})
+    EXPECT_LT(reach("corners-0.3", corner), reach("corners-0.9", corner));
+  for (const char* corner : {"fs", "sf"})
+    EXPECT_GT(reach("corners-0.3", corner), reach("corners-0.9", corner));
 }
 
 TEST_F(Example, TheRingOf51Stages) {

@@ -23,7 +23,8 @@ TEST_F(Corners, FixedOnesLieOnTheEllipseOfTheNpCorrelation) {
     must("waferfit corners model.json -o out");
     const double together = 3 * 0.015 * std::sqrt((1 + correlation) / 2);
     const double apart = 3 * 0.015 * std::sqrt((1 - correlation) / 2);
-    const std::vector<double> found{shift("ff", "n.VTO"), shift("ff", "p.VTO"), shift("ss", "n.VTO"), shift("fs", "n.VTO"), shift("fs", "p.VTO"), shift("sf", "n.VTO")};
+    const std::vector<double> found{shift("ff", "n.VTO"), shift("ff", "p.VTO"), shift("ss", "n.VTO"),
+                                    shift("fs", "n.VTO"), shift("fs", "p.VTO"), shift("sf", "n.VTO")};
     EXPECT_THAT(found, Pointwise(DoubleNear(1e-5), {-together, together, together, -apart, -apart, apart}));
     EXPECT_EQ(csv("out/corners.csv").rows(), 7U);
   }
@@ -41,7 +42,9 @@ TEST_F(Corners, CalibratedAndWorstCaseOnesReachTheirQuantile) {
   StatisticalModel model = cmos_model();
   model.factors.resize(3);
   use(model);
-  must("waferfit mc model.json -o mc && waferfit corners model.json --calibrate slow:n_low=0.01 --worst high:n_low=high -o out");
+  must(
+      "waferfit mc model.json -o mc && waferfit corners model.json --calibrate slow:n_low=0.01 --worst "
+      "high:n_low=high -o out");
   const Csv corners = csv("out/corners.csv");
   EXPECT_NEAR(corners.number("n_low", {{"corner", "slow"}}) / statistic("mc", "q01", "n_low"), 1.0, 0.003);
   EXPECT_NEAR(corners.number("n_low", {{"corner", "high"}}) / statistic("mc", "q99865", "n_low"), 1.0, 0.003);
@@ -51,7 +54,9 @@ TEST_F(AcrossChip, GroupsShareAnEffectAndUnknownIsHalfWay) {
   write("pairs.csv", "name,orientation\na,1\nsame,1\nother,2\nunsure,unknown\n");
   must(R"(waferfit acv "$SOURCE/examples/ring/stage.json" --orientation 1n --length-parameters length -o chip
           waferfit mc chip/model.json --instances pairs.csv -o on)");
-  const auto apart = [&](const std::string& name) { return statistic("on", "sd", name + "-a.delay") / 15e-12; };
+  const auto apart = [&](const std::string& name) {
+    return statistic("on", "sd", name + "-a.delay") / 15e-12;
+  };
   EXPECT_NEAR(apart("same"), 0.0, 1e-6);
   EXPECT_NEAR(apart("other"), std::sqrt(2.0), 0.01);
   EXPECT_NEAR(apart("unsure"), 1.0, 0.01);
@@ -69,17 +74,22 @@ TEST_F(AcrossChip, MatchingFallsWithAreaAndCanBeSwitchedOff) {
   EXPECT_NEAR(sigma("chip", "n.VTO"), std::hypot(0.015, 2e-9 / std::sqrt(500e-9 * 100e-9)), 1e-9);
   EXPECT_NEAR(statistic("on", "sd", "b-a.n_on") / statistic("single", "sd", "n_on"), std::sqrt(2.0), 0.03);
   // Four in parallel give four times the current, with half the relative spread.
-  EXPECT_NEAR(statistic("on", "sd", "d-c.p_on") / statistic("single", "sd", "p_on"), 2 * std::sqrt(2.0), 0.06);
+  EXPECT_NEAR(statistic("on", "sd", "d-c.p_on") / statistic("single", "sd", "p_on"), 2 * std::sqrt(2.0),
+              0.06);
   EXPECT_EQ(statistic("off", "sd", "b-a.n_on"), 0.0);
 }
 
 TEST_F(AcrossChip, AnInstanceCanMoveTheOppositeWay) {
   use(cmos_model());
   write("pair.csv", "name,card,sign\na,n,1\nb,n,-1\n");
-  must("waferfit acv model.json --orientation 2n -o chip && waferfit corners chip/model.json --instances pair.csv --corner skew:cor_acv=1 -o out");
+  must(
+      "waferfit acv model.json --orientation 2n -o chip && waferfit corners chip/model.json --instances "
+      "pair.csv --corner skew:cor_acv=1 -o out");
   const Csv values = csv("out/instances.csv");
   const auto moved = [&](const char* name) {
-    const auto at_corner = [&](const char* corner) { return values.numbers("value", {{"corner", corner}, {"instance", name}}).at(0); };
+    const auto at_corner = [&](const char* corner) {
+      return values.numbers("value", {{"corner", corner}, {"instance", name}}).at(0);
+    };
     return at_corner("skew") - at_corner("tt");
   };
   EXPECT_NEAR(moved("a") / moved("b"), -1.0, 0.1);

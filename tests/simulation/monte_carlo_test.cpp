@@ -19,7 +19,8 @@ TEST_F(MonteCarlo, MomentsQuantilesAndYieldOfAChiSquare) {
     };
     expect_within_errors("mean", 4.0);
     expect_within_errors("sd", std::sqrt(8.0));
-    for (const auto& [column, p] : {std::pair("q05", 0.05), {"q50", 0.5}, {"q99865", 0.99865}}) expect_within_errors(column, chi_squared_quantile(p, 4));
+    for (const auto& [column, p] : {std::pair("q05", 0.05), {"q50", 0.5}, {"q99865", 0.99865}})
+      expect_within_errors(column, chi_squared_quantile(p, 4));
     EXPECT_NEAR(statistic("out", "skewness", "y"), std::sqrt(2.0), 0.03);
     const Csv yield = csv("out/yield.csv");
     EXPECT_NEAR(yield.numbers("yield").at(0), 0.95, yield.numbers("high").at(0) - yield.numbers("low").at(0));
@@ -34,7 +35,11 @@ TEST_F(MonteCarlo, HadamardSamplesGiveALinearResponsesSigmaExactly) {
 
 TEST_F(MonteCarlo, APatternKeepsItsShape) {
   StatisticalModel model = surface_model(Vector::Ones(1), Matrix::Zero(1, 1));
-  model.patterns.push_back({"stripe", Scope::die, {}, {{"a", 0, 0, 9.0, Vector::Constant(1, -1.0)}, {"b", 1, 0, 1.0, Vector::Constant(1, 9.0)}}});
+  model.patterns.push_back(
+      {"stripe",
+       Scope::die,
+       {},
+       {{"a", 0, 0, 9.0, Vector::Constant(1, -1.0)}, {"b", 1, 0, 1.0, Vector::Constant(1, 9.0)}}});
   use(model);
   must("waferfit mc model.json -o out");
   EXPECT_NEAR(statistic("out", "q95", "y"), 9.0, 0.03);
@@ -45,7 +50,10 @@ TEST_F(MonteCarlo, WrittenCardsGiveTheWrittenSamples) {
   must("waferfit mc model.json --samples 1000 --write-samples 3 --write-cards 3 -o out");
   const std::vector<Card> cards = read_cards(at("out/samples.lib")).cards;
   ASSERT_EQ(cards.size(), 6U);
-  for (std::size_t i = 0; i < 3; ++i) EXPECT_NEAR(drain_current(cards[2 * i], 500e-9, 100e-9, {1.0, 1.0}) / csv("out/samples.csv").numbers("n_on").at(i), 1.0, 1e-5);
+  for (std::size_t i = 0; i < 3; ++i)
+    EXPECT_NEAR(drain_current(cards[2 * i], 500e-9, 100e-9, {1.0, 1.0}) /
+                    csv("out/samples.csv").numbers("n_on").at(i),
+                1.0, 1e-5);
 }
 
 TEST_F(MonteCarlo, MemoryDoesNotGrowWithTheSamples) {
@@ -55,13 +63,17 @@ TEST_F(MonteCarlo, MemoryDoesNotGrowWithTheSamples) {
 }
 
 TEST_F(MonteCarlo, VerificationFailsOnAWrongModel) {
-  must("waferfit synth --rows 12 --columns 6 -o s && waferfit run s/wafer.csv --samples 1e5 --strict -o right");
+  must(
+      "waferfit synth --rows 12 --columns 6 -o s && waferfit run s/wafer.csv --samples 1e5 --strict -o "
+      "right");
   const StatisticalModel right = read_model(at("right/model.json"));
   const std::string check = "waferfit mc model.json --samples 1e5 --against s/wafer.csv -o out";
   use(right);
   must(check + " --strict");
   const std::vector<std::function<void(StatisticalModel&)>> faults{
-      [](StatisticalModel& model) { std::erase_if(model.factors, [](const Factor& factor) { return factor.scope == Scope::device; }); },
+      [](StatisticalModel& model) {
+        std::erase_if(model.factors, [](const Factor& factor) { return factor.scope == Scope::device; });
+      },
       [](StatisticalModel& model) { model.patterns.clear(); },
       [](StatisticalModel& model) { model.parameters[1].nominal = model.cards[0][Parameter::kp] *= 1.1; }};
   for (const auto& fault : faults) {
@@ -79,7 +91,9 @@ TEST_F(MonteCarlo, SixSigmaOfANonlinearResponse) {
   // y = z0 + 0.08 z1², whose tail is one integral over z1.
   const auto tail = [](double limit) {
     double sum = 0.0;
-    for (int step = -1200; step <= 1200; ++step) sum += 0.01 * std::exp(-square(0.01 * step) / 2) / std::sqrt(2 * std::numbers::pi) * normal_cdf(0.08 * square(0.01 * step) - limit);
+    for (int step = -1200; step <= 1200; ++step)
+      sum += 0.01 * std::exp(-square(0.01 * step) / 2) / std::sqrt(2 * std::numbers::pi) *
+             normal_cdf(0.08 * square(0.01 * step) - limit);
     return sum;
   };
   ASSERT_NEAR(tail(6.25) / six_sigma, 1.0, 0.7);
@@ -87,7 +101,8 @@ TEST_F(MonteCarlo, SixSigmaOfANonlinearResponse) {
   for (int seed = 1; seed <= 5; ++seed) {
     must(fmt::format("waferfit mc model.json --high-sigma --limit y=:6.25 --seed {} -o out", seed));
     const Csv found = csv("out/tails.csv");
-    figure("{:.3e} against {:.3e}, from {} evaluations", found.number("probability"), tail(6.25), found.number("evaluations"));
+    figure("{:.3e} against {:.3e}, from {} evaluations", found.number("probability"), tail(6.25),
+           found.number("evaluations"));
     EXPECT_NEAR(found.number("probability") / tail(6.25), 1.0, 0.1);
     EXPECT_LE(found.number("evaluations"), 100'000);
     EXPECT_EQ(found.texts("trusted"), Names{"yes"});
@@ -109,8 +124,10 @@ TEST_F(MonteCarlo, ATailThatCannotBeTrustedSaysSo) {
 TEST_F(MonteCarlo, FourSigmaOnEkvAgreesWithPlainSampling) {
   use(cmos_model());
   must("waferfit mc model.json -o first");
-  const std::string limit = fmt::format(" --limit n_low={}:", statistic("first", "mean", "n_low") - 3.9 * statistic("first", "sd", "n_low"));
-  must("waferfit mc model.json --samples 5e7 -o plain" + limit + " && waferfit mc model.json --high-sigma -o tail" + limit);
+  const std::string limit = fmt::format(
+      " --limit n_low={}:", statistic("first", "mean", "n_low") - 3.9 * statistic("first", "sd", "n_low"));
+  must("waferfit mc model.json --samples 5e7 -o plain" + limit +
+       " && waferfit mc model.json --high-sigma -o tail" + limit);
   const double failures = csv("plain/yield.csv").numbers("failures").at(0);
   const double found = csv("tail/tails.csv").number("probability");
   figure("{:.3e} against {:.3e} from {} plain failures", found, failures / 5e7, failures);

@@ -17,8 +17,8 @@ inline StatisticalModel surface_model(const Vector& linear, const Matrix& quadra
   return model;
 }
 
-/// Cards "n" and "p" of 500 nm by 100 nm. Their thresholds move by 15 mV with this correlation of speeds, and their gains
-/// by 2 % together; each device has 10 mV and 1 % of its own.
+/// Cards "n" and "p" of 500 nm by 100 nm. Their thresholds move by 15 mV with this correlation of speeds, and
+/// their gains by 2 % together; each device has 10 mV and 1 % of its own.
 inline StatisticalModel cmos_model(double rho = 0.5) {
   StatisticalModel model;
   std::vector<Performance> currents;
@@ -37,11 +37,15 @@ inline StatisticalModel cmos_model(double rho = 0.5) {
   model.response = EkvResponseSpec{currents};
   const Vector nominal = model.nominal();
   const double area = 500e-9 * 100e-9;
-  const auto loadings = [](double a, double b, double c, double d) { return to_vector(std::vector{a, b, c, d}); };
+  const auto loadings = [](double a, double b, double c, double d) {
+    return to_vector(std::vector{a, b, c, d});
+  };
   model.factors = {{"both", Scope::die, loadings(0.015, 0, -0.015 * rho, 0)},
                    {"p_only", Scope::wafer, loadings(0, 0, 0.015 * std::sqrt(1 - rho * rho), 0)},
                    {"gain", Scope::lot, loadings(0, 0.02 * nominal(1), 0, 0.02 * nominal(3))}};
-  for (Index i = 0; i < 4; ++i) model.factors.push_back({fmt::format("own{}", i), Scope::device, Vector::Unit(4, i) * (i % 2 == 0 ? 0.01 : 0.01 * nominal(i)), area});
+  for (Index i = 0; i < 4; ++i)
+    model.factors.push_back({fmt::format("own{}", i), Scope::device,
+                             Vector::Unit(4, i) * (i % 2 == 0 ? 0.01 : 0.01 * nominal(i)), area});
   return model;
 }
 

@@ -8,7 +8,9 @@ namespace {
 class Patterns : public InFolder {
  protected:
   [[nodiscard]] std::size_t wafer_terms(const Path& output) const {
-    return csv(output / "patterns.csv").texts("term", {{"quantity", "nmos_w120n_l60n.VTO"}, {"pattern", "sbpv-auto"}}).size();
+    return csv(output / "patterns.csv")
+        .texts("term", {{"quantity", "nmos_w120n_l60n.VTO"}, {"pattern", "sbpv-auto"}})
+        .size();
   }
 };
 
@@ -18,18 +20,27 @@ class StripedWafers : public Patterns, public ::testing::WithParamInterface<int>
 
 TEST_P(StripedWafers, PropagationFollowsGolden) {
   const int seed = GetParam();
-  must(fmt::format("waferfit synth --seed {} --stripes {} -o s && waferfit run s/wafer.csv --samples 1e4 -o out", seed, seed % 2 == 0 ? "columns" : "rows"));
+  must(fmt::format(
+      "waferfit synth --seed {} --stripes {} -o s && waferfit run s/wafer.csv --samples 1e4 -o out", seed,
+      seed % 2 == 0 ? "columns" : "rows"));
   const Csv dies = csv("out/dies.csv");
   std::map<std::string, double> lowest;
   double largest_error = 0.0;
   for (const std::string& name : default_free) {
-    const auto values = [&](const char* method) { return dies.numbers("value", {{"method", method}, {"parameter", name}}); };
+    const auto values = [&](const char* method) {
+      return dies.numbers("value", {{"method", method}, {"parameter", name}});
+    };
     const std::vector<double> golden = values("golden");
     ASSERT_EQ(golden.size(), 68U);
-    for (const char* method : {"bpv", "sbpv", "bpv2", "sbpv-auto"}) lowest[method] = std::min(lowest.try_emplace(method, 1.0).first->second, correlation(values(method), golden));
-    largest_error = std::max(largest_error, (to_vector(values("bpv2")) - to_vector(golden)).norm() / std::sqrt(68.0) / sd_of(golden));
+    for (const char* method : {"bpv", "sbpv", "bpv2", "sbpv-auto"})
+      lowest[method] =
+          std::min(lowest.try_emplace(method, 1.0).first->second, correlation(values(method), golden));
+    largest_error = std::max(largest_error, (to_vector(values("bpv2")) - to_vector(golden)).norm() /
+                                                std::sqrt(68.0) / sd_of(golden));
   }
-  figure("lowest ρ: bpv {:.4f} sbpv {:.4f} bpv2 {:.4f} sbpv-auto {:.4f}; bpv2 error {:.3f}; {} terms", lowest["bpv"], lowest["sbpv"], lowest["bpv2"], lowest["sbpv-auto"], largest_error, wafer_terms("out"));
+  figure("lowest ρ: bpv {:.4f} sbpv {:.4f} bpv2 {:.4f} sbpv-auto {:.4f}; bpv2 error {:.3f}; {} terms",
+         lowest["bpv"], lowest["sbpv"], lowest["bpv2"], lowest["sbpv-auto"], largest_error,
+         wafer_terms("out"));
   EXPECT_GE(lowest["bpv2"], 0.995);
   EXPECT_LE(largest_error, 0.1);
   EXPECT_GE(lowest["sbpv-auto"], 0.95);
@@ -40,7 +51,10 @@ INSTANTIATE_TEST_SUITE_P(Seeds, StripedWafers, ::testing::Range(1, 11));
 
 TEST_F(Patterns, AFlatWaferGetsNone) {
   for (int seed = 1; seed <= 10; ++seed) {
-    must(fmt::format("waferfit synth --seed {} --rows 6 --columns 4 --stripes none --parabola 0 -o s && waferfit spatial s/wafer.csv -o out", seed));
+    must(
+        fmt::format("waferfit synth --seed {} --rows 6 --columns 4 --stripes none --parabola 0 -o s && "
+                    "waferfit spatial s/wafer.csv -o out",
+                    seed));
     EXPECT_EQ(wafer_terms("out"), 1U) << "seed " << seed;
   }
 }
@@ -52,12 +66,17 @@ TEST_F(Patterns, FewDiesGiveASimplerOneAndANotice) {
 }
 
 TEST_F(Patterns, GapsAndAnOutlyingDieDoNotBiasIt) {
-  must(R"(waferfit synth --rows 12 --columns 6 -o s && waferfit spatial s/wafer.csv --card s/cards.lib -o whole
+  must(
+      R"(waferfit synth --rows 12 --columns 6 -o s && waferfit spatial s/wafer.csv --card s/cards.lib -o whole
           awk -F, -v OFS=, 'NR > 1 && (($3 == 3 && $4 < 5) || NR % 23 == 0) { next } NR > 1 && $3 == 6 && $4 == 5 { $NF *= 1.5 } 1' s/wafer.csv >damaged.csv
           waferfit spatial damaged.csv --card s/cards.lib -o damaged)");
   EXPECT_THAT(warnings("damaged"), HasSubstr("(6, 5)"));
-  const auto at_die = [&](const Path& run, const char* x) { return csv(run / "dies.csv").number("value", {{"method", "sbpv-auto"}, {"parameter", "KP"}, {"die_x", x}, {"die_y", "5"}}); };
-  for (const char* x : {"4", "5", "6", "7"}) EXPECT_NEAR(at_die("damaged", x) / at_die("whole", x), 1.0, 0.015);
+  const auto at_die = [&](const Path& run, const char* x) {
+    return csv(run / "dies.csv")
+        .number("value", {{"method", "sbpv-auto"}, {"parameter", "KP"}, {"die_x", x}, {"die_y", "5"}});
+  };
+  for (const char* x : {"4", "5", "6", "7"})
+    EXPECT_NEAR(at_die("damaged", x) / at_die("whole", x), 1.0, 0.015);
 }
 
 TEST_F(Patterns, FivePointsADeviceGiveAFullModel) {
@@ -67,8 +86,11 @@ TEST_F(Patterns, FivePointsADeviceGiveAFullModel) {
           waferfit mc out/model.json --against s/wafer.csv --strict -o check)");
   const Card card = read_cards(at("s/cards.lib")).cards.at(0);
   const Csv levels = csv("out/variance.csv");
-  for (const auto& [name, planted] : {std::pair("VTO", 0.04 * card[Parameter::vto]), std::pair("KP", 0.03 * card[Parameter::kp])}) {
-    EXPECT_NEAR(levels.number("sd", {{"quantity", card.name + "." + name}, {"level", "residual"}}) / planted, 1.0, 0.05) << name;
+  for (const auto& [name, planted] :
+       {std::pair("VTO", 0.04 * card[Parameter::vto]), std::pair("KP", 0.03 * card[Parameter::kp])}) {
+    EXPECT_NEAR(levels.number("sd", {{"quantity", card.name + "." + name}, {"level", "residual"}}) / planted,
+                1.0, 0.05)
+        << name;
   }
 }
 
@@ -76,7 +98,9 @@ TEST_F(Patterns, ChosenPointsBeatThePublishedOnes) {
   must("waferfit synth --rows 12 --columns 6 -o s && waferfit select s/wafer.csv -o out");
   const Csv errors = csv("out/point_errors.csv");
   for (const std::string& name : default_free) {
-    const auto error = [&](const char* rule) { return errors.number("total_error", {{"rule", rule}, {"parameter", name}}); };
+    const auto error = [&](const char* rule) {
+      return errors.number("total_error", {{"rule", rule}, {"parameter", name}});
+    };
     figure("{}: error {:.3f} against {:.3f}", name, error("optimal"), error("published"));
     EXPECT_LT(error("optimal"), error("published"));
   }
@@ -84,7 +108,8 @@ TEST_F(Patterns, ChosenPointsBeatThePublishedOnes) {
 }
 
 TEST_F(Patterns, PointsAreChosenAtAnySupply) {
-  must("waferfit synth --supply 3.3 --geometry 7 " + small_wafer + " -o s && waferfit run s/wafer.csv --samples 1e5 --strict -o out");
+  must("waferfit synth --supply 3.3 --geometry 7 " + small_wafer +
+       " -o s && waferfit run s/wafer.csv --samples 1e5 --strict -o out");
   EXPECT_GT(std::ranges::max(csv("out/sensitivity.csv").numbers("vg")), 2.0);
 }
 

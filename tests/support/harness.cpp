@@ -29,7 +29,9 @@ bool in_ci() {
 Csv::Csv(const Path& path) : table_(read_written_table(path)) {}
 
 bool Csv::matches(std::size_t row, const Filter& where) const {
-  return std::ranges::all_of(where, [&](const auto& condition) { return table_.text(row, table_.column(condition.first)) == condition.second; });
+  return std::ranges::all_of(where, [&](const auto& condition) {
+    return table_.text(row, table_.column(condition.first)) == condition.second;
+  });
 }
 
 Names Csv::texts(std::string_view column, const Filter& where) const {
@@ -43,7 +45,8 @@ Names Csv::texts(std::string_view column, const Filter& where) const {
 
 std::vector<double> Csv::numbers(std::string_view column, const Filter& where) const {
   std::vector<double> numbers;
-  for (const std::string& text : texts(column, where)) numbers.push_back(text.empty() ? not_a_number : std::strtod(text.c_str(), nullptr));
+  for (const std::string& text : texts(column, where))
+    numbers.push_back(text.empty() ? not_a_number : std::strtod(text.c_str(), nullptr));
   return numbers;
 }
 
@@ -67,12 +70,16 @@ std::string InFolder::read(const Path& name) const {
 
 ProcessResult InFolder::shell(const std::string& script, double timeout) const {
   const std::string start = "export PATH=$1:$PATH SOURCE=$2 SHARED=$3; set -eo pipefail; ";
-  return run_process({"bash", "-c", start + script, "test", program.parent_path(), source_folder, shared_folder()}, timeout, folder_.path());
+  return run_process(
+      {"bash", "-c", start + script, "test", program.parent_path(), source_folder, shared_folder()}, timeout,
+      folder_.path());
 }
 
 ProcessResult InFolder::must(const std::string& script) const {
   ProcessResult result = shell(script);
-  if (result.status != 0) fail("'{}' ended with {}:\n{}\n{}", script, result.status, result.output.substr(0, 4000), result.errors.substr(0, 4000));
+  if (result.status != 0)
+    fail("'{}' ended with {}:\n{}\n{}", script, result.status, result.output.substr(0, 4000),
+         result.errors.substr(0, 4000));
   return result;
 }
 
@@ -85,7 +92,9 @@ std::string InFolder::refused(const std::string& script, int status) const {
 void InFolder::expect_same_results(const Path& first, const Path& second) const {
   const Names names = summary(first)["outputs"];
   EXPECT_EQ(names, summary(second)["outputs"].get<Names>());
-  for (const std::string& name : names) EXPECT_TRUE(name == "summary.json" || read(first / name) == read(second / name)) << first / name << " and " << second / name << " differ";
+  for (const std::string& name : names)
+    EXPECT_TRUE(name == "summary.json" || read(first / name) == read(second / name))
+        << first / name << " and " << second / name << " differ";
 }
 
 std::string error_of(const std::function<void()>& work) {
@@ -101,10 +110,12 @@ std::map<std::string, Card> reference_cards() {
   const Csv table(source_folder / "tests/fixtures/ekv_cards.csv");
   std::map<std::string, Card> cards;
   for (const std::string& name : table.texts("card")) {
-    Card& card = cards[name] = default_card(table.number("TYPE", {{"card", name}}) > 0 ? Polarity::nmos : Polarity::pmos);
+    Card& card = cards[name] =
+        default_card(table.number("TYPE", {{"card", name}}) > 0 ? Polarity::nmos : Polarity::pmos);
     card.name = name;
     card.tnom = table.number("TNOM", {{"card", name}});
-    for (int i = 0; i < parameter_count; ++i) card.values[i] = table.number(name_of(parameter_at(i)), {{"card", name}});
+    for (int i = 0; i < parameter_count; ++i)
+      card.values[i] = table.number(name_of(parameter_at(i)), {{"card", name}});
   }
   return cards;
 }

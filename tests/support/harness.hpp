@@ -30,10 +30,10 @@ inline const Path program = WAFERFIT_PROGRAM;
 Path shared_folder();
 
 /// Skips the test without the shared data; with CI=true, fails it.
-#define REQUIRE_SHARED_DATA()                                                                        \
-  if (!std::filesystem::is_directory(shared_folder() / "measured")) {                               \
-    ASSERT_FALSE(in_ci()) << shared_folder() << " is missing; set WAFERFIT_TEST_DATA";               \
-    GTEST_SKIP() << shared_folder() << " is missing; set WAFERFIT_TEST_DATA";                        \
+#define REQUIRE_SHARED_DATA()                                                          \
+  if (!std::filesystem::is_directory(shared_folder() / "measured")) {                  \
+    ASSERT_FALSE(in_ci()) << shared_folder() << " is missing; set WAFERFIT_TEST_DATA"; \
+    GTEST_SKIP() << shared_folder() << " is missing; set WAFERFIT_TEST_DATA";          \
   }
 
 bool in_ci();
@@ -67,7 +67,9 @@ class InFolder : public ::testing::Test {
   [[nodiscard]] Csv csv(const Path& name) const { return Csv(at(name)); }
   [[nodiscard]] Json summary(const Path& output) const { return read_json(at(output) / "summary.json"); }
   /// All warnings, one a line.
-  [[nodiscard]] std::string warnings(const Path& output) const { return join(summary(output)["warnings"].get<Names>(), "\n"); }
+  [[nodiscard]] std::string warnings(const Path& output) const {
+    return join(summary(output)["warnings"].get<Names>(), "\n");
+  }
 
   /// Through bash, with the program on the PATH, and $SOURCE and $SHARED set.
   [[nodiscard]] ProcessResult shell(const std::string& script, double timeout = 600.0) const;
@@ -98,7 +100,8 @@ void figure(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
 inline const Names default_free{"VTO", "KP", "UCRIT", "LAMBDA"};
 
 /// What the thin-film wafers' files leave out.
-inline const std::string tft_flags = "--column wafer=wafer_id,dut=name,die_x=col,die_y=row --set vd=1,w=10u,l=1u";
+inline const std::string tft_flags =
+    "--column wafer=wafer_id,dut=name,die_x=col,die_y=row --set vd=1,w=10u,l=1u";
 
 /// A small striped wafer, for `synth`.
 inline const std::string small_wafer = "--dies 40 --rows 6 --columns 4";

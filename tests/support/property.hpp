@@ -16,7 +16,9 @@ void for_seeds(int cases, const Check& check) {
   }
 }
 
-inline double between(RandomStream& random, double low, double high) { return low + (high - low) * random.uniform(); }
+inline double between(RandomStream& random, double low, double high) {
+  return low + (high - low) * random.uniform();
+}
 
 template <class List>
 void shuffle(List& list, RandomStream& random) {

@@ -53,7 +53,9 @@ class MpiCluster final : public Cluster {
     for (int from = 0; from < size_; ++from) {
       parts[from].resize(sizes[from]);
       constexpr long long most = std::numeric_limits<int>::max();
-      for (long long at = 0; at < sizes[from]; at += most) MPI_Bcast(&parts[from][at], static_cast<int>(std::min(most, sizes[from] - at)), MPI_BYTE, from, MPI_COMM_WORLD);
+      for (long long at = 0; at < sizes[from]; at += most)
+        MPI_Bcast(&parts[from][at], static_cast<int>(std::min(most, sizes[from] - at)), MPI_BYTE, from,
+                  MPI_COMM_WORLD);
     }
     return parts;
   }

@@ -7,12 +7,15 @@
 namespace waferfit::cli {
 
 void add_acv(Commands& commands) {
-  Command& command = commands.add("acv", "Add across-chip variation to a model", "waferfit acv model/model.json --vt-matching 1.5n --orientation 1n --remainder 0.5n -o chip");
+  Command& command = commands.add(
+      "acv", "Add across-chip variation to a model",
+      "waferfit acv model/model.json --vt-matching 1.5n --orientation 1n --remainder 0.5n -o chip");
   auto& path = command.keep<std::filesystem::path>();
   auto& sizes = command.keep<AcrossChipSizes>();
   add_model_flag(command, path);
   command.section("Each device's own");
-  command.number("--vt-matching", sizes.vt_matching, 0.0, 1e3, "Pelgrom's A of one device, in V·m: 1.5n is 1.5 mV·µm");
+  command.number("--vt-matching", sizes.vt_matching, 0.0, 1e3,
+                 "Pelgrom's A of one device, in V·m: 1.5n is 1.5 mV·µm");
   command.number("--width", sizes.width, 0.0, 1e9, "σ of the width, in metres, at the card's size");
   command.number("--remainder", sizes.remainder, 0.0, 1e9, "σ of the length, likewise");
   command.section("σ of the length, in metres, shared within a group");
@@ -24,7 +27,10 @@ void add_acv(Commands& commands) {
   command.list("--width-parameters", "NAMES", sizes.width_parameters, "Widths");
   command.list("--length-parameters", "NAMES", sizes.length_parameters, "Lengths");
   command.action = [&](Job& job) {
-    if (sizes.vt_matching + sizes.width + sizes.remainder + sizes.orientation + sizes.distance + sizes.pitch == 0.0) fail<UsageError>("give the size of one effect at least");
+    if (sizes.vt_matching + sizes.width + sizes.remainder + sizes.orientation + sizes.distance +
+            sizes.pitch ==
+        0.0)
+      fail<UsageError>("give the size of one effect at least");
     StatisticalModel model = read_model(job.input(path));
     for (const auto& [key, value] : model.provenance) job.inherited["base " + key] = value;
     add_across_chip(model, sizes, job.warnings);

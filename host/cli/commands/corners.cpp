@@ -13,14 +13,20 @@ struct CornerFlags {
   void add(Command& command) {
     command.section("Corners");
     command.number("--sigmas", options.sigmas, 0.0, 20.0, "How far the fixed and worst-case corners lie");
-    command.text("--n-output", "OUTPUT", options.n_output, "The NMOS's speed, for a model that is not EKV; -OUTPUT if less is faster");
+    command.text("--n-output", "OUTPUT", options.n_output,
+                 "The NMOS's speed, for a model that is not EKV; -OUTPUT if less is faster");
     command.text("--p-output", "OUTPUT", options.p_output, "The PMOS's");
-    command.repeated("--corner", "NAME:cor_nmos=3,...", options.user, "A corner from corner parameters, in σ; repeatable");
-    command.repeated("--calibrate", "NAME:OUTPUT=P", options.calibrated, "A corner at the Monte Carlo quantile P of an output; repeatable");
-    command.list("--vary", "cor_nmos,...", options.varied, "The corner parameters that calibration sweeps; all by default");
+    command.repeated("--corner", "NAME:cor_nmos=3,...", options.user,
+                     "A corner from corner parameters, in σ; repeatable");
+    command.repeated("--calibrate", "NAME:OUTPUT=P", options.calibrated,
+                     "A corner at the Monte Carlo quantile P of an output; repeatable");
+    command.list("--vary", "cor_nmos,...", options.varied,
+                 "The corner parameters that calibration sweeps; all by default");
     command.count("--samples", options.samples, 2, 1e15, "For that Monte Carlo");
-    command.repeated("--worst", "NAME:OUTPUT=high|low", options.worst, "The worst-case corner of an output; repeatable");
-    command.path("--shares", "FILE", options.shares, "Each corner parameter's share of a parameter: corner, parameter, share");
+    command.repeated("--worst", "NAME:OUTPUT=high|low", options.worst,
+                     "The worst-case corner of an output; repeatable");
+    command.path("--shares", "FILE", options.shares,
+                 "Each corner parameter's share of a parameter: corner, parameter, share");
   }
 
   [[nodiscard]] CornerOptions resolve() const {
@@ -33,7 +39,9 @@ struct CornerFlags {
 }  // namespace
 
 void add_corners(Commands& commands) {
-  Command& command = commands.add("corners", "Work out a model's corners", "waferfit corners results/model.json --corner skew:cor_nmos=3,cor_pmos=-3 -o corners");
+  Command& command =
+      commands.add("corners", "Work out a model's corners",
+                   "waferfit corners results/model.json --corner skew:cor_nmos=3,cor_pmos=-3 -o corners");
   auto& flags = command.keep<CornerFlags>();
   flags.model.add(command, true);
   flags.add(command);
@@ -41,7 +49,8 @@ void add_corners(Commands& commands) {
 }
 
 void add_export(Commands& commands) {
-  Command& command = commands.add("export", "Write a model as a SPICE library", "waferfit export results/model.json --format ngspice -o spice");
+  Command& command = commands.add("export", "Write a model as a SPICE library",
+                                  "waferfit export results/model.json --format ngspice -o spice");
   auto& flags = command.keep<CornerFlags>();
   auto& format = command.keep<std::string>() = "ngspice";
   auto& runs = command.keep<int>() = 200;

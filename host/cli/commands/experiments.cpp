@@ -8,16 +8,20 @@ void add_doe(Commands& commands) {
     std::filesystem::path factors;
     std::string design = "quadratic";
   };
-  Command& command = commands.add("doe", "Write a designed experiment for TCAD", "waferfit doe factors.csv --design screening -o plan");
+  Command& command = commands.add("doe", "Write a designed experiment for TCAD",
+                                  "waferfit doe factors.csv --design screening -o plan");
   auto& flags = command.keep<Flags>();
   command.path("FACTORS", "FILE", flags.factors, "A table of name, with nominal and sigma, or low and high");
   command.require();
-  command.choice("--design", {"screening", "quadratic"}, flags.design, "Two levels for main effects, or three for a quadratic surface");
+  command.choice("--design", {"screening", "quadratic"}, flags.design,
+                 "Two levels for main effects, or three for a quadratic surface");
   command.action = [&](Job& job) { doe_job(job, flags.factors, flags.design == "quadratic"); };
 }
 
 void add_rsm(Commands& commands) {
-  Command& command = commands.add("rsm", "Fit a response surface to simulated runs, as a model for mc and corners", "waferfit rsm runs.csv --factors factors.csv --correlation C.csv -o surface");
+  Command& command =
+      commands.add("rsm", "Fit a response surface to simulated runs, as a model for mc and corners",
+                   "waferfit rsm runs.csv --factors factors.csv --correlation C.csv -o surface");
   auto& options = command.keep<RsmOptions>();
   command.path("RUNS", "FILE", options.runs, "The design, with a column added for each result");
   command.require();

@@ -4,8 +4,9 @@
 namespace waferfit::cli {
 
 void add_run(Commands& commands) {
-  Command& command = commands.add("run", "The main job: cards, every device's fit, the statistical model, its check and a report",
-                                  "waferfit run wafer.csv -o results", Command::writes_folder | Command::uses_ranks | Command::verifies);
+  Command& command = commands.add(
+      "run", "The main job: cards, every device's fit, the statistical model, its check and a report",
+      "waferfit run wafer.csv -o results", Command::writes_folder | Command::uses_ranks | Command::verifies);
   auto& wafer = command.keep<WaferFlags>();
   auto& sampling = command.keep<SamplingFlags>();
   wafer.add_reading(command);

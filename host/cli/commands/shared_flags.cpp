@@ -8,7 +8,8 @@ namespace {
 /// With our names in their own spelling.
 std::map<std::string, std::string> by_role(const Names& items, std::string_view flag) {
   std::map<std::string, std::string> map;
-  for (const auto& [name, value] : assignments(items, flag)) map[std::string(info(role_named(name, flag)).name)] = value;
+  for (const auto& [name, value] : assignments(items, flag))
+    map[std::string(info(role_named(name, flag)).name)] = value;
   return map;
 }
 
@@ -22,9 +23,12 @@ void WaferFlags::add_reading(Command& command, const std::string& data_flag) {
   command.list("--column", "die_x=col", columns, "Our name = the file's");
   command.list("--unit", "w=um", units, "The unit of a column's bare numbers");
   command.choice("--sweep", {"outward", "return", "both"}, sweep, "The leg of an out-and-back sweep");
-  command.path("--manifest", "FILE", options.read.manifest, "A table of files, with each one's wafer, die and size");
-  command.number("--compliance", options.read.compliance, 0.0, 1e6, "Amperes at which readings were clipped; found by default");
-  command.count("--memory", options.memory_megabytes, 0, 1e7, "Megabytes of measurements held before they go to disk");
+  command.path("--manifest", "FILE", options.read.manifest,
+               "A table of files, with each one's wafer, die and size");
+  command.number("--compliance", options.read.compliance, 0.0, 1e6,
+                 "Amperes at which readings were clipped; found by default");
+  command.count("--memory", options.memory_megabytes, 0, 1e7,
+                "Megabytes of measurements held before they go to disk");
 }
 
 void WaferFlags::add_fitting(Command& command) {
@@ -32,13 +36,17 @@ void WaferFlags::add_fitting(Command& command) {
   command.path("--card", "FILE", options.card, "SPICE cards to use; skips the nominal extraction");
   command.list("--card-name", "NAMES", options.card_names, "Which of that file's cards");
   command.list("--free", "NAMES", free, "The parameters that vary between devices");
-  command.number("--floor", options.fit.floor, 1e-30, 1e6, "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
-  command.number("--max-rms", options.fit.max_rms, 0.0, 1e6, "A worse fit is rejected; five times the median by default");
+  command.number(
+      "--floor", options.fit.floor, 1e-30, 1e6,
+      "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
+  command.number("--max-rms", options.fit.max_rms, 0.0, 1e6,
+                 "A worse fit is rejected; five times the median by default");
 }
 
 void WaferFlags::add_propagation(Command& command) {
   command.section("Propagation");
-  command.list("--points", "0.5:0.1,1:1", options.points, "VGS:VDS or VGS:VDS:VBS to propagate from; chosen by default");
+  command.list("--points", "0.5:0.1,1:1", options.points,
+               "VGS:VDS or VGS:VDS:VBS to propagate from; chosen by default");
   add_zone_flag(command, zones);
 }
 
@@ -57,12 +65,15 @@ WaferOptions WaferFlags::resolve() const {
 
 void SamplingFlags::add(Command& command) {
   command.section("Monte Carlo");
-  command.count("--samples", options.samples, 2, 1e15, "How many; by default fewer for monitors and decks, which cost more");
-  command.choice("--sampler", design_names(), sampler, "Pseudo-random, Latin hypercube, scrambled Sobol, or ±1σ");
+  command.count("--samples", options.samples, 2, 1e15,
+                "How many; by default fewer for monitors and decks, which cost more");
+  command.choice("--sampler", design_names(), sampler,
+                 "Pseudo-random, Latin hypercube, scrambled Sobol, or ±1σ");
 }
 
 void SamplingFlags::add_tolerance(Command& command) {
-  command.number("--tolerance", tolerance, 0.0, 10.0, "The share of σ that verification allows beyond sampling error");
+  command.number("--tolerance", tolerance, 0.0, 10.0,
+                 "The share of σ that verification allows beyond sampling error");
 }
 
 MonteCarloOptions SamplingFlags::resolve() const {
@@ -74,8 +85,11 @@ MonteCarloOptions SamplingFlags::resolve() const {
 void ModelFlags::add(Command& command, bool with_instances) {
   add_model_flag(command, options.path);
   command.section("Across-chip variation");
-  command.list("--effect", "pitch=off", switches, "Switches: on, off, correlated, uncorrelated, or reference (group 1 sees none)");
-  if (with_instances) command.path("--instances", "FILE", options.instances, "A table of name, card, w, l, m, count, sign, and each effect's group");
+  command.list("--effect", "pitch=off", switches,
+               "Switches: on, off, correlated, uncorrelated, or reference (group 1 sees none)");
+  if (with_instances)
+    command.path("--instances", "FILE", options.instances,
+                 "A table of name, card, w, l, m, count, sign, and each effect's group");
   add_simulator_flags(command, options.simulator);
 }
 
@@ -85,7 +99,9 @@ ModelOptions ModelFlags::resolve() const {
   return resolved;
 }
 
-void add_zone_flag(Command& command, Names& zones) { command.repeated("--zone", "NAME=X0:X1,Y0:Y1", zones, "A region that the pattern may use; repeatable"); }
+void add_zone_flag(Command& command, Names& zones) {
+  command.repeated("--zone", "NAME=X0:X1,Y0:Y1", zones, "A region that the pattern may use; repeatable");
+}
 
 std::vector<Zone> parse_zones(const Names& texts) {
   std::vector<Zone> zones;

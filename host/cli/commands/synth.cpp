@@ -25,7 +25,8 @@ SynthOptions resolve(const SynthFlags& flags, Job& job) {
   options.seed = job.settings().seed;
   options.stripes = static_cast<SynthOptions::Stripes>(index_of(stripe_choices, flags.stripes));
   options.geometries.clear();
-  for (const std::string& text : flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
+  for (const std::string& text :
+       flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
     options.geometries.push_back(static_cast<int>(std::clamp(option_number(text, "--geometry"), -1e6, 1e6)));
   }
   if (options.geometries.empty()) fail<UsageError>("--geometry needs a number from 1 to 7");
@@ -49,13 +50,15 @@ void write_synthetic(Job& job, const SynthOptions& options, bool one_file) {
     job.progress("writing", static_cast<double>(wafer) / wafers);
   });
   job.counts["devices"] = cards.size() * wafers * options.dies * options.rows * options.columns;
-  job.terminal.push_back({{"synthetic", fmt::format("{}, {} of 100 points", counted(wafers, "wafer"), counted(job.counts["devices"], "device"))}});
+  job.terminal.push_back({{"synthetic", fmt::format("{}, {} of 100 points", counted(wafers, "wafer"),
+                                                    counted(job.counts["devices"], "device"))}});
 }
 
 }  // namespace
 
 void add_synth(Commands& commands) {
-  Command& command = commands.add("synth", "Write a synthetic wafer and its true parameters", "waferfit synth --geometry 1,4 --dead 0.01 -o wafer");
+  Command& command = commands.add("synth", "Write a synthetic wafer and its true parameters",
+                                  "waferfit synth --geometry 1,4 --dead 0.01 -o wafer");
   auto& flags = command.keep<SynthFlags>();
   SynthOptions& options = flags.options;
   command.count("--lots", options.lots, 1, 1000, "Lots");
@@ -63,17 +66,21 @@ void add_synth(Commands& commands) {
   command.count("--dies", options.dies, 1, 2000, "Dies on each wafer");
   command.count("--rows", options.rows, 1, 1000, "Rows of devices in each die");
   command.count("--columns", options.columns, 1, 1000, "Columns of devices in each die");
-  command.list("--geometry", "1,4|all", flags.geometries, "W/L in nm: 1 500/60, 2 375/60, 3 250/60, 4 120/60, 5 500/70, 6 500/100, 7 500/150");
+  command.list("--geometry", "1,4|all", flags.geometries,
+               "W/L in nm: 1 500/60, 2 375/60, 3 250/60, 4 120/60, 5 500/70, 6 500/100, 7 500/150");
   command.choice("--type", {"nmos", "pmos", "both"}, flags.type, "Which built-in cards");
   command.path("--card", "FILE", flags.card, "SPICE cards to use in their place");
   command.list("--card-name", "NAMES", flags.card_names, "Which of that file's cards");
   command.number("--supply", options.supply, 0.1, 100.0, "The highest gate and drain voltage");
   command.toggle("--one-file", flags.one_file, "All wafers in one file");
   command.section("Variation");
-  command.choice("--stripes", stripe_choices, flags.stripes, "One fast and one slow stripe of dies, placed by the seed");
-  command.number("--parabola", options.parabola, 0.0, 10.0, "A multiple of the built-in across-wafer pattern");
+  command.choice("--stripes", stripe_choices, flags.stripes,
+                 "One fast and one slow stripe of dies, placed by the seed");
+  command.number("--parabola", options.parabola, 0.0, 10.0,
+                 "A multiple of the built-in across-wafer pattern");
   command.number("--die-shifts", options.die_shifts, 0.0, 20.0, "A multiple of 0.5 % between dies");
-  command.number("--mismatch", options.mismatch, 0.0, 5.0, "A multiple of 3 to 6 % between the smallest devices");
+  command.number("--mismatch", options.mismatch, 0.0, 5.0,
+                 "A multiple of 3 to 6 % between the smallest devices");
   command.number("--in-die", options.in_die, 0.0, 10.0, "A multiple of a ±2 % gradient across each die");
   command.count("--layouts", options.layouts, 1, 10, "Layout classes, 2 % apart");
   command.number("--noise", options.noise, 0.0, 1.0, "Relative noise of each reading");

@@ -9,9 +9,11 @@ void add_tracking(Commands& commands) {
     std::filesystem::path pairs;
     std::filesystem::path card;
   };
-  Command& command = commands.add("tracking", "Turn tolerances between FET types into independent factors", "waferfit tracking --types types.csv --tolerances pairs.csv -o model");
+  Command& command = commands.add("tracking", "Turn tolerances between FET types into independent factors",
+                                  "waferfit tracking --types types.csv --tolerances pairs.csv -o model");
   auto& flags = command.keep<Flags>();
-  command.path("--types", "FILE", flags.types, "A table of type, sigma_vth0, sigma_leff, and four sensitivities or else w, l, vdd");
+  command.path("--types", "FILE", flags.types,
+               "A table of type, sigma_vth0, sigma_leff, and four sensitivities or else w, l, vdd");
   command.require();
   command.path("--tolerances", "FILE", flags.pairs, "A table of first, second, sigma_vtsat, sigma_idsat");
   command.require();

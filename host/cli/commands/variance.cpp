@@ -10,7 +10,9 @@ void add_variance(Commands& commands) {
     TableVarianceOptions options;
     Names zones;
   };
-  Command& command = commands.add("variance", "Split any table's variance into nested levels", "waferfit variance oxide.csv --value thickness --levels lot,wafer -o split");
+  Command& command =
+      commands.add("variance", "Split any table's variance into nested levels",
+                   "waferfit variance oxide.csv --value thickness --levels lot,wafer -o split");
   auto& flags = command.keep<Flags>();
   command.path("TABLE", "FILE", flags.table, "A table with a row for each value");
   command.require();

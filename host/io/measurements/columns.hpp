@@ -47,6 +47,7 @@ struct ColumnMap {
 bool is_known_heading(std::string_view heading, const ReadOptions& options);
 
 /// Throws WrongKind when there is no drain current, and LineError when another column is missing or twofold.
-ColumnMap map_columns(const Header& header, const Constants& from_header, const DataFile& file, const ReadOptions& options);
+ColumnMap map_columns(const Header& header, const Constants& from_header, const DataFile& file,
+                      const ReadOptions& options);
 
 }  // namespace waferfit

@@ -21,8 +21,13 @@ constexpr std::size_t block_bytes = std::size_t{1} << 19U;
 class QuickRows {
  public:
   QuickRows(const ColumnMap& map, const Dialect& dialect, const PointValues& constants)
-      : sources_(map.points[0]), delimiter_(dialect.delimiter), format_(fast_float::chars_format::general, dialect.decimal_comma ? ',' : '.'),
-        uses_(map.width, ignored), values_(constants), usable_(map.points.size() == 1 && dialect.delimiter != ' ' && !(dialect.decimal_comma && dialect.delimiter == ',')) {
+      : sources_(map.points[0]),
+        delimiter_(dialect.delimiter),
+        format_(fast_float::chars_format::general, dialect.decimal_comma ? ',' : '.'),
+        uses_(map.width, ignored),
+        values_(constants),
+        usable_(map.points.size() == 1 && dialect.delimiter != ' ' &&
+                !(dialect.decimal_comma && dialect.delimiter == ',')) {
     for (const ValueSource& source : map.device) {
       if (source.column >= 0) uses_[source.column] = identity;
     }
@@ -39,7 +44,8 @@ class QuickRows {
     steps_.clear();
     if (!usable_ || raw.size() != uses_.size()) return;
     for (std::size_t column = 0; column < raw.size(); ++column) {
-      if (uses_[column] == identity && std::memchr(raw[column].data(), '\n', raw[column].size()) != nullptr) return steps_.clear();
+      if (uses_[column] == identity && std::memchr(raw[column].data(), '\n', raw[column].size()) != nullptr)
+        return steps_.clear();
       const std::string_view text(raw[column].data(), raw[column].size() + 1);
       if (uses_[column] == identity && !steps_.empty() && steps_.back().use == identity) {
         steps_.back().text = {steps_.back().text.data(), steps_.back().text.size() + text.size()};
@@ -57,7 +63,9 @@ class QuickRows {
     if (at == end || (steps_[0].use == ignored && !is_digit(*at))) return 0;
     for (const Step& step : steps_) {
       if (step.use == identity) {
-        if (static_cast<std::size_t>(end - at) < step.text.size() || std::memcmp(at, step.text.data(), step.text.size()) != 0) return 0;
+        if (static_cast<std::size_t>(end - at) < step.text.size() ||
+            std::memcmp(at, step.text.data(), step.text.size()) != 0)
+          return 0;
         at += step.text.size();
         continue;
       }
@@ -144,9 +152,12 @@ bool read_block(TextStream& stream, char delimiter, std::string& text) {
 
 }  // namespace
 
-void read_csv(const FileReading& reading, TextStream& stream, const std::string& start, const Constants& from_header, double compliance) {
-  const auto header = find_header(start, [&](std::string_view name) { return is_known_heading(name, reading.options); });
-  if (!header) fail<WrongKind>("{}: no row of column names such as vg, vd and id was found", reading.file.path.string());
+void read_csv(const FileReading& reading, TextStream& stream, const std::string& start,
+              const Constants& from_header, double compliance) {
+  const auto header =
+      find_header(start, [&](std::string_view name) { return is_known_heading(name, reading.options); });
+  if (!header)
+    fail<WrongKind>("{}: no row of column names such as vg, vd and id was found", reading.file.path.string());
   const ColumnMap map = reading.map(*header, from_header, compliance);
   const FragmentBuilder checks_the_constants(map, header->line);
   stream.put_back(std::string_view(start).substr(header->data_offset));
@@ -154,7 +165,8 @@ void read_csv(const FileReading& reading, TextStream& stream, const std::string&
   std::size_t lines = header->lines_before_data;
   std::size_t remarks = 0;
   std::size_t fragments = 0;
-  std::vector<Block> blocks(omp_get_max_threads() == 1 ? 1 : 4 * static_cast<std::size_t>(omp_get_max_threads()));
+  std::vector<Block> blocks(omp_get_max_threads() == 1 ? 1
+                                                       : 4 * static_cast<std::size_t>(omp_get_max_threads()));
   while (!stream.at_end()) {
     // Whoever is free reads the next block, so that reading overlaps parsing.
     std::size_t filled = 0;
@@ -180,8 +192,10 @@ void read_csv(const FileReading& reading, TextStream& stream, const std::string&
       reading.sink(std::move(block.fragments));
     }
   }
-  if (remarks > 0) notify(reading.report.notes, "passed over {} among the rows", counted(remarks, "comment line"));
-  if (fragments == 0) fail<WrongKind>("{}: there are no rows of data under the header", reading.file.path.string());
+  if (remarks > 0)
+    notify(reading.report.notes, "passed over {} among the rows", counted(remarks, "comment line"));
+  if (fragments == 0)
+    fail<WrongKind>("{}: there are no rows of data under the header", reading.file.path.string());
 }
 
 }  // namespace waferfit

@@ -15,7 +15,8 @@ char delimiter_after(std::string_view text, std::string_view label) {
     if (line.starts_with('"')) line.remove_prefix(1);
     if (!same_letters(line.substr(0, label.size()), label)) continue;
     const std::size_t at = line.find_first_not_of("\" ", label.size());
-    if (at != std::string_view::npos && std::string_view(",;\t").find(line[at]) != std::string_view::npos) return line[at];
+    if (at != std::string_view::npos && std::string_view(",;\t").find(line[at]) != std::string_view::npos)
+      return line[at];
   }
   return 0;
 }
@@ -33,7 +34,8 @@ struct TestParameters {
     for (std::size_t i = 1; i < std::min(names.size(), row.size()); ++i) {
       const auto spelling = recognise(names[i]);
       if (spelling && !spelling->reversed && !row[i].empty()) constants[spelling->role] = row[i];
-      if (same_letters(names[i], "IdMax") || same_letters(names[i], "IdLimit")) compliance = parse_number(row[i]).value_or(0.0);
+      if (same_letters(names[i], "IdMax") || same_letters(names[i], "IdLimit"))
+        compliance = parse_number(row[i]).value_or(0.0);
     }
   }
 };
@@ -59,35 +61,44 @@ class TestRecord {
 
   void finish() {
     if (!builder_) return;
-    if (rows_ < sweep_points_ * sweeps_) notify(reading_.report.notes, "has {} of the {} points that its header announces", rows_, sweep_points_ * sweeps_);
+    if (rows_ < sweep_points_ * sweeps_)
+      notify(reading_.report.notes, "has {} of the {} points that its header announces", rows_,
+             sweep_points_ * sweeps_);
     reading_.sink(builder_->finish());
     builder_.reset();
   }
 
  private:
-  static std::size_t whole_number(std::string_view text) { return static_cast<std::size_t>(std::clamp(parse_number(text).value_or(0.0), 0.0, 1e9)); }
+  static std::size_t whole_number(std::string_view text) {
+    return static_cast<std::size_t>(std::clamp(parse_number(text).value_or(0.0), 0.0, 1e9));
+  }
 
   [[nodiscard]] std::string setting(const char* key, std::size_t channel = 0) const {
     const auto found = settings_.find(key);
-    return found == settings_.end() || channel >= found->second.size() ? std::string() : found->second[channel];
+    return found == settings_.end() || channel >= found->second.size() ? std::string()
+                                                                       : found->second[channel];
   }
 
   [[nodiscard]] double numeric_setting(const char* key, std::size_t channel, std::size_t line) const {
     const auto value = parse_number(setting(key, channel));
-    if (!value) fail_at(line, "a bias is only in the header, and TestParameter {} gives no number for it", key);
+    if (!value)
+      fail_at(line, "a bias is only in the header, and TestParameter {} gives no number for it", key);
     return *value;
   }
 
   void start_table(const RecordReader& record) {
     Header header{{','}, {}, record.line()};
-    for (const std::string_view name : std::span(record.fields()).subspan(1)) header.names.push_back(to_utf8(name));
+    for (const std::string_view name : std::span(record.fields()).subspan(1))
+      header.names.push_back(to_utf8(name));
     while (!header.names.empty() && header.names.back().empty()) header.names.pop_back();
     measured_ = header.names.size();
     added_.clear();
-    for (std::size_t channel = 0; !setting("channel.vname", channel).empty(); ++channel) add_source(channel, header);
+    for (std::size_t channel = 0; !setting("channel.vname", channel).empty(); ++channel)
+      add_source(channel, header);
     ReadOptions options = reading_.options;
     const double compliance = name_terminals(header, options);
-    map_ = FileReading{reading_.file, options, reading_.sink, reading_.report}.map(header, parameters_.constants, compliance);
+    map_ = FileReading{reading_.file, options, reading_.sink, reading_.report}.map(
+        header, parameters_.constants, compliance);
     builder_.emplace(map_, record.line());
     rows_ = 0;
   }
@@ -101,8 +112,11 @@ class TestRecord {
     } else if (function == "CONST") {
       added_.push_back({numeric_setting("measurement.bias.source", channel, header.line), 0.0});
     } else if (function == "VAR2") {
-      if (sweep_points_ == 0) fail_at(header.line, "the stepped voltage is only in the header, and there is no Dimension1 row to place it by");
-      added_.push_back({numeric_setting("measurement.secondary.start", 0, header.line), numeric_setting("measurement.secondary.step", 0, header.line)});
+      if (sweep_points_ == 0)
+        fail_at(header.line,
+                "the stepped voltage is only in the header, and there is no Dimension1 row to place it by");
+      added_.push_back({numeric_setting("measurement.secondary.start", 0, header.line),
+                        numeric_setting("measurement.secondary.step", 0, header.line)});
     } else {
       return;
     }
@@ -110,12 +124,15 @@ class TestRecord {
   }
 
   /// The channel whose current is the drain's: the one named so, or else the only one that was recorded.
-  [[nodiscard]] std::optional<std::size_t> drain_channel(const Header& header, const ReadOptions& options) const {
+  [[nodiscard]] std::optional<std::size_t> drain_channel(const Header& header,
+                                                         const ReadOptions& options) const {
     std::vector<std::size_t> recorded;
     for (std::size_t channel = 0; !setting("channel.iname", channel).empty(); ++channel) {
       const std::string name = setting("channel.iname", channel);
       const auto spelling = recognise(name);
-      if (options.columns.contains("id") ? same_letters(options.columns.at("id"), name) : spelling && spelling->role == Role::id) return channel;
+      if (options.columns.contains("id") ? same_letters(options.columns.at("id"), name)
+                                         : spelling && spelling->role == Role::id)
+        return channel;
       if (index_of(header.names, name) >= 0) recorded.push_back(channel);
     }
     return recorded.size() == 1 ? std::optional(recorded[0]) : std::nullopt;
@@ -128,33 +145,45 @@ class TestRecord {
     if (!drain) return parameters_.compliance;
     Names guesses;
     const auto guess = [&](const char* role, const std::string& name) {
-      if (!is_known_heading(name, options) && options.columns.emplace(role, name).second) guesses.push_back(fmt::format("{}={}", role, name));
+      if (!is_known_heading(name, options) && options.columns.emplace(role, name).second)
+        guesses.push_back(fmt::format("{}={}", role, name));
     };
     guess("id", setting("channel.iname", *drain));
     guess("vd", setting("channel.vname", *drain));
     const std::string drain_function = upper(setting("channel.func", *drain));
     for (std::size_t channel = 0; !setting("channel.vname", channel).empty(); ++channel) {
       const std::string function = upper(setting("channel.func", channel));
-      if (function == "VAR1" || function == "VAR2") guess(function == "VAR1" || drain_function == "VAR1" ? "vg" : "vb", setting("channel.vname", channel));
+      if (function == "VAR1" || function == "VAR2")
+        guess(function == "VAR1" || drain_function == "VAR1" ? "vg" : "vb",
+              setting("channel.vname", channel));
     }
     for (std::size_t k = 0; k < added_.size(); ++k) {
       const std::string& name = header.names[measured_ + k];
       if ((added_[k].start != 0.0 || added_[k].step != 0.0) && !is_known_heading(name, options)) {
-        fail_at(header.line, "{0} is not at 0 V, and its terminal is unknown; name it with --column vb={0} (or vg, vs)", excerpt(name));
+        fail_at(header.line,
+                "{0} is not at 0 V, and its terminal is unknown; name it with --column vb={0} (or vg, vs)",
+                excerpt(name));
       }
     }
-    if (!guesses.empty()) notify(reading_.report.notes, "the channels have no terminal names; took {} (change with --column)", join(guesses, ","));
-    const char* key = drain_function == "VAR1" ? "measurement.primary.compliance" : "measurement.secondary.compliance";
-    return parse_number(drain_function == "CONST" ? setting("measurement.bias.compliance", *drain) : setting(key)).value_or(0.0);
+    if (!guesses.empty())
+      notify(reading_.report.notes, "the channels have no terminal names; took {} (change with --column)",
+             join(guesses, ","));
+    const char* key =
+        drain_function == "VAR1" ? "measurement.primary.compliance" : "measurement.secondary.compliance";
+    return parse_number(drain_function == "CONST" ? setting("measurement.bias.compliance", *drain)
+                                                  : setting(key))
+        .value_or(0.0);
   }
 
   void add_row(const RecordReader& record) {
     if (!builder_) fail_at(record.line(), "a DataValue row comes before its DataName row");
     check_width(record, measured_ + 1);
-    Fields row(record.fields().begin() + 1, record.fields().begin() + 1 + static_cast<std::ptrdiff_t>(measured_));
+    Fields row(record.fields().begin() + 1,
+               record.fields().begin() + 1 + static_cast<std::ptrdiff_t>(measured_));
     const std::size_t sweep = sweep_points_ == 0 ? 0 : rows_ / sweep_points_;
     Names texts;
-    for (const Ramp& ramp : added_) texts.push_back(fmt::format("{:.12e}", ramp.start + ramp.step * static_cast<double>(sweep)));
+    for (const Ramp& ramp : added_)
+      texts.push_back(fmt::format("{:.12e}", ramp.start + ramp.step * static_cast<double>(sweep)));
     row.insert(row.end(), texts.begin(), texts.end());
     builder_->add_row(row, record.line());
     ++rows_;
@@ -191,8 +220,10 @@ void read_easyexpert_table(const FileReading& reading, TextStream& stream, const
     if (same_letters(record.fields()[0], "Value")) preamble = start.size() - record.rest().size();
   }
   // The Name rows would pass for a header, so they are blanked; their line ends keep the numbering.
-  const auto lines = static_cast<std::size_t>(std::ranges::count(std::string_view(start).substr(0, preamble), '\n'));
-  read_csv(reading, stream, std::string(lines, '\n') + start.substr(preamble), parameters.constants, parameters.compliance);
+  const auto lines =
+      static_cast<std::size_t>(std::ranges::count(std::string_view(start).substr(0, preamble), '\n'));
+  read_csv(reading, stream, std::string(lines, '\n') + start.substr(preamble), parameters.constants,
+           parameters.compliance);
 }
 
 bool is_easyexpert_records(std::string_view start) { return delimiter_after(start, "DataName") != 0; }

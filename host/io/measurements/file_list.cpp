@@ -17,19 +17,25 @@ constexpr std::string_view name_separators = "_~-() .[]";
 
 bool names_a_measurement(const std::string& word) {
   static const Names kinds = words("dc idvg idvd idvgs idvds transfer output");
-  const bool kelvin = word.size() == 4 && word.back() == 'K' && std::all_of(word.begin(), word.end() - 1, is_digit);
+  const bool kelvin =
+      word.size() == 4 && word.back() == 'K' && std::all_of(word.begin(), word.end() - 1, is_digit);
   return kelvin || index_of(kinds, word) >= 0;
 }
 
-std::string stem_of(const fs::path& path) { return (same_letters(path.extension().string(), ".gz") ? path.stem() : path).stem().string(); }
+std::string stem_of(const fs::path& path) {
+  return (same_letters(path.extension().string(), ".gz") ? path.stem() : path).stem().string();
+}
 
 bool is_manifest(const fs::path& path) { return same_letters(stem_of(path), "manifest"); }
 
 void walk(const fs::path& folder, int depth, std::set<fs::path>& seen, std::vector<fs::path>& found) {
-  if (depth > limits::nesting) fail("{}: folders are nested deeper than the limit of {}", folder.string(), limits::nesting);
+  if (depth > limits::nesting)
+    fail("{}: folders are nested deeper than the limit of {}", folder.string(), limits::nesting);
   if (!seen.insert(fs::canonical(folder)).second) return;
   std::vector<fs::path> entries{fs::directory_iterator(folder), fs::directory_iterator()};
-  std::ranges::sort(entries, [](const fs::path& a, const fs::path& b) { return natural_compare(a.native(), b.native()) < 0; });
+  std::ranges::sort(entries, [](const fs::path& a, const fs::path& b) {
+    return natural_compare(a.native(), b.native()) < 0;
+  });
   for (const fs::path& entry : entries) {
     if (entry.filename().string().starts_with('.')) continue;
     if (fs::is_directory(entry)) {
@@ -59,7 +65,9 @@ class FileLister {
       walk(path, 0, folders_, found);
     }
     for (const fs::path& file : found) {
-      const auto same = [&](const fs::path& manifest) { return fs::exists(manifest) && fs::exists(file) && fs::equivalent(manifest, file); };
+      const auto same = [&](const fs::path& manifest) {
+        return fs::exists(manifest) && fs::exists(file) && fs::equivalent(manifest, file);
+      };
       if (std::ranges::any_of(list_.manifests, same)) continue;
       if (is_manifest(file)) {
         list_.manifests.push_back(file);
@@ -95,46 +103,57 @@ class FileLister {
   }
 
   void apply_manifest(const fs::path& manifest) {
-    const Table table = Table::read(manifest, words("file filename path wafer die_x die_y w l"), list_.notices);
+    const Table table =
+        Table::read(manifest, words("file filename path wafer die_x die_y w l"), list_.notices);
     const int file_column = std::max({table.find("filename"), table.find("path"), table.find("file")});
     const Names files = table.unique_texts(file_column >= 0 ? file_column : table.column("file"));
     for (std::size_t row = 0; row < files.size(); ++row) {
       std::string name = files[row];
       std::ranges::replace(name, '\\', '/');
       const fs::path path = manifest.parent_path() / name;
-      if (!fs::is_regular_file(path)) table.fail_row(row, "there is no file {}; paths are relative to the manifest", printable(path.string()));
+      if (!fs::is_regular_file(path))
+        table.fail_row(row, "there is no file {}; paths are relative to the manifest",
+                       printable(path.string()));
       DataFile& file = add_file(path, false);
       file.in_folder = false;
       for (int column = 0; column < std::ssize(table.names()); ++column) {
         const auto spelling = recognise(table.names()[column]);
-        if (spelling && spelling->role != Role::id && !table.text(row, column).empty()) file.given[spelling->role] = cell_value(table, row, column, spelling->role);
+        if (spelling && spelling->role != Role::id && !table.text(row, column).empty())
+          file.given[spelling->role] = cell_value(table, row, column, spelling->role);
       }
     }
-    const auto unlisted = static_cast<std::size_t>(std::ranges::count(list_.files, true, &DataFile::in_folder));
-    if (unlisted > 0 && list_.manifests.size() == 1) notify(list_.notices, "{} does not list {} of the folder", manifest.string(), counted(unlisted, "file"));
+    const auto unlisted =
+        static_cast<std::size_t>(std::ranges::count(list_.files, true, &DataFile::in_folder));
+    if (unlisted > 0 && list_.manifests.size() == 1)
+      notify(list_.notices, "{} does not list {} of the folder", manifest.string(),
+             counted(unlisted, "file"));
   }
 
   static std::string cell_value(const Table& table, std::size_t row, int column, Role role) {
     const Dimension dimension = info(role).dimension;
     if (dimension == Dimension::plain || dimension == Dimension::any) return table.text(row, column);
-    const bool stated = dimension == Dimension::length && (!table.unit(column).empty() || is_letter(table.text(row, column).back()));
+    const bool stated = dimension == Dimension::length &&
+                        (!table.unit(column).empty() || is_letter(table.text(row, column).back()));
     return fmt::format("{:.16e}{}", table.number(row, column, dimension), stated ? " m" : "");
   }
 
-  /// Files of one name in different folders are different devices, unless the folders only name the measurement.
+  /// Files of one name in different folders are different devices, unless the folders only name the
+  /// measurement.
   void tell_namesakes_apart() {
     std::map<std::string, std::set<std::string>> folders;
     const auto folder_of = [](const DataFile& file) {
       const fs::path parent = fs::absolute(file.path).lexically_normal().parent_path();
       return names_a_measurement(parent.filename().string()) ? parent.parent_path() : parent;
     };
-    for (const DataFile& file : list_.files) folders[file.from_name.at(Role::dut)].insert(folder_of(file).string() + "/");
+    for (const DataFile& file : list_.files)
+      folders[file.from_name.at(Role::dut)].insert(folder_of(file).string() + "/");
     for (DataFile& file : list_.files) {
       std::string& dut = file.from_name.at(Role::dut);
       const std::set<std::string>& places = folders.at(dut);
       if (places.size() == 1) continue;
       const std::string& first = *places.begin();
-      const auto common = static_cast<std::size_t>(std::ranges::mismatch(first, *places.rbegin()).in1 - first.begin());
+      const auto common =
+          static_cast<std::size_t>(std::ranges::mismatch(first, *places.rbegin()).in1 - first.begin());
       dut.insert(0, (folder_of(file).string() + "/").substr(first.rfind('/', common - 1) + 1));
     }
   }
@@ -166,16 +185,20 @@ std::string device_name(std::string_view stem) {
 Constants constants_in_name(std::string_view stem) {
   Constants constants;
   for (std::string word : words(lower(stem), "_~-() []")) {
-    if (const auto type = word.size() == 4 ? find_polarity(word) : std::nullopt) constants[Role::type] = name_of(*type);
+    if (const auto type = word.size() == 4 ? find_polarity(word) : std::nullopt)
+      constants[Role::type] = name_of(*type);
     if (word.size() < 2 || !is_digit(word[1])) continue;
-    if (word[0] == 'm' && std::all_of(word.begin() + 1, word.end(), is_digit)) constants[Role::m] = word.substr(1);
+    if (word[0] == 'm' && std::all_of(word.begin() + 1, word.end(), is_digit))
+      constants[Role::m] = word.substr(1);
     if (word[0] != 'w' && word[0] != 'l') continue;
     // The decimal point is written "0p42u", or "0u42".
     std::ranges::replace(word, 'p', '.');
-    if (const std::size_t unit = word.find_first_of("un"); unit != std::string::npos && is_digit(word.back())) {
+    if (const std::size_t unit = word.find_first_of("un");
+        unit != std::string::npos && is_digit(word.back())) {
       word += std::exchange(word[unit], '.');
     }
-    if (is_letter(word.back()) && parse_number(word.substr(1), Dimension::length)) constants[word[0] == 'w' ? Role::w : Role::l] = word.substr(1);
+    if (is_letter(word.back()) && parse_number(word.substr(1), Dimension::length))
+      constants[word[0] == 'w' ? Role::w : Role::l] = word.substr(1);
   }
   // "m2" alone is as likely a mask or a metal.
   if (!constants.contains(Role::w) || !constants.contains(Role::l)) constants.erase(Role::m);

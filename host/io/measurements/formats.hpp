@@ -25,11 +25,13 @@ struct FileReading {
   FileReport& report;
 
   /// map_columns, recorded in the report.
-  [[nodiscard]] ColumnMap map(const Header& header, const Constants& from_header, double compliance = 0.0) const;
+  [[nodiscard]] ColumnMap map(const Header& header, const Constants& from_header,
+                              double compliance = 0.0) const;
 };
 
 /// `start` is the first block of `stream`.
-void read_csv(const FileReading& reading, TextStream& stream, const std::string& start, const Constants& from_header = {}, double compliance = 0.0);
+void read_csv(const FileReading& reading, TextStream& stream, const std::string& start,
+              const Constants& from_header = {}, double compliance = 0.0);
 
 bool is_mdm(std::string_view start);
 void read_mdm(const FileReading& reading, std::string_view text);

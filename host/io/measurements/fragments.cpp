@@ -16,7 +16,8 @@ std::string_view text_of(const ValueSource& source, const Fields& fields) {
   return source.column < 0 ? std::string_view(source.text) : fields[source.column];
 }
 
-[[noreturn]] void fail_unreadable(const ValueSource& source, std::string_view text, const Reading& reading, std::size_t line) {
+[[noreturn]] void fail_unreadable(const ValueSource& source, std::string_view text, const Reading& reading,
+                                  std::size_t line) {
   fail_at(line, "'{}' holds {}", source.heading, why_unreadable(text, reading));
 }
 
@@ -32,7 +33,9 @@ double read_size(const ValueSource& source, std::string_view text, std::size_t l
   if (size.value <= 0.0) fail_at(line, "{} is {}; it must be above 0", role.meaning, excerpt(text));
   const double largest_plausible = source.spelling.role == Role::w ? 1e-2 : 2e-3;
   if (!size.has_unit && size.value > largest_plausible) {
-    fail_at(line, "{0} \"{1}\" would be {2:g} metres; if it is in micrometres, write \"{2:g}u\" or give --unit {3}=um (or --unit {3}=m if it is right)",
+    fail_at(line,
+            "{0} \"{1}\" would be {2:g} metres; if it is in micrometres, write \"{2:g}u\" or give --unit "
+            "{3}=um (or --unit {3}=m if it is right)",
             role.meaning, excerpt(text), size.value, role.name);
   }
   return size.value;
@@ -41,7 +44,9 @@ double read_size(const ValueSource& source, std::string_view text, std::size_t l
 }  // namespace
 
 bool same_grid(const std::vector<Bias>& a, const std::vector<Bias>& b) {
-  const auto bytes = [](const std::vector<Bias>& grid) { return std::string_view(reinterpret_cast<const char*>(grid.data()), grid.size() * sizeof(Bias)); };
+  const auto bytes = [](const std::vector<Bias>& grid) {
+    return std::string_view(reinterpret_cast<const char*>(grid.data()), grid.size() * sizeof(Bias));
+  };
   return bytes(a) == bytes(b);
 }
 
@@ -49,7 +54,8 @@ FragmentBuilder::FragmentBuilder(const ColumnMap& map, std::size_t line) : map_(
   for (const PointSources& sources : map.points) {
     PointValues& values = constants_.emplace_back(PointValues{0.0, 0.0, 0.0, not_a_number, Bias{}.temp, 0.0});
     for (int role = 0; role < point_roles; ++role) {
-      if (sources[role].present && sources[role].column < 0) values[role] = required(sources[role], sources[role].text, line).value;
+      if (sources[role].present && sources[role].column < 0)
+        values[role] = required(sources[role], sources[role].text, line).value;
     }
   }
 }
@@ -58,12 +64,14 @@ void FragmentBuilder::start_device(const Fields& fields, std::size_t line) {
   close_device();
   Fragment& fragment = fragments_.emplace_back();
   Device& device = fragment.device;
-  for (int role = point_roles; role < role_count; ++role) identity_[role] = text_of(map_.device[role], fields);
+  for (int role = point_roles; role < role_count; ++role)
+    identity_[role] = text_of(map_.device[role], fields);
   const auto source = [&](Role role) -> const ValueSource& { return map_.device[index(role)]; };
   const auto text = [&](Role role) -> const std::string& { return identity_[index(role)]; };
   const auto label = [&](Role role) { return to_utf8(without_formula_guard(text(role))); };
   const auto number = [&](Role role) {
-    return text(role).empty() ? std::nullopt : std::optional(required(source(role), text(role), line).value + 0.0);
+    return text(role).empty() ? std::nullopt
+                              : std::optional(required(source(role), text(role), line).value + 0.0);
   };
   device.lot = label(Role::lot);
   device.wafer = label(Role::wafer);
@@ -76,17 +84,21 @@ void FragmentBuilder::start_device(const Fields& fields, std::size_t line) {
   device.w = read_size(source(Role::w), text(Role::w), line);
   device.l = read_size(source(Role::l), text(Role::l), line);
   device.m = number(Role::m).value_or(1.0);
-  if (device.m <= 0.0) fail_at(line, "m is {}; it counts parallel devices, and must be above 0", excerpt(text(Role::m)));
+  if (device.m <= 0.0)
+    fail_at(line, "m is {}; it counts parallel devices, and must be above 0", excerpt(text(Role::m)));
   if (text(Role::type).empty()) return;
   const auto type = find_polarity(text(Role::type));
-  if (!type) fail_at(line, "'{}' holds \"{}\"; write nmos or pmos", source(Role::type).heading, excerpt(label(Role::type)));
+  if (!type)
+    fail_at(line, "'{}' holds \"{}\"; write nmos or pmos", source(Role::type).heading,
+            excerpt(label(Role::type)));
   device.type = *type;
   fragment.type_stated = true;
 }
 
 void FragmentBuilder::add_row(const Fields& fields, std::size_t line, int only) {
   bool same_device = !fragments_.empty();
-  for (int role = point_roles; same_device && role < role_count; ++role) same_device = identity_[role] == text_of(map_.device[role], fields);
+  for (int role = point_roles; same_device && role < role_count; ++role)
+    same_device = identity_[role] == text_of(map_.device[role], fields);
   if (!same_device) start_device(fields, line);
 
   const std::size_t end = only < 0 ? map_.points.size() : static_cast<std::size_t>(only) + 1;
@@ -97,11 +109,13 @@ void FragmentBuilder::add_row(const Fields& fields, std::size_t line, int only) 
     for (int role = 0; role < point_roles; ++role) {
       if (sources[role].column < 0) continue;
       const Reading reading = parse_reading(fields[sources[role].column], sources[role].format);
-      if (reading.status >= Reading::ambiguous) fail_unreadable(sources[role], fields[sources[role].column], reading, line);
+      if (reading.status >= Reading::ambiguous)
+        fail_unreadable(sources[role], fields[sources[role].column], reading, line);
       worst = std::max(worst, reading.status);
       values[role] = reading.value;
     }
-    if (worst == Reading::ok && values[index(Role::temp)] < -273.0) fail_at(line, "the temperature {:g} °C is at or below absolute zero", values[index(Role::temp)]);
+    if (worst == Reading::ok && values[index(Role::temp)] < -273.0)
+      fail_at(line, "the temperature {:g} °C is at or below absolute zero", values[index(Role::temp)]);
     Device& device = fragments_.back().device;
     if (worst == Reading::ok) {
       add_point(values, sources);
@@ -109,12 +123,16 @@ void FragmentBuilder::add_row(const Fields& fields, std::size_t line, int only) 
       ++(worst == Reading::clipped ? device.clipped_points : device.invalid_points);
     }
   }
-  if (current_.size() > limits::points_per_device) fail_at(line, "a device has more points than the limit of {}; is a column that tells devices apart missing?", limits::points_per_device);
+  if (current_.size() > limits::points_per_device)
+    fail_at(line,
+            "a device has more points than the limit of {}; is a column that tells devices apart missing?",
+            limits::points_per_device);
 }
 
 void FragmentBuilder::close_device() {
   if (fragments_.empty()) return;
-  if (!last_grid_ || !same_grid(*last_grid_, bias_)) last_grid_ = std::make_shared<const std::vector<Bias>>(bias_);
+  if (!last_grid_ || !same_grid(*last_grid_, bias_))
+    last_grid_ = std::make_shared<const std::vector<Bias>>(bias_);
   fragments_.back().device.bias = last_grid_;
   fragments_.back().device.id = current_;
   bias_.clear();

@@ -44,7 +44,8 @@ class FragmentBuilder {
       ++fragments_.back().device.clipped_points;
       return;
     }
-    bias_.push_back({potential(Role::vg), potential(Role::vd), vs + 0.0, potential(Role::vb), values[index(Role::temp)]});
+    bias_.push_back(
+        {potential(Role::vg), potential(Role::vd), vs + 0.0, potential(Role::vb), values[index(Role::temp)]});
     current_.push_back(current);
   }
 

@@ -28,7 +28,9 @@ struct RunSettings {
   }
 
   /// KITE says "Forcing Function", and Clarius "Operation Mode".
-  [[nodiscard]] std::string function(std::size_t terminal) const { return lower(at("forcingfunction", terminal) + at("operationmode", terminal)); }
+  [[nodiscard]] std::string function(std::size_t terminal) const {
+    return lower(at("forcingfunction", terminal) + at("operationmode", terminal));
+  }
 
   [[nodiscard]] std::optional<double> level(std::size_t terminal) const {
     for (const char* setting : {"startlevel", "startbias", "bias", "start"}) {
@@ -43,7 +45,9 @@ std::vector<RunSettings> read_run_settings(const std::vector<Sheet>& sheets) {
   for (const Sheet& sheet : sheets) {
     if (!same_letters(sheet.name, "Settings")) continue;
     for (std::size_t row = 0; row < sheet.rows.size(); ++row) {
-      const auto is_rule = [&](std::size_t at) { return at < sheet.rows.size() && sheet.rows[at][0].starts_with("==="); };
+      const auto is_rule = [&](std::size_t at) {
+        return at < sheet.rows.size() && sheet.rows[at][0].starts_with("===");
+      };
       const bool titled = is_rule(row) && is_rule(row + 2);
       if (titled || runs.empty()) runs.push_back({titled ? sheet.rows[row + 1][0] : "", {}});
       runs.back().rows.emplace(simplified(sheet.rows[row][0]), sheet.rows[row]);
@@ -53,7 +57,8 @@ std::vector<RunSettings> read_run_settings(const std::vector<Sheet>& sheets) {
 }
 
 RunSettings settings_for(const std::vector<RunSettings>& runs, const Sheet& sheet, std::size_t position) {
-  const auto named = std::ranges::find(runs, simplified(sheet.name), [](const RunSettings& run) { return simplified(run.title); });
+  const auto named = std::ranges::find(runs, simplified(sheet.name),
+                                       [](const RunSettings& run) { return simplified(run.title); });
   if (named != runs.end()) return *named;
   return runs.empty() ? RunSettings{} : runs[std::min(position, runs.size() - 1)];
 }
@@ -70,7 +75,8 @@ double add_biases(const RunSettings& run, int curve, Constants& constants) {
     if (function == "common" || function == "ground") constants[*role] = "0";
     if (function == "voltage bias" && level) constants[*role] = fmt::format("{}", *level);
     if (function == "voltage step" && level) {
-      constants[*role] = fmt::format("{:.12e}", *level + curve * parse_number(run.at("step", terminal)).value_or(0.0));
+      constants[*role] =
+          fmt::format("{:.12e}", *level + curve * parse_number(run.at("step", terminal)).value_or(0.0));
     }
   }
   return compliance;
@@ -86,7 +92,9 @@ void read_sheet(const FileReading& reading, const Sheet& sheet, const RunSetting
     FragmentBuilder builder(map, 1);
     for (std::size_t row = 1; row < sheet.rows.size(); ++row) {
       const Fields fields(sheet.rows[row].begin(), sheet.rows[row].end());
-      const auto filled = [&](const ValueSource& source) { return source.column >= 0 && !fields[source.column].empty(); };
+      const auto filled = [&](const ValueSource& source) {
+        return source.column >= 0 && !fields[source.column].empty();
+      };
       if (std::ranges::any_of(map.points[curve], filled)) builder.add_row(fields, row + 1, curve);
     }
     reading.sink(builder.finish());
@@ -109,7 +117,8 @@ void read_keithley(const FileReading& reading) {
   const std::vector<RunSettings> runs = read_run_settings(sheets);
   std::size_t read = 0;
   for (const Sheet& sheet : sheets) {
-    if (sheet.rows.size() < 2 || same_letters(sheet.name, "Settings") || same_letters(sheet.name, "Calc")) continue;
+    if (sheet.rows.size() < 2 || same_letters(sheet.name, "Settings") || same_letters(sheet.name, "Calc"))
+      continue;
     try {
       read_sheet(reading, sheet, settings_for(runs, sheet, read));
       ++read;
@@ -119,7 +128,9 @@ void read_keithley(const FileReading& reading) {
       fail("{}, sheet '{}', row {}: {}", reading.file.path.string(), sheet.name, error.line, error.what());
     }
   }
-  if (read == 0) fail<WrongKind>("{}: no sheet has a drain current and a voltage; name them with --column id=NAME,vg=NAME", reading.file.path.string());
+  if (read == 0)
+    fail<WrongKind>("{}: no sheet has a drain current and a voltage; name them with --column id=NAME,vg=NAME",
+                    reading.file.path.string());
 }
 
 }  // namespace waferfit

@@ -24,7 +24,8 @@ class MdmParser {
 
  private:
   bool keyword(std::string_view word) {
-    static const Names keywords = words("BEGIN_HEADER END_HEADER ICCAP_INPUTS ICCAP_OUTPUTS ICCAP_VALUES USER_INPUTS BEGIN_DB END_DB");
+    static const Names keywords =
+        words("BEGIN_HEADER END_HEADER ICCAP_INPUTS ICCAP_OUTPUTS ICCAP_VALUES USER_INPUTS BEGIN_DB END_DB");
     const int index = is_letter(word.empty() ? ' ' : word[0]) ? index_of(keywords, word) : -1;
     if (index < 0) return false;
     section_ = keywords[index];
@@ -56,7 +57,9 @@ class MdmParser {
     const auto spelling = recognise(name);
     if (!spelling) return;
     constants_[spelling->role] = value;
-    if (spelling->reversed) constants_[spelling->role] = value.starts_with('-') ? std::string(value.substr(1)) : "-" + std::string(value);
+    if (spelling->reversed)
+      constants_[spelling->role] =
+          value.starts_with('-') ? std::string(value.substr(1)) : "-" + std::string(value);
   }
 
   void read_block_line(const RecordReader& record) {

@@ -13,7 +13,14 @@ namespace {
 auto numbers_of(const Fragment& fragment) {
   const Device& d = fragment.device;
   const double type = fragment.type_stated ? -static_cast<int>(d.type) : 0.0;
-  return std::array{d.die_y.value, d.die_x.value, type, d.l, d.w, d.m, d.site_y.value_or(-infinity), d.site_x.value_or(-infinity)};
+  return std::array{d.die_y.value,
+                    d.die_x.value,
+                    type,
+                    d.l,
+                    d.w,
+                    d.m,
+                    d.site_y.value_or(-infinity),
+                    d.site_x.value_or(-infinity)};
 }
 
 std::string identity_of(const Fragment& fragment) {
@@ -39,7 +46,8 @@ std::string describe(const Device& device) {
   Names parts;
   if (!device.lot.empty()) parts.push_back("lot " + device.lot);
   if (!device.wafer.empty()) parts.push_back("wafer " + device.wafer);
-  if (!device.die_x.text.empty()) parts.push_back(fmt::format("die ({}, {})", device.die_x.text, device.die_y.text));
+  if (!device.die_x.text.empty())
+    parts.push_back(fmt::format("die ({}, {})", device.die_x.text, device.die_y.text));
   parts.push_back("device " + device.dut);
   return join(parts);
 }
@@ -55,7 +63,8 @@ void FragmentMerger::add(Fragment&& fragment) {
   device.invalid_points += more.invalid_points;
   device.clipped_points += more.clipped_points;
   if (grid.size() > limits::points_per_device) {
-    fail("{} has more points than the limit of {}; is a column that tells devices apart missing?", describe(device), limits::points_per_device);
+    fail("{} has more points than the limit of {}; is a column that tells devices apart missing?",
+         describe(device), limits::points_per_device);
   }
 }
 

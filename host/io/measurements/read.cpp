@@ -28,7 +28,9 @@ Notices summarise_files(std::span<const FileReport> reports) {
     for (const std::string& note : report.notes) files_by_note[note].push_back(report.path.string());
   }
   if (notices.size() == reports.size()) {
-    const auto likeliest = std::ranges::max_element(reports, {}, [](const FileReport& report) { return report.skipped.find("no column") != std::string::npos; });
+    const auto likeliest = std::ranges::max_element(reports, {}, [](const FileReport& report) {
+      return report.skipped.find("no column") != std::string::npos;
+    });
     fail("none of the {} holds I-V data; {}", counted(reports.size(), "file"), likeliest->skipped);
   }
   for (const auto& [note, files] : files_by_note) notify(notices, "{}: {}", join_some(files, 1), note);

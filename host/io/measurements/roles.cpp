@@ -12,7 +12,8 @@ constexpr std::array<RoleInfo, role_count> role_table{{
     {"vg", "the gate voltage", Dimension::voltage, " vg vgate gatev gatevoltage ug "},
     {"vd", "the drain voltage", Dimension::voltage, " vd vdrain drainv drainvoltage ud "},
     {"vs", "the source voltage", Dimension::voltage, " vs vsource sourcev sourcevoltage "},
-    {"vb", "the bulk voltage", Dimension::voltage, " vb vbulk vbody vsub vsubs vsubstrate bulkv bodyv subv substratev bulkvoltage bodyvoltage "},
+    {"vb", "the bulk voltage", Dimension::voltage,
+     " vb vbulk vbody vsub vsubs vsubstrate bulkv bodyv subv substratev bulkvoltage bodyvoltage "},
     {"temp", "the temperature", Dimension::temperature, " temp temperature tempc "},
     {"id", "the drain current", Dimension::current, " id ids idrain draini draincurrent "},
     {"w", "the channel width", Dimension::length, " w width wg wdrawn gatewidth channelwidth "},
@@ -37,14 +38,17 @@ Role role_named(std::string_view name, std::string_view flag) {
   Names known;
   for (const RoleInfo& role : role_table) known.emplace_back(role.name);
   const int index = index_of(known, name);
-  if (index < 0) fail<UsageError>("{}: '{}' is not one of {}{}", flag, excerpt(name), join(known), suggestion(name, known));
+  if (index < 0)
+    fail<UsageError>("{}: '{}' is not one of {}{}", flag, excerpt(name), join(known),
+                     suggestion(name, known));
   return role_at(index);
 }
 
 std::optional<Spelling> recognise(std::string_view name) {
   static const std::map<std::string, Spelling> differences{
-      {"vgs", {Role::vg, true, false}}, {"vds", {Role::vd, true, false}}, {"vbs", {Role::vb, true, false}}, {"vsg", {Role::vg, true, true}},
-      {"vsd", {Role::vd, true, true}},  {"vsb", {Role::vb, true, true}},  {"isd", {Role::id, false, true}}};
+      {"vgs", {Role::vg, true, false}}, {"vds", {Role::vd, true, false}}, {"vbs", {Role::vb, true, false}},
+      {"vsg", {Role::vg, true, true}},  {"vsd", {Role::vd, true, true}},  {"vsb", {Role::vb, true, true}},
+      {"isd", {Role::id, false, true}}};
   const std::string plain = simplified(name);
   if (plain.empty()) return std::nullopt;
   if (const auto found = differences.find(plain); found != differences.end()) return found->second;

@@ -11,7 +11,26 @@
 namespace waferfit {
 
 /// What a column of measurements can mean. The first six change from point to point; the rest name a device.
-enum class Role : int { vg, vd, vs, vb, temp, id, w, l, m, type, lot, wafer, die_x, die_y, dut, site_x, site_y, layout };
+enum class Role : int {
+  vg,
+  vd,
+  vs,
+  vb,
+  temp,
+  id,
+  w,
+  l,
+  m,
+  type,
+  lot,
+  wafer,
+  die_x,
+  die_y,
+  dut,
+  site_x,
+  site_y,
+  layout
+};
 
 inline constexpr int point_roles = 6;
 inline constexpr int role_count = 18;

@@ -16,7 +16,8 @@ double step_along(const Bias& from, const Bias& to, Axis axis) {
 
 /// The last point of the run from `first` that moves in `direction`.
 int end_of_leg(std::span<const Bias> grid, int first, Axis axis, double direction) {
-  while (first + 1 < std::ssize(grid) && direction * step_along(grid[first], grid[first + 1], axis) > 0.0) ++first;
+  while (first + 1 < std::ssize(grid) && direction * step_along(grid[first], grid[first + 1], axis) > 0.0)
+    ++first;
   return first;
 }
 
@@ -25,7 +26,8 @@ bool retraces(std::span<const Bias> outward, std::span<const Bias> back, Axis ax
   std::size_t matches = 0;
   auto partner = outward.rbegin();
   for (const Bias& point : back) {
-    while (partner + 1 != outward.rend() && direction * ((*partner).*axis - point.*axis) >= bias_tolerance) ++partner;
+    while (partner + 1 != outward.rend() && direction * ((*partner).*axis - point.*axis) >= bias_tolerance)
+      ++partner;
     if (std::abs((*partner).*axis - point.*axis) < bias_tolerance) ++matches;
   }
   return matches >= 2 && 2 * matches >= back.size();
@@ -43,11 +45,15 @@ Legs legs_from(std::span<const Bias> grid, int first) {
     if (!(std::abs(step) > 0.25 * bias_tolerance)) continue;
     const double direction = step > 0.0 ? 1.0 : -1.0;
     int turn = end_of_leg(grid, first, axis, direction);
-    const auto stands_still = [&](int at) { return at + 1 < std::ssize(grid) && bias_distance(grid[at], grid[at + 1]) < 0.25 * std::min(std::abs(step), 4.0 * bias_tolerance); };
+    const auto stands_still = [&](int at) {
+      return at + 1 < std::ssize(grid) &&
+             bias_distance(grid[at], grid[at + 1]) < 0.25 * std::min(std::abs(step), 4.0 * bias_tolerance);
+    };
     if (turn > first + 1 && stands_still(turn - 1)) --turn;
     const int resume = stands_still(turn) ? turn + 1 : turn;
     const int end = end_of_leg(grid, resume, axis, -direction);
-    const bool back = retraces(grid.subspan(first, turn - first + 1), grid.subspan(resume + 1, end - resume), axis, direction);
+    const bool back = retraces(grid.subspan(first, turn - first + 1), grid.subspan(resume + 1, end - resume),
+                               axis, direction);
     return {turn, resume, back ? end : turn};
   }
   return {first, first, first};
@@ -64,7 +70,8 @@ SweepChoice choose_legs(std::span<const Bias> grid, Sweep sweep) {
     const Legs legs = first + 1 < std::ssize(grid) ? legs_from(grid, first) : Legs{first, first, first};
     const bool returns = legs.end != legs.turn;
     choice.out_and_back = choice.out_and_back || returns;
-    keep(returns && sweep == Sweep::back ? legs.resume : first, returns && sweep != Sweep::outward ? legs.end : legs.turn);
+    keep(returns && sweep == Sweep::back ? legs.resume : first,
+         returns && sweep != Sweep::outward ? legs.end : legs.turn);
     first = legs.end + 1;
   }
   return choice;

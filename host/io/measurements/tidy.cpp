@@ -51,7 +51,9 @@ bool given_as_magnitudes(const std::vector<Bias>& grid) {
 void drop_unflagged_clipping(Device& device) {
   double top = 0.0;
   for (const double current : device.id) top = std::max(top, std::abs(current));
-  const auto near_top = [&](double current) { return std::abs(current) >= FragmentBuilder::clipping_share * top; };
+  const auto near_top = [&](double current) {
+    return std::abs(current) >= FragmentBuilder::clipping_share * top;
+  };
   if (top == 0.0 || std::ranges::count_if(device.id, near_top) < 3) return;
   const double digits = top / std::pow(10.0, std::floor(std::log10(top)) - 2.0);  // 100 to 1000
   if (std::abs(digits - 5.0 * std::round(digits / 5.0)) > 1e-4 * digits) return;
@@ -79,7 +81,8 @@ class Tidier {
   Device tidy(Fragment& fragment) {
     Device& device = fragment.device;
     if (options_.compliance == 0.0) drop_unflagged_clipping(device);
-    const GridPlan& plan = plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
+    const GridPlan& plan =
+        plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
     const std::vector<Bias>& grid = *plan.tidy;
     scratch_.swap(device.id);
     device.id.resize(grid.size());
@@ -99,7 +102,8 @@ class Tidier {
     device.type = plan.type;
 
     count(TidyCounts::out_and_back, plan.out_and_back);
-    count(3 * plan.repeats > grid.size() ? TidyCounts::repeated : TidyCounts::overlapping, plan.repeats > 0 && !(plan.out_and_back && options_.sweep == Sweep::both));
+    count(3 * plan.repeats > grid.size() ? TidyCounts::repeated : TidyCounts::overlapping,
+          plan.repeats > 0 && !(plan.out_and_back && options_.sweep == Sweep::both));
     count(TidyCounts::magnitudes, plan.mirrored);
     count(TidyCounts::reversed_current, reversed && !plan.mirrored);
     count(TidyCounts::bulk_tied, plan.bulk_tied);
@@ -142,7 +146,9 @@ class Tidier {
     SweepChoice choice = choose_legs(grid, options_.sweep);
     plan.out_and_back = choice.out_and_back;
     plan.order = std::move(choice.kept);
-    std::ranges::stable_sort(plan.order, {}, [&](int i) { return std::tie(grid[i].temp, grid[i].vb, grid[i].vs, grid[i].vd, grid[i].vg); });
+    std::ranges::stable_sort(plan.order, {}, [&](int i) {
+      return std::tie(grid[i].temp, grid[i].vb, grid[i].vs, grid[i].vd, grid[i].vg);
+    });
     std::vector<Bias> sorted;
     sorted.reserve(plan.order.size());
     for (const int i : plan.order) sorted.push_back(grid[i]);
@@ -153,7 +159,9 @@ class Tidier {
 
   Grid share(std::vector<Bias> grid) {
     const Grid fresh = std::make_shared<const std::vector<Bias>>(std::move(grid));
-    return grids_.try_emplace({reinterpret_cast<const char*>(fresh->data()), fresh->size() * sizeof(Bias)}, fresh).first->second;
+    return grids_
+        .try_emplace({reinterpret_cast<const char*>(fresh->data()), fresh->size() * sizeof(Bias)}, fresh)
+        .first->second;
   }
 
   const ReadOptions& options_;
@@ -179,14 +187,21 @@ Notices explain(const TidyCounts& counts, Sweep sweep) {
     if (counts.of[kind] > 0) notify(notices, "{}: {}", counted(counts.of[kind], noun), what);
   };
   say(TidyCounts::out_and_back, "device",
-      sweep == Sweep::both ? "swept out and back; using both legs"
-                           : fmt::format("swept out and back; using the {} leg and leaving out {} (change with --sweep)", sweep == Sweep::outward ? "outward" : "return",
-                                         counted(counts.of[TidyCounts::other_leg_points], "point")));
-  say(TidyCounts::overlapping, "device", "some biases were measured more than once; every reading counts as a point");
-  say(TidyCounts::repeated, "device", "measured more than once; every reading counts as a point (if these are different devices, tell them apart with --column dut=NAME)");
+      sweep == Sweep::both
+          ? "swept out and back; using both legs"
+          : fmt::format("swept out and back; using the {} leg and leaving out {} (change with --sweep)",
+                        sweep == Sweep::outward ? "outward" : "return",
+                        counted(counts.of[TidyCounts::other_leg_points], "point")));
+  say(TidyCounts::overlapping, "device",
+      "some biases were measured more than once; every reading counts as a point");
+  say(TidyCounts::repeated, "device",
+      "measured more than once; every reading counts as a point (if these are different devices, tell them "
+      "apart with --column dut=NAME)");
   say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
-  say(TidyCounts::reversed_current, "device", "the current flows against the drain voltage; its sign was reversed");
-  say(TidyCounts::bulk_tied, "PMOS device", "the source is above 0 V and no vb is given; the well was tied to the source");
+  say(TidyCounts::reversed_current, "device",
+      "the current flows against the drain voltage; its sign was reversed");
+  say(TidyCounts::bulk_tied, "PMOS device",
+      "the source is above 0 V and no vb is given; the well was tied to the source");
   say(TidyCounts::invalid_points, "point", "left out as empty, not a number, or overflow");
   say(TidyCounts::clipped_points, "point", "left out as clipped at the instrument's compliance");
   return notices;

@@ -11,7 +11,18 @@ namespace waferfit {
 
 /// What tidying did. Counts of several wafers add up.
 struct TidyCounts {
-  enum Kind : int { out_and_back, overlapping, repeated, magnitudes, reversed_current, bulk_tied, invalid_points, clipped_points, other_leg_points, kinds };
+  enum Kind : int {
+    out_and_back,
+    overlapping,
+    repeated,
+    magnitudes,
+    reversed_current,
+    bulk_tied,
+    invalid_points,
+    clipped_points,
+    other_leg_points,
+    kinds
+  };
   std::array<std::size_t, kinds> of{};
 
   void operator+=(const TidyCounts& more) {

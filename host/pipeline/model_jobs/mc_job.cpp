@@ -10,7 +10,9 @@ namespace {
 
 void keep_only(StatisticalModel& model, const std::string& part) {
   if (part == "all") return;
-  std::erase_if(model.factors, [&](const Factor& factor) { return (factor.scope == Scope::device) != (part == "mismatch"); });
+  std::erase_if(model.factors, [&](const Factor& factor) {
+    return (factor.scope == Scope::device) != (part == "mismatch");
+  });
   if (part == "mismatch") model.patterns.clear();
 }
 
@@ -19,7 +21,8 @@ void read_limits(Job& job, const std::filesystem::path& path, std::map<std::stri
   const int upper = table.find("lsl") < 0 ? table.column("usl") : table.find("usl");
   std::size_t row = 0;
   for (const std::string& name : table.unique_texts(table.column("quantity"))) {
-    const Interval limit{table.number_or(row, table.find("lsl"), not_a_number), table.number_or(row, upper, not_a_number)};
+    const Interval limit{table.number_or(row, table.find("lsl"), not_a_number),
+                         table.number_or(row, upper, not_a_number)};
     if (limit.low >= limit.high) table.fail_row(row, "lsl must be under usl");
     limits.emplace(name, limit);
     ++row;
@@ -27,31 +30,43 @@ void read_limits(Job& job, const std::filesystem::path& path, std::map<std::stri
 }
 
 /// For each card of the model, the measured devices of its polarity and size.
-std::map<int, Population> measured_populations(Job& job, const StatisticalModel& model, const WaferOptions& options) {
+std::map<int, Population> measured_populations(Job& job, const StatisticalModel& model,
+                                               const WaferOptions& options) {
   if (model.cards.empty()) fail("--against takes I-V measurements, so it needs a model of EKV cards");
   const std::vector<Performance>& performances = std::get<EkvResponseSpec>(model.response).performances;
   const auto card_of = [&](const CardKey& key) {
-    const auto found = std::ranges::find_if(model.cards, [&](const Card& card) { return card.type == key.type() && made_for(card, key); });
+    const auto found = std::ranges::find_if(
+        model.cards, [&](const Card& card) { return card.type == key.type() && made_for(card, key); });
     return found == model.cards.end() ? -1 : static_cast<int>(found - model.cards.begin());
   };
   WaferData data(job, options, model.cards);
-  std::vector<CardResult> results = data.reduce([&](const CardKey& key, const DeviceList& /*devices*/) {
-    CardSetup setup;
-    setup.nominal.fit.card = {card_name(key.pmos ? "pmos" : "nmos", key.w, key.l), key.type(), 27.0, key.w, key.l};
-    for (const int output : currents_of_card(model, card_of(key))) setup.points.push_back(performances[output].bias);
-    if (setup.points.empty()) notify(setup.nominal.fit.warnings, "the model has no currents for the devices {}, so they are not compared", setup.card().name);
-    return setup;
-  }, Depth::screen);
+  std::vector<CardResult> results = data.reduce(
+      [&](const CardKey& key, const DeviceList& /*devices*/) {
+        CardSetup setup;
+        setup.nominal.fit.card = {card_name(key.pmos ? "pmos" : "nmos", key.w, key.l), key.type(), 27.0,
+                                  key.w, key.l};
+        for (const int output : currents_of_card(model, card_of(key)))
+          setup.points.push_back(performances[output].bias);
+        if (setup.points.empty())
+          notify(setup.nominal.fit.warnings,
+                 "the model has no currents for the devices {}, so they are not compared", setup.card().name);
+        return setup;
+      },
+      Depth::screen);
   std::map<int, Population> populations;
   for (CardResult& result : results) {
-    if (!result.setup.points.empty()) populations[card_of(key_of(result.card()))] = std::move(result.population);
+    if (!result.setup.points.empty())
+      populations[card_of(key_of(result.card()))] = std::move(result.population);
   }
-  if (populations.empty()) fail("no measured device has the polarity and size of a card in the model ({})", join_some(model.card_names()));
+  if (populations.empty())
+    fail("no measured device has the polarity and size of a card in the model ({})",
+         join_some(model.card_names()));
   return populations;
 }
 
 /// The first samples of the very run that was summed, in pieces, so that memory does not grow.
-void write_samples(Job& job, const StatisticalModel& model, const Experiment& experiment, const Draws& draws, const McOptions& options) {
+void write_samples(Job& job, const StatisticalModel& model, const Experiment& experiment, const Draws& draws,
+                   const McOptions& options) {
   const bool plain = options.model.instances.empty();
   const ParameterMap map(model);
   const std::uint64_t rows = std::min(options.samples_to_write, draws.sampler().samples);
@@ -63,7 +78,8 @@ void write_samples(Job& job, const StatisticalModel& model, const Experiment& ex
     const Matrix outputs = experiment.evaluate(z);
     CsvWriter csv;
     if (first == 0) csv.row("sample", plain ? model.labels() : Names{}, experiment.outputs);
-    for (Index k = 0; k < z.cols(); ++k) csv.row(first + k + 1, to_std(parameters.col(k)), to_std(outputs.col(k)));
+    for (Index k = 0; k < z.cols(); ++k)
+      csv.row(first + k + 1, to_std(parameters.col(k)), to_std(outputs.col(k)));
     job.write("samples.csv", csv.text());
   }
   for (std::uint64_t sample = 0; sample < cards; ++sample) {
@@ -83,22 +99,30 @@ void show_statistics(Job& job, const Names& outputs, const Tally& tally) {
   constexpr int most_shown = 16;
   // Sums come last, and matter most.
   for (int i = 0; i < std::ssize(outputs); ++i) {
-    if (i < most_shown || outputs[i].starts_with("sum.")) shown.push_back({"  " + outputs[i], fmt::format("{:.5g}", tally.mean(i)), fmt::format("{:.4g}", tally.sd(i))});
+    if (i < most_shown || outputs[i].starts_with("sum."))
+      shown.push_back(
+          {"  " + outputs[i], fmt::format("{:.5g}", tally.mean(i)), fmt::format("{:.4g}", tally.sd(i))});
   }
   job.terminal.push_back(shown);
 }
 
-void report_simulation(Job& job, const StatisticalModel& model, const Response& response, SimulationView view, const Tally& tally) {
+void report_simulation(Job& job, const StatisticalModel& model, const Response& response, SimulationView view,
+                       const Tally& tally) {
   const Names own = response.outputs();
   const Names units = output_units(model);
   for (const std::string& name : view.outputs) {
-    const auto same_kind = std::ranges::find_if(own, [&](const std::string& other) { return name == other || name.ends_with(other.substr(other.find('.') + 1)); });
+    const auto same_kind = std::ranges::find_if(own, [&](const std::string& other) {
+      return name == other || name.ends_with(other.substr(other.find('.') + 1));
+    });
     view.units.push_back(same_kind == own.end() ? "" : units[same_kind - own.begin()]);
   }
-  const bool both = std::ranges::any_of(model.cards, [&](const Card& card) { return card.type != model.cards[0].type; });
+  const bool both =
+      std::ranges::any_of(model.cards, [&](const Card& card) { return card.type != model.cards[0].type; });
   Notices for_corners_only;
-  const auto space = both ? std::make_unique<CornerSpace>(model, response, CornerSpaceOptions{}, for_corners_only) : nullptr;
-  job.write("report.html", simulation_report({job.provenance(), job.warnings}, model, view, tally, space.get()));
+  const auto space =
+      both ? std::make_unique<CornerSpace>(model, response, CornerSpaceOptions{}, for_corners_only) : nullptr;
+  job.write("report.html",
+            simulation_report({job.provenance(), job.warnings}, model, view, tally, space.get()));
 }
 
 }  // namespace
@@ -113,9 +137,12 @@ void mc_job(Job& job, McOptions options) {
   const Names references = apply_switches(model, options.model.switches);
   keep_only(model, options.only);
   if (!options.limits.empty()) read_limits(job, options.limits, options.sampling.limits);
-  if (options.cards_to_write > 0 && model.cards.empty()) fail("--write-cards needs a model of EKV cards; --write-samples gives any model's parameters");
+  if (options.cards_to_write > 0 && model.cards.empty())
+    fail("--write-cards needs a model of EKV cards; --write-samples gives any model's parameters");
   std::vector<Instance> instances;
-  if (!options.model.instances.empty()) instances = read_instances(Table::read(job.input(options.model.instances), words("name card w l m"), job.warnings), model);
+  if (!options.model.instances.empty())
+    instances = read_instances(
+        Table::read(job.input(options.model.instances), words("name card w l m"), job.warnings), model);
   if (instances.empty()) drop_effects(model, references);
   const auto response = make_response(model, options.model.simulator);
   if (options.high_sigma) {
@@ -124,18 +151,29 @@ void mc_job(Job& job, McOptions options) {
   }
 
   job.engine();
-  const std::map<int, Population> populations = options.against.data.empty() ? std::map<int, Population>{} : measured_populations(job, model, options.against);
+  const std::map<int, Population> populations = options.against.data.empty()
+                                                    ? std::map<int, Population>{}
+                                                    : measured_populations(job, model, options.against);
   job.lap("read");
-  const Experiment experiment = instances.empty() ? experiment_of(model, *response) : circuit_experiment(model, instances, references, options.model.simulator);
+  const Experiment experiment =
+      instances.empty() ? experiment_of(model, *response)
+                        : circuit_experiment(model, instances, references, options.model.simulator);
   const bool linear_algebra_only = std::holds_alternative<SurfaceSpec>(model.response) && instances.empty();
   if (!options.samples_given && !linear_algebra_only) options.sampling.samples = usual_samples(experiment);
   if (!model.varies()) notify(job.warnings, "the model has no variation, so all samples are alike");
   const Tally tally = simulate(job, experiment, options.sampling);
   if (!job.cluster().is_leader()) return;
 
-  const Draws draws(options.sampling.design, job.settings().seed, tally.samples, experiment.normals, experiment.choices);
-  SimulationView view{experiment.outputs, {}, experiment.evaluate(draws.draw(0, static_cast<Index>(std::min<std::uint64_t>(tally.samples, experiment.slow ? 32 : 1000)))), {}};
-  for (const auto& [card, population] : populations) std::ranges::move(verify_card(model, card, tally, population, options.tolerance), std::back_inserter(view.checks));
+  const Draws draws(options.sampling.design, job.settings().seed, tally.samples, experiment.normals,
+                    experiment.choices);
+  SimulationView view{experiment.outputs,
+                      {},
+                      experiment.evaluate(draws.draw(0, static_cast<Index>(std::min<std::uint64_t>(
+                                                            tally.samples, experiment.slow ? 32 : 1000)))),
+                      {}};
+  for (const auto& [card, population] : populations)
+    std::ranges::move(verify_card(model, card, tally, population, options.tolerance),
+                      std::back_inserter(view.checks));
   show_statistics(job, experiment.outputs, tally);
   write_statistics(job, experiment.outputs, tally);
   if (!populations.empty()) write_verification(job, view.checks);

@@ -35,7 +35,8 @@ void bpv_job(Job& job, const BpvOptions& options);
 /// `samples` has a column for p and one for n, and may have no rows.
 void common_job(Job& job, const CommonProblem& problem, const Matrix& samples);
 
-void tracking_job(Job& job, const std::filesystem::path& devices, const std::filesystem::path& pairs, const std::filesystem::path& card);
+void tracking_job(Job& job, const std::filesystem::path& devices, const std::filesystem::path& pairs,
+                  const std::filesystem::path& card);
 
 void doe_job(Job& job, const std::filesystem::path& factors, bool quadratic);
 

@@ -19,7 +19,7 @@ struct McOptions {
   MonteCarloOptions sampling;
   bool samples_given = false;  ///< else a slow response gets fewer
   std::filesystem::path limits;
-  std::string only = "all";    ///< or "process", or "mismatch"
+  std::string only = "all";  ///< or "process", or "mismatch"
   WaferOptions against;
   double tolerance = default_tolerance;
   bool high_sigma = false;
@@ -30,7 +30,8 @@ struct McOptions {
 void mc_job(Job& job, McOptions options);
 
 /// For each side of each limit.
-void high_sigma_job(Job& job, const StatisticalModel& model, const Response& response, const MonteCarloOptions& sampling);
+void high_sigma_job(Job& job, const StatisticalModel& model, const Response& response,
+                    const MonteCarloOptions& sampling);
 
 struct CornerOptions {
   ModelOptions model;
@@ -41,7 +42,7 @@ struct CornerOptions {
   Names user;        ///< "NAME:cor_nmos=3,cor_pmos=-3"
   Names calibrated;  ///< "NAME:OUTPUT=PROBABILITY"
   Names varied;
-  Names worst;       ///< "NAME:OUTPUT=high"
+  Names worst;                ///< "NAME:OUTPUT=high"
   std::uint64_t samples = 0;  ///< for calibration; 0 for the usual number
 };
 
@@ -52,6 +53,7 @@ void export_job(Job& job, const CornerOptions& options, const std::string& forma
 std::uint64_t usual_samples(const Experiment& experiment);
 
 /// Splits at the last '=', since the names of EKV currents hold some. Throws UsageError, which shows `form`.
-std::pair<std::string, std::string> split_setting(const std::string& text, std::string_view flag, std::string_view form);
+std::pair<std::string, std::string> split_setting(const std::string& text, std::string_view flag,
+                                                  std::string_view form);
 
 }  // namespace waferfit

@@ -1,0 +1,129 @@
+"""Times waferfit against its peers on synthetic wafers. Usage: compare.py BIN_FOLDER [PART...]"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import numpy_ekv
+import pandas as pd
+
+DEVICES = 29_376
+
+
+def command(line: str) -> str:
+    return subprocess.run(line.split(), check=True, capture_output=True, text=True).stdout
+
+
+def waferfit(arguments: str) -> Callable[[], str]:
+    return partial(command, f"waferfit {arguments} --backend cpu --quiet")
+
+
+def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+    """Contenders take turns, so that a busy spell of the machine does not fall on one of them."""
+    times: dict[str, list[float]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, work in contenders.items():
+            start = time.perf_counter()
+            work()
+            times[name].append(time.perf_counter() - start)
+    return {name: statistics.median(values) for name, values in times.items()}
+
+
+def fits() -> None:
+    table = command("fit_benchmark s/wafer.csv r/cards.lib")
+    print(table, end="")
+    tiny_solver = float(next(line for line in table.splitlines() if "Ceres TinySolver" in line).split()[3])
+
+    count = 200
+    card = numpy_ekv.card_of(json.loads(Path("r/model.json").read_text()))
+    rows = pd.read_csv("s/wafer.csv", nrows=100 * count)
+    vg, vd, measured = (rows[name].to_numpy().reshape(count, 100) for name in ("vg", "vd", "id"))
+    seconds = median_seconds(
+        {
+            "scipy": lambda: [numpy_ekv.fit_device(card, *device) for device in zip(vg, vd, measured, strict=True)],
+            "extract": waferfit("extract s/wafer.csv --threads 1 -o out"),
+        }
+    )
+    print(f"SciPy least_squares: {count / seconds['scipy']:.0f} fits/s")
+    ratio = DEVICES / seconds["extract"] / tiny_solver
+    print(f"extract on one thread, file to file: {seconds['extract']:.3f} s, {ratio:.1f} x TinySolver's fitting")
+
+
+def pipeline() -> None:
+    jobs = {"run": "run s/wafer.csv", "extract": "extract s/wafer.csv", "mc": "mc r/model.json --samples 2e7"}
+    ours = {f"{name} {n}": waferfit(f"{job} --threads {n} -o out") for name, job in jobs.items() for n in (1, 2)}
+    seconds = median_seconds({"pandas": partial(pd.read_csv, "s/wafer.csv"), **ours})
+    ratio = seconds["pandas"] / seconds["run 2"]
+    print(f"pandas.read_csv {seconds['pandas']:.3f} s; run on two threads {seconds['run 2']:.3f} s, {ratio:.2f} x")
+    for name in jobs:
+        one, two = seconds[f"{name} 1"], seconds[f"{name} 2"]
+        print(f"{name}: {one:.3f} s on one thread, {two:.3f} s on two, {one / two:.2f} x")
+
+
+def monte_carlo() -> None:
+    model = json.loads(Path("r/model.json").read_text())
+    command("waferfit export r/model.json --runs 20 -o spice")
+    samples = {"waferfit": 20_000_000, "NumPy, whole arrays": 1_000_000, "NumPy, in blocks": 1_000_000, "ngspice": 20}
+    seconds = median_seconds(
+        {
+            "waferfit": waferfit("mc r/model.json --samples 2e7 --threads 1 -o out"),
+            "NumPy, whole arrays": partial(numpy_ekv.monte_carlo, model, 1_000_000, 1_000_000),
+            "NumPy, in blocks": partial(numpy_ekv.monte_carlo, model, 1_000_000, 2000),
+            "ngspice": partial(command, "env -C spice ngspice -b mc.cir"),
+        },
+        rounds=5,
+    )
+    each = {name: seconds[name] / count for name, count in samples.items()}
+    for name, cost in each.items():
+        print(f"{name}: {1e9 * cost:.0f} ns a sample on one core, {cost / each['waferfit']:.1f} x ours")
+    difference = numpy_ekv.monte_carlo(model, 1_000_000, 2000) / pd.read_csv("out/statistics.csv")["sd"].to_numpy() - 1
+    print(f"NumPy's σ is within {100 * np.abs(difference).max():.2f} % of ours")
+
+
+def measure(name: str, arguments: str) -> None:
+    command(f"/usr/bin/time -f %e,%M -o usage waferfit {arguments} --backend cpu --quiet -o out")
+    seconds, kilobytes = Path("usage").read_text().split(",")
+    print(f"{name}: {seconds} s, {int(kilobytes) / 1024:.0f} MB")
+
+
+def scale() -> None:
+    measure("1 wafer", "run s/wafer.csv")
+    command("waferfit synth --card card.lib --wafers 25 -o lot")
+    wafers = sorted(map(str, Path("lot").glob("wafer*.csv")))
+    os.sync()
+    measure("10 wafers in ten files", "run " + " ".join(wafers[:10]))
+    measure("25 wafers", "run " + " ".join(wafers))
+    command("waferfit synth --card card.lib --wafers 10 --one-file -o lot")
+    os.sync()
+    measure("10 wafers in one file", "run lot/wafer.csv")
+    measure("a million samples", "mc r/model.json")
+    measure("a billion samples", "mc r/model.json --samples 1e9")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (fits, pipeline, monte_carlo, scale)}
+    programs = Path(sys.argv[1]).resolve()
+    os.environ["PATH"] = f"{programs}:{os.environ['PATH']}"
+    with tempfile.TemporaryDirectory(dir=programs.parent) as folder:
+        os.chdir(folder)
+        # LETA couples the drain to the threshold, and so leaves no shortcut through the equations.
+        command("waferfit synth --dies 1 -o s")
+        Path("card.lib").write_text(Path("s/cards.lib").read_text().replace("LETA=0", "LETA=0.3"))
+        command("waferfit synth --card card.lib -o s")
+        waferfit("run s/wafer.csv -o r")()
+        os.sync()
+        for name in sys.argv[2:] or parts:
+            print(f"== {name}")
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main()
