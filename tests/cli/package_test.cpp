@@ -12,8 +12,6 @@ class Package : public InFolder {
   const std::string build_ = program.parent_path().parent_path();
 };
 
-}  // namespace
-
 TEST_F(Package, TheDebRunsTheMainJobAndServesFindPackage) {
   must(
       fmt::format("cpack --config '{}/CPackConfig.cmake' -B packages && dpkg-deb -x packages/*.deb root && "
@@ -39,9 +37,10 @@ TEST_F(Package, AProjectFetchesItByGitUrl) {
   must(R"(mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
           cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=
-          cmake --build project/build --target wafer_job --parallel "$(nproc)") ");
+          cmake --build project/build --target wafer_job --parallel $(nproc))");
       EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
                   HasSubstr("960 of 960 devices ok, verified"));
 }
 
+}  // namespace
 }  // namespace waferfit::test

@@ -21,8 +21,6 @@ class Report : public InFolder {
   }
 };
 
-}  // namespace
-
 TEST_F(Report, OfAWaferAndOfItsModel) {
   must(R"(waferfit synth --type both --geometry 1,4 --dies 30 --rows 6 --columns 4 --dead 0.02 -o s
           waferfit run s/wafer.csv --samples 1e5 -o run
@@ -48,4 +46,5 @@ TEST_F(Report, Of25Wafers) {
   EXPECT_LT(file_size(at("out/report.html")), 5'000'000U);
 }
 
+}  // namespace
 }  // namespace waferfit::test

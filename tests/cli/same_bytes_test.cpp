@@ -36,8 +36,6 @@ class Ranks : public SameBytes {
   }
 };
 
-}  // namespace
-
 TEST_F(SameBytes, ForAnyThreadsAndMemory) {
   must(job_ + " --threads 1 -o one");
   for (const char* flags : {"--threads 2", "--threads 3", "--memory 1"}) {
@@ -96,4 +94,5 @@ TEST_F(Ranks, AllEndWithOneMessageWhenOneFails) {
   EXPECT_FALSE(exists(at("out")));
 }
 
+}  // namespace
 }  // namespace waferfit::test

@@ -5,8 +5,6 @@ namespace {
 
 using Usage = InFolder;
 
-}  // namespace
-
 TEST_F(Usage, EveryCommandHasHelpWithAnExampleAndIsInTheManual) {
   const Names commands =
       words(must("waferfit --help | sed -n '/^Subcommands/,/^$/s/^  \\([a-z]*\\) .*/\\1/p'").output, "\n");
@@ -79,4 +77,5 @@ TEST_F(Usage, TheManualsCommandsRun) {
   EXPECT_TRUE(exists(at("spice/models.lib")));
 }
 
+}  // namespace
 }  // namespace waferfit::test

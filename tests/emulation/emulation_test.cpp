@@ -146,5 +146,4 @@ TEST(EmulationDeathTest, CatchesPlantedBugs) {
 std::vector<BackendUnderTest> backends_under_test() {
   return {{"emulated", [] { return emulated(); }, true}};
 }
-
 }  // namespace waferfit::test

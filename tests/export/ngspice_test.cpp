@@ -48,8 +48,6 @@ class Ngspice : public WithModel {
   const Probe p_on_{"p", {-1.0, -1.0}};
 };
 
-}  // namespace
-
 TEST_F(Ngspice, TypicalEqualsEvalOnEveryReferenceCard) {
   double worst = 0.0;
   for (auto [name, card] : reference_cards()) {
@@ -180,8 +178,9 @@ TEST_F(Ngspice, NativeFormatsHoldTheCardsAndSayThatTheyWereNotRun) {
         lower(must(fmt::format("waferfit export model.json --format {0} -o {0} && cat {0}/models.*", format))
                   .output);
     EXPECT_THAT(text, AllOf(HasSubstr(draw), HasSubstr("ucrit="), HasSubstr("mc_mismatch"),
-                            HasSubstr("written by waferfit"), HasSubstr("not been run")));
+                            HasSubstr("written by waferfit"), HasSubstr("do not run this simulator")));
   }
 }
 
+}  // namespace
 }  // namespace waferfit::test

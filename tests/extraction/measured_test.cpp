@@ -5,8 +5,6 @@ namespace {
 
 using Measured = InFolder;
 
-}  // namespace
-
 TEST_F(Measured, SeventeenThinFilmWafers) {
   REQUIRE_SHARED_DATA();
   must(fmt::format(R"(waferfit run "$SHARED/measured/tft-wafers" {} --free VTO,KP -o out)", tft_flags));
@@ -52,4 +50,5 @@ TEST_F(Measured, Sky130DevicesFitAsWellAsWithScipy) {
   }
 }
 
+}  // namespace
 }  // namespace waferfit::test

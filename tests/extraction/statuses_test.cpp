@@ -37,8 +37,6 @@ class Statuses : public InFolder {
   std::vector<NominalCard> cards_;
 };
 
-}  // namespace
-
 TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
   const std::vector<DeviceFit> healthy = fit_devices(wafer_, cards_);
   Card no_length_modulation = cards_[0].card;
@@ -96,4 +94,5 @@ TEST_F(Statuses, AnyParametersMayBeFree) {
   EXPECT_NEAR(fit.values.at(2) / cards_[0].card[Parameter::gamma], 1.1, 1e-3);
 }
 
+}  // namespace
 }  // namespace waferfit::test

@@ -10,8 +10,6 @@ using SyntheticWafer = InFolder;
 /// Of the report's shape: 68 dies of 432 devices.
 constexpr std::size_t whole_wafer = 29'376;
 
-}  // namespace
-
 TEST_F(SyntheticWafer, EveryFitReachesCeressOptimum) {
   must("waferfit synth -o s");
   const Measurements wafer = read_measurements({at("s/wafer.csv")});
@@ -86,4 +84,5 @@ TEST_F(SyntheticWafer, TheMainJobGivesAVerifiedModel) {
   EXPECT_LT(worst, 0.03);
 }
 
+}  // namespace
 }  // namespace waferfit::test

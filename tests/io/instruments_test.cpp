@@ -15,8 +15,6 @@ class Instruments : public Reading {
   const ReadOptions sized_{.constants = {{"w", "10u"}, {"l", "2u"}}};
 };
 
-}  // namespace
-
 TEST_F(Instruments, IcCap) {
   expect_reads_as("mdm/transfer.mdm", "vg,vd,id\n0,.05,1p\n.5,.05,2u\n1,.05,40u\n0,1,3p\n.5,1,6u\n1,1,400u\n",
                   {.constants = {{"w", "2u"}, {"l", "130n"}, {"temp", "25"}}});
@@ -69,4 +67,5 @@ TEST_F(Instruments, EveryPublicFileIsReadOrSkippedForAReason) {
   }
 }
 
+}  // namespace
 }  // namespace waferfit::test

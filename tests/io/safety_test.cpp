@@ -18,8 +18,6 @@ using Limits = InFolder;
 using UsersText = InFolder;
 using FuzzCorpus = InFolder;
 
-}  // namespace
-
 TEST_F(NothingLost, ToABadFile) {
   must("sed '4000s/,[^,]*$/,oops/' s/wafer.csv >bad.csv");
   EXPECT_THAT(refused("waferfit run bad.csv -o out"), HasSubstr("bad.csv:4000"));
@@ -99,4 +97,5 @@ TEST_F(FuzzCorpus, IsAcceptedOrRefusedWithAnError) {
   }
 }
 
+}  // namespace
 }  // namespace waferfit::test

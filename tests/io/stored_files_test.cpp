@@ -20,8 +20,6 @@ class StoredFiles : public InFolder {
   }
 };
 
-}  // namespace
-
 TEST_F(StoredFiles, Version1ModelsOpenWhole) {
   for (const char* name :
        {"wafer_model.json", "surface_model.json", "deck_model.json", "monitor_model.json"}) {
@@ -113,4 +111,5 @@ TEST_F(StoredFiles, TablesComeBackExactly) {
   });
 }
 
+}  // namespace
 }  // namespace waferfit::test

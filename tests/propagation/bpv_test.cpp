@@ -33,8 +33,6 @@ class Bpv : public Example {
   const std::string command_ = "waferfit bpv --sensitivity S.csv --sigma T.csv --correlation C.csv -o out ";
 };
 
-}  // namespace
-
 TEST_F(Bpv, EachStrategyRecoversPlantedCovariancesOverTwelveDecades) {
   const std::map<std::string, std::vector<std::pair<int, int>>> strategies{
       {"independent", {}},
@@ -127,4 +125,5 @@ TEST_F(Bpv, AFailedOrSlowSimulationIsReported) {
   EXPECT_THAT(refused(command + " --timeout 0.5"), HasSubstr("did not finish"));
 }
 
+}  // namespace
 }  // namespace waferfit::test

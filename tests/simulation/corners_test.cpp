@@ -13,8 +13,6 @@ class Corners : public WithModel {
 
 using AcrossChip = WithModel;
 
-}  // namespace
-
 TEST_F(Corners, FixedOnesLieOnTheEllipseOfTheNpCorrelation) {
   for (const double correlation : {0.9, 0.5, -0.3}) {
     StatisticalModel model = cmos_model(correlation);
@@ -84,7 +82,7 @@ TEST_F(AcrossChip, AnInstanceCanMoveTheOppositeWay) {
   write("pair.csv", "name,card,sign\na,n,1\nb,n,-1\n");
   must(
       "waferfit acv model.json --orientation 2n -o chip && waferfit corners chip/model.json --instances "
-      "pair.csv --corner skew:cor_acv=1 -o out");
+      "pair.csv --corner skew:cor_acv_correlated=1 -o out");
   const Csv values = csv("out/instances.csv");
   const auto moved = [&](const char* name) {
     const auto at_corner = [&](const char* corner) {
@@ -95,4 +93,5 @@ TEST_F(AcrossChip, AnInstanceCanMoveTheOppositeWay) {
   EXPECT_NEAR(moved("a") / moved("b"), -1.0, 0.1);
 }
 
+}  // namespace
 }  // namespace waferfit::test

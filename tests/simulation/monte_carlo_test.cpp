@@ -5,8 +5,6 @@ namespace {
 
 using MonteCarlo = WithModel;
 
-}  // namespace
-
 TEST_F(MonteCarlo, MomentsQuantilesAndYieldOfAChiSquare) {
   use(surface_model(Vector::Zero(4), Matrix::Identity(4, 4)));
   for (const std::string sampler : {"philox", "lhs", "sobol"}) {
@@ -135,4 +133,5 @@ TEST_F(MonteCarlo, FourSigmaOnEkvAgreesWithPlainSampling) {
   EXPECT_NEAR(found * 5e7, failures, 3.5 * std::sqrt(failures));
 }
 
+}  // namespace
 }  // namespace waferfit::test

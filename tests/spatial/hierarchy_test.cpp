@@ -7,8 +7,6 @@ namespace {
 
 using Hierarchy = InFolder;
 
-}  // namespace
-
 TEST_F(Hierarchy, PublishedComponents) {
   REQUIRE_SHARED_DATA();
   must(R"(waferfit variance "$SHARED/measured/nested/oxide.csv" --value Thickness --levels Lot,Wafer -o oxide
@@ -99,4 +97,5 @@ TEST_F(Hierarchy, PelgromCoefficientsAreThePlantedOnes) {
   }
 }
 
+}  // namespace
 }  // namespace waferfit::test

@@ -16,8 +16,6 @@ class Patterns : public InFolder {
 
 class StripedWafers : public Patterns, public ::testing::WithParamInterface<int> {};
 
-}  // namespace
-
 TEST_P(StripedWafers, PropagationFollowsGolden) {
   const int seed = GetParam();
   must(fmt::format(
@@ -113,4 +111,5 @@ TEST_F(Patterns, PointsAreChosenAtAnySupply) {
   EXPECT_GT(std::ranges::max(csv("out/sensitivity.csv").numbers("vg")), 2.0);
 }
 
+}  // namespace
 }  // namespace waferfit::test

@@ -14,6 +14,7 @@
 #include "io/text.hpp"
 #include "support/process.hpp"
 #include "support/statistics.hpp"
+#include "waferfit/card.hpp"
 
 namespace waferfit::test {
 
@@ -22,6 +23,7 @@ using ::testing::AllOf;
 using ::testing::DoubleNear;
 using ::testing::HasSubstr;
 using ::testing::Not;
+using ::testing::Pointwise;
 
 inline const Path source_folder = WAFERFIT_SOURCE_DIR;
 inline const Path program = WAFERFIT_PROGRAM;
