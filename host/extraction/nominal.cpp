@@ -10,6 +10,7 @@
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
+#include "spatial/linear_propagation.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -167,10 +168,31 @@ void fix_unidentified(Card& card, const Card& guess, const Curve& curve, std::ve
   }
 }
 
-void fit_card(NominalCard& nominal, const Curve& curve) {
+/// An average of different transistors is not quite a transistor's curve, and would bend the card. So each is
+/// moved onto the card first: what is averaged is only what its own main parameters leave unexplained.
+Curve aligned_average(const NominalCard& nominal, std::vector<Curve> curves) {
+  std::vector<P> own = nominal.fitted;
+  std::erase_if(own, [](P p) { return p > P::lambda; });
+  const Eigen::ArrayXd centre = drain_currents(nominal.card, curves.front().bias);
+  parallel_for(curves.size(), [&](std::size_t d) {
+    Curve& curve = curves[d];
+    Card card = nominal.card;
+    fit_curve(card, thin_curve(select_points(curve, complete_rows(curve.current)), 100), own, Loss::robust,
+              3);
+    const Eigen::ArrayXd model = drain_currents(card, curve.bias);
+    const Eigen::ArrayXd scale =
+        ((centre.square() + square(curve.floor)) / (model.square() + square(curve.floor))).sqrt();
+    curve.current = centre + scale * (curve.current.array() - model);
+  });
+  return average_curve(curves);
+}
+
+/// `curve` comes as the plain average of `central`, and leaves as the aligned one.
+void fit_card(NominalCard& nominal, const std::vector<Curve>& central, Curve& curve) {
   const Card guess = nominal.card;
   nominal.fitted = candidates_for(curve);
   nominal.card = staged_fit(guess, curve, nominal.fitted);
+  if (central.size() > 1) curve = aligned_average(nominal, central);
   const Curve clean = without_spikes(nominal.card, curve);
   const double cost = fit_curve(nominal.card, clean, nominal.fitted, Loss::squares, 200);
   fix_unidentified(nominal.card, guess, clean, nominal.fitted, cost);
@@ -190,7 +212,9 @@ Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double ch
   const DeviceList sample = thin_out(devices, 4000);
   const DeviceList working = only_ok(sample, screen(sample));
   Nominal nominal;
-  if (!working.empty()) nominal.typical = typical_curve(working, chosen_floor);
+  const std::vector<Curve> central =
+      working.empty() ? std::vector<Curve>{} : central_curves(working, chosen_floor);
+  if (!working.empty()) nominal.typical = average_curve(central);
   NominalCard& fit = nominal.fit;
   fit.card = given != nullptr ? *given : physical_guess(key, nominal.typical);
   fit.devices = devices.size();
@@ -200,7 +224,7 @@ Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double ch
            given != nullptr ? "" : ", so the card holds only guesses");
     return nominal;
   }
-  if (given == nullptr) fit_card(fit, nominal.typical);
+  if (given == nullptr) fit_card(fit, central, nominal.typical);
   fit.rms = fit_rms(fit.card, nominal.typical);
   if (!(fit.rms < 0.2))
     notify(fit.warnings,

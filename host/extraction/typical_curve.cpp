@@ -65,7 +65,7 @@ Curve curve_of(const Device& device, double chosen_floor) {
   return {*device.bias, to_vector(device.id) / device.m, floor_of(device, chosen_floor) / device.m};
 }
 
-Curve typical_curve(const DeviceList& working_devices, double chosen_floor) {
+std::vector<Curve> central_curves(const DeviceList& working_devices, double chosen_floor) {
   DeviceList candidates = thin_out(working_devices, most_candidates);
   std::vector<double> counts;
   for (const Device* device : candidates) counts.push_back(static_cast<double>(device->id.size()));
@@ -78,17 +78,26 @@ Curve typical_curve(const DeviceList& working_devices, double chosen_floor) {
   central.resize(std::clamp<std::size_t>(central.size() / 4, 1, most_averaged));
   const Device& reference =
       **std::ranges::max_element(central, {}, [](const Device* device) { return device->id.size(); });
-  Curve curve = curve_of(reference, chosen_floor);
-  std::vector<std::vector<double>> readings(curve.bias.size());
+  const Curve grid = curve_of(reference, chosen_floor);
+  std::vector<Curve> curves;
   for (const Device* device : central) {
-    const std::vector<double> currents = currents_on(curve.bias, *device);
-    if (10 * finite_only(currents).size() < 9 * currents.size()) continue;
-    for (std::size_t i = 0; i < currents.size(); ++i) {
-      if (!std::isnan(currents[i])) readings[i].push_back(currents[i]);
-    }
+    const std::vector<double> currents = currents_on(grid.bias, *device);
+    if (10 * finite_only(currents).size() >= 9 * currents.size())
+      curves.push_back({grid.bias, to_vector(currents), grid.floor});
   }
-  for (Index i = 0; i < curve.current.size(); ++i) curve.current(i) = mean_without_spikes(readings[i]);
-  return curve;
+  return curves;
+}
+
+Curve average_curve(const std::vector<Curve>& curves) {
+  Curve average = curves.front();
+  for (Index i = 0; i < average.current.size(); ++i) {
+    std::vector<double> readings;
+    for (const Curve& curve : curves) {
+      if (!std::isnan(curve.current(i))) readings.push_back(curve.current(i));
+    }
+    average.current(i) = mean_without_spikes(readings);
+  }
+  return average;
 }
 
 Curve select_points(const Curve& curve, const std::vector<int>& points) {

@@ -14,9 +14,12 @@ struct Curve {
 
 Curve curve_of(const Device& device, double chosen_floor);
 
-/// The average of the few devices nearest to the centre of the population. They are alike, so their
-/// average is still a transistor's curve, which that of all devices would not be; and outliers have no say.
-Curve typical_curve(const DeviceList& working_devices, double chosen_floor);
+/// The few devices nearest to the centre of the population, so that outliers have no say. They are on one
+/// grid, with NaN where one lacks a point.
+std::vector<Curve> central_curves(const DeviceList& working_devices, double chosen_floor);
+
+/// Point by point, without spikes.
+Curve average_curve(const std::vector<Curve>& curves);
 
 Curve select_points(const Curve& curve, const std::vector<int>& points);
 

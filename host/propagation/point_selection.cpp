@@ -9,6 +9,7 @@
 #include "model/parameters.hpp"
 #include "spatial/linear_propagation.hpp"
 #include "spatial/population.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -141,8 +142,27 @@ PointChoice PointSelector::assess(const Candidates& candidates, const std::vecto
 }
 
 PointChoice PointSelector::optimal(std::size_t count) const {
+  // Exchanges end in local minima, so they start from nothing, from the published points, and from even
+  // spreads.
+  std::vector<std::vector<int>> starts(4);
+  const std::vector<Bias>& bias = candidates_.bias;
+  for (const Bias& point : published().points) {
+    const auto row = static_cast<int>(std::ranges::find(bias, nearest_bias(bias, point)) - bias.begin());
+    if (starts[1].size() < count && std::ranges::find(starts[1], row) == starts[1].end())
+      starts[1].push_back(row);
+  }
+  for (std::size_t k = 0; k < count && 3 * count <= bias.size(); ++k) {
+    for (const std::size_t third : {1, 2})
+      starts[1 + third].push_back(static_cast<int>((3 * k + third) * bias.size() / (3 * count)));
+  }
+  std::vector<PointChoice> found(starts.size());
+  parallel_for(starts.size(), [&](std::size_t k) { found[k] = exchange(starts[k], count); });
+  return *std::ranges::min_element(
+      found, {}, [](const PointChoice& choice) { return choice.total_error.squaredNorm(); });
+}
+
+PointChoice PointSelector::exchange(std::vector<int> rows, std::size_t count) const {
   const int total = static_cast<int>(candidates_.bias.size());
-  std::vector<int> rows;
   const auto cost = [&] { return assess(candidates_, rows, {}).total_error.squaredNorm(); };
   // Gives one place in the design to the candidate that serves best; true if that changed it.
   const auto improve = [&](std::size_t place, double best_cost) {

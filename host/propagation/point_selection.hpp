@@ -53,6 +53,9 @@ class PointSelector {
   [[nodiscard]] static PointChoice assess(const Candidates& candidates, const std::vector<int>& rows,
                                           std::string rule);
 
+  /// Grows the design to `count` points, then swaps points while that lowers the errors.
+  [[nodiscard]] PointChoice exchange(std::vector<int> rows, std::size_t count) const;
+
   const Nominal& nominal_;
   const Pilot& pilot_;
   std::vector<Parameter> free_;

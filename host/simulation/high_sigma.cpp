@@ -11,6 +11,7 @@ namespace {
 constexpr double farthest_point = 30.0;  // σ; the probability there is 1e-197
 /// Half of the samples spread this much wider, for a boundary that curves round the origin.
 constexpr double wide_spread = 1.6;
+constexpr double widest_bend = 2.5;
 
 /// One region of failure, and how to sample it. A pattern moves the boundary along `direction`, so sites
 /// that bring it nearer are drawn more often, and the factors are shifted by what distance is left.
@@ -20,6 +21,8 @@ struct Region {
   std::vector<Vector> help;     // for each pattern and slot: by how many σ it brings the boundary nearer
   std::vector<Vector> chances;  // for each pattern and slot
   double share = 0.0;
+  Matrix axes{};    // a column for each direction in which the boundary bends towards the origin
+  Vector widths{};  // the σ of the failures along each
 
   [[nodiscard]] Vector centre(const std::vector<Index>& slots) const {
     double left = distance;
@@ -35,8 +38,8 @@ class TailSampler {
         problem_(problem),
         map_(model),
         nominal_(model.nominal()),
-        steps_((response.is_slow() ? 0.1 : 1e-3) *
-               standard_deviations(covariance_of(model, [](Scope) { return true; }))) {}
+        sigmas_(standard_deviations(covariance_of(model, [](Scope) { return true; }))),
+        steps_((response.is_slow() ? 0.1 : 1e-3) * sigmas_) {}
 
   TailEstimate run() {
     search_regions();
@@ -94,6 +97,28 @@ class TailSampler {
     return region;
   }
 
+  /// Failures spread by 1 / sqrt(1 - distance · curvature) along a bend (Breitung, 1984).
+  void follow_bends(Region& region) {
+    region.axes.resize(region.direction.size(), 0);
+    const auto cost = static_cast<std::size_t>(2 * steps_.size() * steps_.size() + 1);
+    if (4 * cost * regions_.size() > problem_.samples) return;
+    const SurfaceSpec local = expand([&](const Matrix& points) { return excess(points); },
+                                     parameters_at(region.distance * region.direction), 0.5 * sigmas_, true);
+    result_.evaluations += cost;
+    const Matrix across = map_.loadings() - map_.loadings() * region.direction * region.direction.transpose();
+    const Matrix bends = 2.0 * region.distance / (local.linear * map_.loadings()).norm() *
+                         across.transpose() * local.quadratic.front() * across;
+    if (!bends.allFinite()) return;
+    const Spectrum principal = spectrum(bends);
+    std::vector<int> bent;
+    for (int k = 0; k < principal.values.size(); ++k) {
+      if (principal.values(k) > 0.1) bent.push_back(k);
+    }
+    region.axes = select_columns(principal.vectors, bent);
+    region.widths =
+        (1.0 - select_rows(principal.values, bent).array()).max(1.0 / square(widest_bend)).rsqrt();
+  }
+
   /// From the nominal point, and from others: a response may fail in several directions, or have no slope at
   /// the start.
   void search_regions() {
@@ -124,6 +149,7 @@ class TailSampler {
     for (Region& region : regions_) total += region.share = std::sqrt(normal_cdf(-region.distance) / nearest);
     for (Region& region : regions_) {
       region.share /= total;
+      follow_bends(region);
       result_.failing_points.emplace_back(region.distance * region.direction);
     }
   }
@@ -143,9 +169,10 @@ class TailSampler {
         regions_[draw_from(random, std::ssize(regions_), [&](Index k) { return regions_[k].share; })];
     std::vector<Index> slots;
     for (const Vector& chances : from.chances) slots.push_back(draw_from(random, chances.size(), chances));
-    Vector z = from.centre(slots);
-    const double spread = sample % 2 == 0 ? 1.0 : wide_spread;
-    for (double& value : z) value += spread * random.normal();
+    Vector z(from.direction.size());
+    for (double& value : z) value = random.normal();
+    const Vector widening = (from.axes.transpose() * z).array() * (from.widths.array() - 1.0);
+    z = from.centre(slots) + (sample % 2 == 0 ? Vector(z + from.axes * widening) : Vector(wide_spread * z));
     parameters = parameters_at(z);
     for (std::size_t k = 0; k < slots.size(); ++k) parameters += map_.tables()[k].col(slots[k]);
 
@@ -154,10 +181,14 @@ class TailSampler {
       double chance = 0.5 * region.share;
       for (std::size_t k = 0; k < slots.size(); ++k)
         chance *= region.chances[k](slots[k]) * static_cast<double>(region.chances[k].size());
-      const double gap = (z - region.centre(slots)).squaredNorm();
-      for (const double s : {1.0, wide_spread})
-        ratio += chance * std::exp(0.5 * (z.squaredNorm() - gap / square(s)) -
-                                   static_cast<double>(z.size()) * std::log(s));
+      const Vector gap = z - region.centre(slots);
+      const Vector along = region.axes.transpose() * gap;
+      const double bent =
+          gap.squaredNorm() - along.squaredNorm() + along.cwiseQuotient(region.widths).squaredNorm();
+      const double wide = gap.squaredNorm() / square(wide_spread);
+      ratio += chance * std::exp(0.5 * (z.squaredNorm() - bent) - region.widths.array().log().sum());
+      ratio += chance * std::exp(0.5 * (z.squaredNorm() - wide) -
+                                 static_cast<double>(z.size()) * std::log(wide_spread));
     }
     return 1.0 / ratio;
   }
@@ -197,6 +228,7 @@ class TailSampler {
   const TailProblem& problem_;
   ParameterMap map_;
   Vector nominal_;
+  Vector sigmas_;
   Vector steps_;
   std::vector<Region> regions_;
   TailEstimate result_;

@@ -78,7 +78,7 @@ StatisticalModel reference_model(const Csv& table, const Card& card, std::vector
                            column("temp_c"), column("w_m"), column("l_m"), column("id_a")};
   EkvResponseSpec response;
   for (std::size_t i = 0; i < columns[0].size(); ++i) {
-    if (std::abs(columns[7][i]) < 1e-12 || std::abs(columns[1][i] - columns[2][i]) < 1e-3) continue;
+    if (std::abs(columns[7][i]) < 1e-12 || std::abs(columns[1][i] - columns[2][i]) < 0.99e-3) continue;
     response.performances.push_back(
         {std::to_string(i),
          0,
@@ -94,17 +94,23 @@ StatisticalModel reference_model(const Csv& table, const Card& card, std::vector
 TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
   const Csv table(source_folder / "tests/fixtures/ekv_reference_currents.csv");
   std::vector<double> errors;
+  std::vector<double> at_a_millivolt;  // where the forward and the reverse current nearly cancel
   for (const auto& [name, reference] : reference_cards()) {
     std::vector<double> expected;
-    const Tally tally = simulate_model(reference_model(table, reference, expected), *engine, {.samples = 2});
-    for (int i = 0; i < std::ssize(expected); ++i)
-      errors.push_back(std::abs(tally.mean(i) / expected[i] - 1.0));
+    const StatisticalModel model = reference_model(table, reference, expected);
+    const Tally tally = simulate_model(model, *engine, {.samples = 2});
+    for (int i = 0; i < std::ssize(expected); ++i) {
+      const Bias& bias = std::get<EkvResponseSpec>(model.response).performances[i].bias;
+      (std::abs(bias.vd - bias.vs) < 2e-3 ? at_a_millivolt : errors)
+          .push_back(std::abs(tally.mean(i) / expected[i] - 1.0));
+    }
   }
-  figure("{} points, median error {:.1e}, worst {:.1e}", errors.size(), median(errors),
-         std::ranges::max(errors));
+  figure("{} points, median error {:.1e}, worst {:.1e}; at 1 mV {:.1e}", errors.size(), median(errors),
+         std::ranges::max(errors), std::ranges::max(at_a_millivolt));
   EXPECT_GT(errors.size(), 1500);
   EXPECT_LT(median(errors), 2e-6);
-  EXPECT_LT(std::ranges::max(errors), 3e-4);
+  EXPECT_LT(std::ranges::max(errors), 5e-5);
+  EXPECT_LT(std::ranges::max(at_a_millivolt), 1e-3);
 }
 
 TEST_P(EveryBackend, FitsOfARaggedBatchMatchDoublePrecision) {

@@ -38,8 +38,8 @@ TEST_F(Package, AProjectFetchesItByGitUrl) {
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
           cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=
           cmake --build project/build --target wafer_job --parallel $(nproc))");
-      EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
-                  HasSubstr("960 of 960 devices ok, verified"));
+  EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
+              HasSubstr("960 of 960 devices ok, verified"));
 }
 
 }  // namespace

@@ -7,7 +7,9 @@ class Report : public InFolder {
  protected:
   /// Opens a copy in Chromium, with a script added that measures what is drawn.
   void expect_plots(const Path& run, int at_least) const {
-    const std::string page = read(run / "report.html");
+    std::string page = read(run / "report.html");
+    // The report forbids scripts.
+    page.insert(page.find("default-src 'none'"), "script-src 'unsafe-inline'; ");
     EXPECT_THAT(page, Not(::testing::ContainsRegex("(src|href)=\"(https?:)?//")));
     write("page.html",
           page + "<script>" + read_text(source_folder / "tests/cli/measure_plots.js") + "</script>");

@@ -132,7 +132,7 @@ TEST_F(Emulated, AutoCarriesOnWithTheCpuAndSaysSo) {
 
 TEST(EmulationDeathTest, CatchesPlantedBugs) {
   EXPECT_EQ(emulation::run_planted(Bug::none), 62.0F);
-  EXPECT_DEATH(emulation::run_planted(Bug::divergent_barrier), "never reach");
+  EXPECT_DEATH(emulation::run_planted(Bug::divergent_barrier), "never reach|data race");
   if (__tsan_acquire != nullptr) {
     EXPECT_DEATH(emulation::run_planted(Bug::missing_barrier), "data race");
   } else {

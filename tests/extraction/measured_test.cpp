@@ -1,4 +1,5 @@
 #include "support/harness.hpp"
+#include "support/linalg.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -37,7 +38,7 @@ TEST_F(Measured, IhpDevicesFitAsWellAsWithScipy) {
 TEST_F(Measured, Sky130DevicesFitAsWellAsWithScipy) {
   REQUIRE_SHARED_DATA();
   must(R"(waferfit nominal "$SHARED/measured/sky130" -o all)");
-  EXPECT_GT(csv("all/nominal.csv").rows(), 40U);
+  EXPECT_EQ(to_vector(csv("all/nominal.csv").numbers("devices")).sum(), 104);
   for (const auto& [type, typical] : {std::pair("nfet", 0.074), std::pair("pfet", 0.084)}) {
     must(fmt::format(R"(echo rms >rms.csv
         for file in "$SHARED"/measured/sky130/{}*/*_m1\(*IDVG*; do

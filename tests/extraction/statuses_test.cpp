@@ -51,7 +51,7 @@ TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
     return drain_current(no_length_modulation, w, l, b) * (1.0 - 0.03 * b.vd);
   });
   keep_points(9, [](const Bias& b) { return b.vg > 0.95 && b.vd < 0.25; });
-  keep_points(11, [](const Bias& b) { return b.vg < 0.25; });
+  keep_points(11, [](const Bias& b) { return b.vg > 0.45 && b.vd < 0.15; });
   keep_points(13, [](const Bias& b) { return b.vd < 0.75; });
   const std::map<std::size_t, std::string> expected{
       {1, "dead"},           {3, "shorted"},         {5, "poor_fit"}, {7, "at_bound"},
@@ -80,6 +80,7 @@ TEST_F(Statuses, DeadDevicesAreListedAndDoNotPullTheCard) {
 }
 
 TEST_F(Statuses, AnyParametersMayBeFree) {
+  cards_[0].card[Parameter::leta] = 0.1;
   set_currents(0, [&](const Bias& b, double) {
     Card planted = cards_[0].card;
     planted[Parameter::gamma] *= 1.1;

@@ -50,8 +50,8 @@ TEST_F(Reading, PmosAsMagnitudesOrAtTheSupplyFitsLikeTheSignedOne) {
   must(
       R"(awk -F, -v OFS=, 'NR > 1 { for (i = NF - 2; i <= NF; i++) sub(/^-/, "", $i) } 1' s/wafer.csv >magnitudes.csv
           awk -F, -v OFS=, 'NR == 1 { print $0, "vs", "vb"; next } { $(NF - 2) += 1; $(NF - 1) += 1; print $0, 1, 1 }' s/wafer.csv >supply.csv
-          cut -d, -f1-14 supply.csv >no_source.csv
-          for form in magnitudes supply; do waferfit extract $form.csv -o $form; done)");
+          cut -d, -f1-12 supply.csv >no_source.csv
+          for form in magnitudes supply; do waferfit extract $form.csv --set type=pmos -o $form; done)");
   const std::vector<double> expected = csv("signed/devices.csv").numbers("VTO");
   EXPECT_LT(expected[0], 0.0);
   for (const Path form : {"magnitudes", "supply"})

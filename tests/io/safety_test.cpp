@@ -45,8 +45,11 @@ TEST_F(NothingLost, ToAnInterruptOrAKill) {
 
 TEST_F(NothingLost, AndTwoRunsNeverMix) {
   write("out/notes.txt", "mine");
-  must("waferfit nominal s/wafer.csv -o out");
-  EXPECT_EQ(must("ls out").output, "cards.lib\nnominal.csv\nnotes.txt\nsummary.json\n");
+  must("waferfit mc before/model.json --samples 1e4 --against s/wafer.csv -o out");
+  EXPECT_THAT(warnings("out"), HasSubstr("from 'waferfit run'"));
+  must("waferfit mc before/model.json --samples 1e4 -o out");
+  EXPECT_FALSE(exists(at("out/verification.csv")));
+  EXPECT_EQ(read("out/notes.txt"), "mine");
 }
 
 TEST_F(NothingLost, ByOverwritingAnInput) {
@@ -60,7 +63,10 @@ TEST_F(Limits, AreEnforcedInFourGigabytes) {
       {"head -c 9000000 /dev/zero | tr '\\0' x >f.csv", "inspect f.csv"},
       {"(echo -n w,l,vg,vd,id; seq -f ,c%.0f 200000 | tr -d '\\n'; echo; echo 1) >f.csv", "inspect f.csv"},
       {"(echo w,l,vg,vd,id; seq -f 1u,1u,%.0fu,1,1u 1100000) >f.csv", "inspect f.csv"},
-      {"head -c 300000000 /dev/zero | tr '\\0' '\\n' | gzip >f.csv.gz", "inspect f.csv.gz"},
+      {"(echo w,l,vg,vd,id; echo 1u,1u,1,1,1u) | gzip >f.csv.gz; (head -c 1000000 /dev/zero | tr '\\0' '#'; "
+       "echo) | gzip >part; "
+       "for i in $(seq 400); do cat part; done >>f.csv.gz",
+       "inspect f.csv.gz"},
       {"head -c 100000 /dev/zero | tr '\\0' '[' >m.json", "mc m.json"},
       {"(seq -f k%.0f. 50000 | tr -d '\\n'; echo k=1) >c.toml", "synth --config c.toml"}};
   for (const auto& [make, command] : cases) {
@@ -75,7 +81,7 @@ TEST_F(UsersText, StaysTextEverywhere) {
   std::string text = lines[0] + "\n";
   for (std::size_t i = 1; i + 1 < lines.size(); ++i)
     text += "=1+1,<img src=x>\x1b[31m" + lines[i].substr(lines[i].find(',', lines[i].find(',') + 1)) + "\n";
-  write("a\n.control\x1b.csv", text);
+  write("a<img>\n.control\x1b.csv", text);
   const ProcessResult result = must(
       "waferfit inspect a*.csv; waferfit run a*.csv --samples 1e4 -o out; waferfit export out/model.json -o "
       "spice");

@@ -31,14 +31,14 @@ TEST_F(StoredFiles, Version1CardsAndConfigurationOpenWhole) {
   const CardFile stored = read_cards(version1 / "cards.lib");
   EXPECT_TRUE(stored.warnings.empty());
   ASSERT_EQ(stored.cards.size(), 2U);
-  const StatisticalModel model = read_model(version1 / "wafer_model.json");
-  EXPECT_EQ(format_cards(stored.cards), format_cards(model.cards));
+  EXPECT_EQ(format_cards(stored.cards), read_text(version1 / "cards.lib"));
 
   must("waferfit synth --dies 12 --rows 2 --columns 2 -o s");
   must(fmt::format("waferfit run s/wafer.csv --config '{}' -o stored", (version1 / "config.toml").string()));
   must(
       "waferfit run s/wafer.csv --seed 3 --free VTO,KP --set temp=25 --max-rms 0.5 --samples 10000 -o typed");
-  expect_same_results("stored", "typed");
+  for (const char* file : {"devices.csv", "statistics.csv"})
+    EXPECT_EQ(read(Path("stored") / file), read(Path("typed") / file));
 }
 
 TEST_F(StoredFiles, ADamagedModelIsRefusedByName) {

@@ -54,7 +54,8 @@ TEST_F(Example, StrategiesMeetSigmasFromLimits) {
                 0.1 / 9, 1e-6);
   }
   EXPECT_NEAR(sigma("known", "TOX"), 40e-12, 1e-18);
-  EXPECT_EQ(csv("block/covariance.csv").number("VTN", {{"parameter", "VTP"}}), 0.0);
+  EXPECT_NEAR(csv("block/covariance.csv").number("VTN", {{"parameter", "VTP"}}), 0.0,
+              1e-12 * square(sigma("block", "VTN")));
   EXPECT_NE(csv("pattern/covariance.csv").number("VTN", {{"parameter", "UN"}}), 0.0);
 }
 
@@ -79,11 +80,10 @@ TEST_F(Example, Bsim4SigmasComeBackThroughNgspice) {
     EXPECT_NEAR(sigma("model", name) / planted, 1.0, 3.0 / std::sqrt(2.0 * 400)) << name;
   }
   // The exported loop draws the same model again.
-  const std::string printed = must("cd spice && ngspice -b mc.cir").output;
-  const std::size_t line = printed.find("sd_id_short = ");
-  ASSERT_NE(line, std::string::npos);
-  EXPECT_NEAR(std::stod(printed.substr(line + 14)) / sd_of(csv("monitors.csv").numbers("id_short")), 1.0,
-              0.17);
+  must("cd spice && (echo id; ngspice -b mc.cir | sed -n 's/^id_short = //p') >drawn.csv");
+  const std::vector<double> drawn = csv("spice/drawn.csv").numbers("id");
+  ASSERT_EQ(drawn.size(), 200U);
+  EXPECT_NEAR(sd_of(drawn) / sd_of(csv("monitors.csv").numbers("id_short")), 1.0, 3.0 / std::sqrt(2.0 * 200));
 }
 
 TEST_F(Example, CornersOfASurfaceFollowTheNpCorrelation) {

@@ -77,9 +77,13 @@ TEST_F(Hierarchy, EveryLevelOfALotIsFoundWithoutFitNoise) {
   EXPECT_NEAR(relative("variance", "across_die"), 0.02 * std::sqrt(21.0) / 8.0, 0.002);
   EXPECT_NEAR(relative("variance", "layout"), 0.01, 0.002);
   // Readings this noisy scatter each fitted KP by more than its true mismatch.
-  EXPECT_NEAR(
-      levels.number("sd", {{"quantity", card.name + ".KP"}, {"level", "residual"}}) / card[Parameter::kp],
-      0.0075, 0.0015);
+  const double noise = square(median(finite_only(csv("out/devices.csv").numbers("KP_se"))));
+  const double mismatch = square(0.0075 * card[Parameter::kp]);
+  const double found = levels.number("variance", {{"quantity", card.name + ".KP"}, {"level", "residual"}});
+  figure("noise is {:.1f} times the mismatch, and {:.0f} % of it is taken out", noise / mismatch,
+         100 * (1 + (mismatch - found) / noise));
+  EXPECT_GT(noise, mismatch);
+  EXPECT_NEAR(found, mismatch, 0.2 * noise);
 }
 
 TEST_F(Hierarchy, PelgromCoefficientsAreThePlantedOnes) {

@@ -93,7 +93,7 @@ TEST_F(Patterns, FivePointsADeviceGiveAFullModel) {
 }
 
 TEST_F(Patterns, ChosenPointsBeatThePublishedOnes) {
-  must("waferfit synth --rows 12 --columns 6 -o s && waferfit select s/wafer.csv -o out");
+  must("waferfit synth -o s && waferfit select s/wafer.csv -o out");
   const Csv errors = csv("out/point_errors.csv");
   for (const std::string& name : default_free) {
     const auto error = [&](const char* rule) {

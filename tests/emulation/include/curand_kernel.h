@@ -1,7 +1,8 @@
 #pragma once
 #pragma GCC system_header
 
-// The real cuRAND. On the host it declares two of CUDA's variables as constants, for a generator that is not used.
+// The real cuRAND. On the host it declares two of CUDA's variables as constants, for a generator that is not
+// used.
 
 #include <library_types.h>
 
