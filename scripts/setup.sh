@@ -34,10 +34,10 @@ install_packages() {
 # Puts an environment with the benchmarks' peers and the Python checkers on the PATH.
 install_python_tools() {
   install_packages python3-venv
-  if ! cmp -s scripts/requirements.txt build/python/requirements.txt; then
+  if ! cmp -s benchmarks/requirements.txt build/python/requirements.txt; then
     python3 -m venv build/python
-    build/python/bin/pip install --quiet --disable-pip-version-check -r scripts/requirements.txt
-    cp scripts/requirements.txt build/python/
+    build/python/bin/pip install --quiet --disable-pip-version-check -r benchmarks/requirements.txt
+    cp benchmarks/requirements.txt build/python/
   fi
   PATH=$PWD/build/python/bin:$PATH
 }

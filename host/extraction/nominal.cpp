@@ -10,7 +10,7 @@
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
-#include "spatial/linear_propagation.hpp"
+
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 

@@ -18,7 +18,8 @@ void for_each_current(const Card& card, const core::Structure& structure, std::s
                                                  core::temperature<double>(celsius, card.tnom));
     do {
       take(static_cast<Index>(i), transistor.current(terminals_of<double>(card.type, biases[i])));
-    } while (++i < biases.size() && biases[i].temp == celsius);
+      ++i;
+    } while (i < biases.size() && biases[i].temp == celsius);
   }
 }
 

@@ -106,7 +106,7 @@ struct StatisticalModel {
   [[nodiscard]] Card card_at(int card, const Vector& values, double w = 0.0, double l = 0.0) const;
 
   /// Returns the index of the parameter with this label, and adds it if it is a card's. Throws Error.
-  int ensure_parameter(std::string_view label);
+  int ensure_parameter(std::string_view wanted);
 
   /// Adds independent factors, named stem_1, stem_2 and so on, with this covariance over all parameters.
   void add_factors(const std::string& stem, Scope scope, const Matrix& covariance, double area = 0.0);

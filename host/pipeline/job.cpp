@@ -41,7 +41,7 @@ Engine& Job::engine() {
   return engine_of(*backend_);
 }
 
-const std::filesystem::path& Job::input(const std::filesystem::path& path) {
+std::filesystem::path Job::input(const std::filesystem::path& path) {
   if (!path.empty()) inputs_.push_back(path);
   return path;
 }
@@ -131,11 +131,12 @@ void Job::finish() {
   cluster_.exchange();
   open();
   if (!folder_) return;
+  OutputFolder& folder = *folder_;
   const Names outdated = outdated_files();
   lap("write");
   timings["total"] = seconds();
   Names inputs(inputs_.begin(), inputs_.end());
-  Names outputs = folder_->names();
+  Names outputs = folder.names();
   outputs.emplace_back("summary.json");
   Json summary{{"version", version()},
                {"command", settings_.command},
@@ -149,9 +150,9 @@ void Job::finish() {
   for (const auto& [key, value] : results) summary[key] = value;
   if (!failure.empty()) summary["failure"] = failure;
   summary.update({{"warnings", warnings}, {"timings", timings}, {"outputs", outputs}});
-  folder_->write("summary.json", format_json(summary));
+  folder.write("summary.json", format_json(summary));
   if (work_) work_->clear();
-  folder_->commit(outdated);
+  folder.commit(outdated);
 }
 
 std::vector<std::filesystem::path> Job::written() const {

@@ -45,7 +45,7 @@ class Job {
   Engine& engine();
 
   /// Inputs are never overwritten, and all must be named before anything is written.
-  const std::filesystem::path& input(const std::filesystem::path& path);
+  std::filesystem::path input(const std::filesystem::path& path);
   /// Takes the output folder, so that a run that cannot write fails before it starts.
   void open();
   /// The same, with a folder for work in progress. Every rank must call it.

@@ -1,5 +1,6 @@
 #include "pipeline/wafer_store.hpp"
 
+#include <numeric>
 #include <utility>
 
 #include "io/measurements/merge.hpp"
@@ -236,6 +237,8 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
   }
   std::ranges::stable_sort(runs, {}, [](const Run& run) { return std::pair(run.file, run.sequence); });
   FragmentMerger merger;
+  merger.reserve(std::transform_reduce(runs.begin(), runs.end(), std::size_t{0}, std::plus(),
+                                       [](const Run& run) { return run.fragments.size(); }));
   for (Run& run : runs) {
     for (Fragment& fragment : std::exchange(run.fragments, {})) merger.add(std::move(fragment));
   }

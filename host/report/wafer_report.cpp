@@ -32,9 +32,8 @@ Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<Point
          tile(fmt::format("{}", fmt::group_digits(rejected)),
               reasons.empty() ? "rejected" : "rejected: " + join(reasons),
               rejected > statuses[0] ? Mood::bad : Mood::plain) +
-         (errors.empty()
-              ? Html{}
-              : tile(fmt::format("{:.2f} %", 100.0 * median(std::move(errors))), "median rms fit error")) +
+         (errors.empty() ? Html{}
+                         : tile(fmt::format("{:.2f} %", 100.0 * median(errors)), "median rms fit error")) +
          verdict_tile(checks);
 }
 

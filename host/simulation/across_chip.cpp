@@ -44,7 +44,7 @@ void add_own_effect(StatisticalModel& model, const std::string& effect, const Na
     const double usual = usual_area(model, model.parameters[j].card);
     const double area = pelgrom && usual == 0.0 ? square_micron : usual;
     model.factors.push_back(
-        {effect + "_" + label, Scope::device,
+        {fmt::format("{}_{}", effect, label), Scope::device,
          (pelgrom ? size / std::sqrt(area) : size) * Vector::Unit(std::ssize(model.parameters), j), area,
          effect});
   }

@@ -2,6 +2,8 @@
 
 #include <atomic>
 #include <bit>
+#include <numeric>
+#include <ranges>
 
 namespace waferfit {
 namespace {
@@ -167,15 +169,16 @@ double Tally::quantile_error(int output, double probability) const {
 }
 
 double Tally::share_below(int output, double value) const {
-  double count = 0.0;
-  for (int bin = 0; bin < core::histogram_bins; ++bin) {
-    const auto here =
-        static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
-    if (here == 0.0) continue;
-    const auto [low, high] = std::minmax({bin_edge(output, bin), bin_edge(output, bin + 1)});
-    count += here * (value > high ? 1.0 : (value <= low ? 0.0 : (value - low) / (high - low)));
-  }
-  return count / static_cast<double>(samples);
+  const bool rising = axes_[output].per_unit > 0.0;
+  const auto bins = std::views::iota(0, core::histogram_bins - 1);
+  const auto is_passed = [&](int bin) { return (bin_edge(output, bin + 1) < value) == rising; };
+  const auto bin = static_cast<int>(std::ranges::partition_point(bins, is_passed) - bins.begin());
+  const auto counts = std::span(histograms).subspan(static_cast<std::size_t>(output) * core::histogram_bins);
+  const std::uint64_t passed = std::accumulate(counts.begin(), counts.begin() + bin, std::uint64_t{0});
+  const auto [low, high] = std::minmax({bin_edge(output, bin), bin_edge(output, bin + 1)});
+  const double part = value > high ? 1.0 : (value <= low ? 0.0 : (value - low) / (high - low));
+  const auto whole = static_cast<double>(rising ? passed : samples - passed - counts[bin]);
+  return (whole + part * static_cast<double>(counts[bin])) / static_cast<double>(samples);
 }
 
 }  // namespace waferfit

@@ -45,14 +45,6 @@ std::vector<int> entangled_columns(const Matrix& sensitivity, double highest_con
   return columns;
 }
 
-std::vector<int> complete_rows(const Matrix& values) {
-  std::vector<int> rows;
-  for (int i = 0; i < values.rows(); ++i) {
-    if (values.row(i).allFinite()) rows.push_back(i);
-  }
-  return rows;
-}
-
 Matrix propagate_linearly(const Sensitivity& sensitivity, const Matrix& mean_currents) {
   const Matrix relative = sensitivity.relative(mean_currents);
   Matrix changes = relative * pseudo_inverse(sensitivity.matrix).transpose();

@@ -37,7 +37,4 @@ Matrix propagate_linearly(const Sensitivity& sensitivity, const Matrix& mean_cur
 /// The same through one regression on S ⊗ basis (eq. 3.22), which takes missing points as they come.
 Matrix propagate_pattern(const Sensitivity& sensitivity, const Matrix& mean_currents, const Matrix& basis);
 
-/// The rows of `values` without NaN.
-std::vector<int> complete_rows(const Matrix& values);
-
 }  // namespace waferfit

@@ -25,6 +25,9 @@ class Archive {
   }
 
  private:
+  friend Direction;
+  Archive() = default;
+
   Direction& self() { return static_cast<Direction&>(*this); }
 
   template <class T>

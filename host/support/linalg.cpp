@@ -125,6 +125,14 @@ Spectrum scaled_singular_values(const Matrix& a) {
   return parts;
 }
 
+std::vector<int> complete_rows(const Matrix& values) {
+  std::vector<int> rows;
+  for (int i = 0; i < values.rows(); ++i) {
+    if (values.row(i).allFinite()) rows.push_back(i);
+  }
+  return rows;
+}
+
 Matrix select_rows(const Matrix& matrix, const std::vector<int>& rows) {
   Matrix result(std::ssize(rows), matrix.cols());
   for (Index j = 0; j < result.cols(); ++j) {

@@ -55,6 +55,8 @@ Matrix principal_factors(const Matrix& covariance);
 /// The columns' singular values, after scaling each column to length 1, with the right singular vectors.
 Spectrum scaled_singular_values(const Matrix& a);
 
+/// The rows of `values` without NaN.
+std::vector<int> complete_rows(const Matrix& values);
 Matrix select_rows(const Matrix& matrix, const std::vector<int>& rows);
 Matrix select_columns(const Matrix& matrix, const std::vector<int>& columns);
 void append_column(Matrix& matrix, const Vector& column);

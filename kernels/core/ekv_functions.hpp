@@ -55,7 +55,7 @@ WAFERFIT_INLINE T normalised_charge(T v) {
     v = max(v, T(lowest_float_voltage));
   }
   const T one(1.0);
-  const T seam(-0.35);
+  const T seam = T(-0.35);
   const T strong = T(0.5) * (T(1.3) + v - rough_log(max(v, seam) + T(1.6)));
   const T weak = one / (T(1.55) + rough_exp(-min(v, seam)));
   T y = select(v > seam, strong, weak);

@@ -82,11 +82,14 @@ WAFERFIT_INLINE void store(const Vectors<D>& x, float* to) {
   for (std::ptrdiff_t k = 0; k < D; ++k) hn::StoreU(x.part[k], FloatTag(), to + k * lanes);
 }
 
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names of templates
 #define WAFERFIT_BINARY(Result, name, Argument, Operation)                     \
   template <int D>                                                             \
   WAFERFIT_INLINE Result<D> name(const Argument<D>& a, const Argument<D>& b) { \
     WAFERFIT_EACH(Result<D>, hn::Operation(a.part[k], b.part[k]));             \
   }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 WAFERFIT_BINARY(Vectors, operator+, Vectors, Add)
 WAFERFIT_BINARY(Vectors, operator-, Vectors, Sub)

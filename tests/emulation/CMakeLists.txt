@@ -18,7 +18,7 @@ foreach(sanitizer IN ITEMS address thread)
   add_executable(${target} ${plugin_sources} ${kernel_sources} runtime.cpp planted_bugs.cpp)
   waferfit_configure_test(${target})
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  target_compile_options(${target} PRIVATE ${flags} -O1 -g1 -Wno-float-conversion "SHELL:-include cuda_runtime.h")
+  target_compile_options(${target} PRIVATE ${flags} -O1 -g1 "SHELL:-include cuda_runtime.h")
   target_link_options(${target} PRIVATE ${flags})
   target_link_libraries(${target} PRIVATE emulation_headers emulation_driver test_support GTest::gtest_main)
   # OpenMP's runtime is not instrumented, and older ThreadSanitizers do not cope with wide address randomisation.

@@ -69,9 +69,10 @@ cudaError_t give_back(void* pointer, bool is_pinned) {
 
 void require_on_gpu(const void* pointer, std::size_t size, cudaStream_t stream) {
   const auto* start = static_cast<const char*>(pointer);
-  auto found = allocations.upper_bound(start);
-  if (found == allocations.begin() || (--found)->second.gpu != stream->gpu ||
-      start + size > found->first + found->second.size) {
+  const auto after = allocations.upper_bound(start);
+  if (after == allocations.begin()) misuse("a copy does not lie in GPU memory");
+  const auto found = std::prev(after);
+  if (found->second.gpu != stream->gpu || start + size > found->first + found->second.size) {
     misuse("a copy does not lie in the memory of its stream's GPU");
   }
 }
@@ -83,7 +84,7 @@ cusolverStatus_t solver_call(const char* function) {
 /// Makes a handle, unless the call is to fail.
 template <class Status, class Handle, class... Args>
 Status create(Status status, Handle** handle, Args... args) {
-  if (status == Status{}) *handle = new Handle{args...};
+  if (status == Status{}) *handle = new Handle{std::move(args)...};
   return status;
 }
 

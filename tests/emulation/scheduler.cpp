@@ -176,7 +176,7 @@ void run_grid(const std::function<void()>& thread, unsigned blocks, unsigned thr
       __asan_unpoison_memory_region(cuda::shared_tile, sizeof cuda::shared_tile);
     std::fill_n(cuda::shared_tile, shared_bytes / sizeof(float), NAN);
     if (__asan_poison_memory_region != nullptr)
-      __asan_poison_memory_region(cuda::shared_tile + shared_bytes / sizeof(float),
+      __asan_poison_memory_region(reinterpret_cast<char*>(cuda::shared_tile) + shared_bytes,
                                   sizeof cuda::shared_tile - shared_bytes);
     blockIdx = {block, 0, 0};
     run_block(threads);

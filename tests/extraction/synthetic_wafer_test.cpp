@@ -40,8 +40,9 @@ TEST_F(SyntheticWafer, IntervalsCoverTheTruth) {
   const auto keys = [](const Csv& table) {
     Names joined = table.texts("dut");
     for (const char* column : {"die_x", "die_y"})
-      std::ranges::transform(joined, table.texts(column), joined.begin(),
-                             [](const std::string& a, const std::string& b) { return a + "," + b; });
+      std::ranges::transform(
+          joined, table.texts(column), joined.begin(),
+          [](const std::string& a, const std::string& b) { return fmt::format("{},{}", a, b); });
     return joined;
   };
   std::map<std::string, std::size_t> true_row;

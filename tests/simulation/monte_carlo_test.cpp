@@ -25,6 +25,22 @@ TEST_F(MonteCarlo, MomentsQuantilesAndYieldOfAChiSquare) {
   }
 }
 
+TEST_F(MonteCarlo, HistogramsOfEitherSignAgreeWithTheQuartiles) {
+  use(cmos_model());
+  must("waferfit mc model.json -o out");
+  const Csv bins = csv("out/histogram.csv");
+  for (const std::string name : {"n_low", "p_low"}) {
+    const auto column = [&](const char* which) {
+      return to_vector(bins.numbers(which, {{"quantity", name}})).array().eval();
+    };
+    const auto part = ((statistic("out", "q25", name) - column("low")) / (column("high") - column("low")))
+                          .max(0.0)
+                          .min(1.0)
+                          .eval();
+    EXPECT_NEAR((part * column("share")).sum(), 0.25, 0.003) << name;
+  }
+}
+
 TEST_F(MonteCarlo, HadamardSamplesGiveALinearResponsesSigmaExactly) {
   use(surface_model(Vector::LinSpaced(3, 1, 3), Matrix::Zero(3, 3)));
   must("waferfit mc model.json --sampler hadamard --samples 4096 -o out");

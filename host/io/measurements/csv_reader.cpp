@@ -3,6 +3,7 @@
 #include <fast_float/fast_float.h>
 #include <omp.h>
 
+#include <bit>
 #include <cstring>
 #include <mutex>
 
@@ -39,6 +40,9 @@ class QuickRows {
     }
   }
 
+  /// After a row was declined, what it left in the steps no longer holds.
+  void forget() { steps_.clear(); }
+
   /// Neighbouring columns that name the device become one stretch of text to compare.
   void follow(const Fields& raw) {
     steps_.clear();
@@ -61,7 +65,7 @@ class QuickRows {
     const char* at = text.data();
     const char* const end = at + text.size();
     if (at == end || (steps_[0].use == ignored && !is_digit(*at))) return 0;
-    for (const Step& step : steps_) {
+    for (Step& step : steps_) {
       if (step.use == identity) {
         if (static_cast<std::size_t>(end - at) < step.text.size() ||
             std::memcmp(at, step.text.data(), step.text.size()) != 0)
@@ -69,8 +73,9 @@ class QuickRows {
         at += step.text.size();
         continue;
       }
-      at = step.use == ignored ? skip_field(at) : read_number(at, end, step.use);
-      if (at == nullptr || *at++ != step.separator) return 0;
+      at = step.use == ignored ? skip_field(at) : read_number(at, end, step);
+      if (at == nullptr || *at != step.separator) return 0;
+      ++at;
     }
     builder.add_point(values_, sources_);
     return static_cast<std::size_t>(at - text.data());
@@ -84,6 +89,10 @@ class QuickRows {
     int use;  // a point role, or one of the two above
     std::string_view text;
     char separator;
+    // A voltage often repeats that of the row before. If its text and separator fit one word, these are they.
+    std::uint64_t last_word = 1;
+    std::uint64_t last_mask = 0;
+    std::ptrdiff_t last_length = 0;
   };
 
   [[nodiscard]] const char* skip_field(const char* at) const {
@@ -91,9 +100,18 @@ class QuickRows {
     return at;
   }
 
-  const char* read_number(const char* at, const char* end, int role) {
+  const char* read_number(const char* at, const char* end, Step& step) {
+    const int role = step.use;
+    std::uint64_t word = 0;
+    const bool has_word = std::endian::native == std::endian::little && end - at >= 8;
+    if (has_word) std::memcpy(&word, at, sizeof word);
+    if ((word & step.last_mask) == step.last_word) return at + step.last_length;
     double& value = values_[role];
     const auto [after, error] = fast_float::from_chars_advanced(at, end, value, format_);
+    const bool fits = has_word && after - at < 8;
+    step.last_length = after - at;
+    step.last_mask = fits ? ~std::uint64_t{0} >> (8 * (7 - step.last_length)) : 0;
+    step.last_word = fits ? word & step.last_mask : 1;
     const double lowest = role == index_of(Role::temp) ? -273.0 : -1e19;
     return error == std::errc() && value > lowest && value < 1e19 ? after : nullptr;
   }
@@ -123,6 +141,7 @@ void parse_block(const Header& header, const ColumnMap& map, Block& block) {
   block.remarks = 0;
   while (true) {
     while (const std::size_t bytes = quick.read(record.rest(), builder)) record.skip_line(bytes);
+    quick.forget();
     if (!record.next()) break;
     if (record.is_blank() || repeats_header(record.fields(), header.names)) continue;
     if (record.is_comment() || record.is_remark()) {

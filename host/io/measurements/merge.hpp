@@ -9,6 +9,10 @@ namespace waferfit {
 /// Joins the fragments of each device, in the order in which they come.
 class FragmentMerger {
  public:
+  void reserve(std::size_t fragments) {
+    devices_.reserve(fragments);
+    position_.reserve(fragments);
+  }
   void add(Fragment&& fragment);
 
   /// One fragment a device, by lot, wafer, die, size and name.

@@ -38,7 +38,7 @@ void common_job(Job& job, const CommonProblem& problem, const Matrix& samples);
 void tracking_job(Job& job, const std::filesystem::path& devices, const std::filesystem::path& pairs,
                   const std::filesystem::path& card);
 
-void doe_job(Job& job, const std::filesystem::path& factors, bool quadratic);
+void doe_job(Job& job, const std::filesystem::path& path, bool quadratic);
 
 struct RsmOptions {
   std::filesystem::path runs;
