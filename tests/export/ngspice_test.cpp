@@ -93,6 +93,26 @@ TEST_F(Ngspice, CornersAreThoseOfTheCornersCommand) {
         << corner;
 }
 
+TEST_F(Ngspice, TheUserSectionFollowsItsCornerParameters) {
+  export_model(cmos_model());
+  must("waferfit corners model.json --corner mine:cor_nmos=2,cor_n=-0.5 -o corners");
+  const double expected = csv("corners/corners.csv").number("n_low", {{"corner", "mine"}});
+  EXPECT_NEAR(simulate("user", {n_low_}, 1, ".param cor_nmos=2 cor_n=-0.5")[0][0] / expected, 1.0, 1e-5);
+}
+
+TEST_F(Ngspice, AnAcrossChipEffectFollowsItsGroupsAndItsSwitch) {
+  StatisticalModel model = cmos_model();
+  model.factors.resize(3);
+  use(model);
+  must("waferfit acv model.json --orientation 2n -o chip && waferfit export chip/model.json -o spice");
+  const std::vector<Probe> probes{n_low_, n_low_, {"n", n_low_.bias, "orientation=2"}};
+  const auto on = simulate("mc", probes, 1);
+  EXPECT_NEAR(on[1][0] / on[0][0], 1.0, 1e-9);
+  EXPECT_GT(std::abs(on[2][0] / on[0][0] - 1.0), 1e-5);
+  const auto off = simulate("mc", probes, 1, ".param acv_orientation=0");
+  EXPECT_NEAR(off[2][0] / off[0][0], 1.0, 1e-9);
+}
+
 TEST_F(Ngspice, AnInvertersSweepConverges) {
   export_model(cmos_model());
   for (const char* section : {"tt", "fs", "mc"}) {

@@ -1,4 +1,5 @@
 #include "support/example.hpp"
+#include "support/random.hpp"
 
 namespace waferfit::test {
 
@@ -25,6 +26,20 @@ TEST_F(Example, HiddenCommonParametersOfTheNstiTables) {
     }
     EXPECT_NEAR(rho(mc, "p", "n"), paper.correlation, 0.003);
   }
+}
+
+TEST_F(Example, HiddenCommonParametersFromSamples) {
+  RandomStream random(1, 0);
+  std::string text = "kp,kn\n";
+  for (int row = 0; row < 20'000; ++row) {
+    const double common = 1.0 + 0.012 * random.normal();
+    const double p = 80e-6 * (common + 0.007 * random.normal());
+    text += fmt::format("{},{}\n", p, 300e-6 * (common + 0.005 * random.normal()));
+  }
+  write("pcm.csv", text);
+  must("waferfit common --data pcm.csv --columns kp,kn -o out");
+  const std::vector found{sigma("out", "common"), sigma("out", "own_p"), sigma("out", "own_n")};
+  EXPECT_THAT(found, Pointwise(DoubleNear(3e-4), {0.012, 0.007, 0.005}));
 }
 
 TEST_F(Example, TwoCapacitorsBothWays) {

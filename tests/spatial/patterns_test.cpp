@@ -57,6 +57,22 @@ TEST_F(Patterns, AFlatWaferGetsNone) {
   }
 }
 
+TEST_F(Patterns, ANamedZoneIsFoundAtItsSize) {
+  RandomStream random(1, 0);
+  std::string text = "wafer,x,y,value\n";
+  for (int site = 0; site < 300; ++site) {
+    const int x = site % 10;
+    const int y = site / 10 % 10;
+    text += fmt::format("{},{},{},{}\n", site / 100, x, y,
+                        (x >= 2 && x <= 4 && y >= 5 && y <= 7 ? 5.0 : 0.0) + random.normal());
+  }
+  write("map.csv", text);
+  must("waferfit variance map.csv --value value --levels wafer --x x --y y --zone patch=2:4,5:7 -o out");
+  const Csv terms = csv("out/patterns.csv");
+  EXPECT_EQ(terms.texts("term"), (Names{"constant", "zone patch"}));
+  EXPECT_NEAR(terms.numbers("coefficient").back(), 5.0, 3 * terms.numbers("se").back());
+}
+
 TEST_F(Patterns, FewDiesGiveASimplerOneAndANotice) {
   must("waferfit synth --dies 4 --rows 6 --columns 4 -o s && waferfit spatial s/wafer.csv -o out");
   EXPECT_THAT(warnings("out"), HasSubstr("too few"));
