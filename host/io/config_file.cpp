@@ -63,7 +63,8 @@ void check_keys(std::string_view text) {
   Lines lines(text);
   for (std::string_view line; lines.next(line);) {
     const bool opens_section = trim(line).starts_with('[');
-    const std::string_view name = line.substr(std::min(line.find_first_not_of("[ \t"), line.size()));
+    const std::string_view name =
+        line.substr(std::min(line.find_first_not_of(" \t", line.find('[') + 1), line.size()));
     if (opens_section && (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0) &&
         !name.starts_with('"')) {
       fail_at(lines.number(), "a section is named after a command or a flag, as in [run]");
