@@ -1,5 +1,7 @@
 #include "io/config_file.hpp"
 
+// toml++ 3.3 asserts on some malformed text that it goes on to refuse properly, as its release builds do.
+#define TOML_ASSERT(condition) static_assert(true)
 #include <toml++/toml.h>
 
 #include <algorithm>
