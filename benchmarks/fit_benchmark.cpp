@@ -94,7 +94,8 @@ class Contest {
     };
     contenders_.push_back({"waferfit " + set, count,
                            [this, engine, setup, some, records] {
-                             engine->fit(setup, FitBatch(card_, some, 0.0).items(), records->data());
+                             engine->fit(setup, FitBatch(card_, setup.structure, some, 0.0).items(),
+                                         records->data());
                            },
                            answer});
   }

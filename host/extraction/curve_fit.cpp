@@ -68,11 +68,11 @@ double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& f
     for (std::size_t j = 0; j < free.size(); ++j) card[free[j]] = to_value(free[j], x[j]);
   };
   solver.restart(rule);
-  while (!solver.done && solver.evaluations < max_evaluations) {
+  while (!solver.done() && solver.evaluations < max_evaluations) {
     move_to(solver.trial);
     solver.advance(normal_equations(card, curve, free, loss), bounds, rule);
   }
-  move_to(solver.done ? solver.trial : solver.best);
+  move_to(solver.done() ? solver.trial : solver.best);
   return solver.at_best.cost;
 }
 

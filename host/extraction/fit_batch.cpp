@@ -78,11 +78,12 @@ core::FitSetup make_fit_setup(const Card& card, const std::vector<Parameter>& fr
   return setup;
 }
 
-void FitBatch::prepare(const Card& card, Grid& grid) {
+void FitBatch::prepare(const Card& card, const core::Structure& structure, Grid& grid) {
   const std::vector<Bias>& bias = *grid.bias;
   grid.segments.emplace_back();
   for (int i = 0; i < std::ssize(bias); ++i) {
-    grid.terminals.push_back(kernel_terminals(card, terminals_of<double>(card.type, bias[i]), bias[i].temp));
+    grid.terminals.push_back(
+        kernel_terminals(card, structure, terminals_of<double>(card.type, bias[i]), bias[i].temp));
     if (i == 0 || bias[i].temp != bias[i - 1].temp)
       grid.segments.push_back({i, i, core::temperature<float>(bias[i].temp, card.tnom)});
     ++grid.segments.back().end;
@@ -94,7 +95,8 @@ void FitBatch::prepare(const Card& card, Grid& grid) {
   grid.coverage = coverage_of(bias);
 }
 
-FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_floor)
+FitBatch::FitBatch(const Card& card, const core::Structure& structure, const DeviceList& devices,
+                   double chosen_floor)
     : items_(devices.size()) {
   std::unordered_map<const void*, const Grid*> known;
   grid_of_item_.reserve(devices.size());
@@ -103,7 +105,7 @@ FitBatch::FitBatch(const Card& card, const DeviceList& devices, double chosen_fl
     if (grid == nullptr) grid = &grids_.emplace_back(Grid{device->bias.get()});
     grid_of_item_.push_back(grid);
   }
-  parallel_for(grids_.size(), [&](std::size_t i) { prepare(card, grids_[i]); });
+  parallel_for(grids_.size(), [&](std::size_t i) { prepare(card, structure, grids_[i]); });
   parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i) {
       const Device& device = *devices[i];

@@ -15,7 +15,8 @@ core::FitSetup make_fit_setup(const Card& card, const std::vector<Parameter>& fr
 class FitBatch {
  public:
   /// Every device needs at least one point, and must outlive the batch.
-  FitBatch(const Card& card, const DeviceList& devices, double chosen_floor);
+  FitBatch(const Card& card, const core::Structure& structure, const DeviceList& devices,
+           double chosen_floor);
 
   [[nodiscard]] const std::vector<core::FitItem>& items() const { return items_; }
   [[nodiscard]] const Coverage& coverage(std::size_t item) const { return grid_of_item_[item]->coverage; }
@@ -29,7 +30,7 @@ class FitBatch {
     Coverage coverage{};
   };
 
-  static void prepare(const Card& card, Grid& grid);
+  static void prepare(const Card& card, const core::Structure& structure, Grid& grid);
 
   std::deque<Grid> grids_;
   std::vector<const Grid*> grid_of_item_;

@@ -45,7 +45,7 @@ class GroupFit {
         free_(options.free),
         engine_(engine),
         setup_(make_fit_setup(card, options.free)),
-        batch_(card, devices, options.floor),
+        batch_(card, setup_.structure, devices, options.floor),
         record_size_(core::fit_record_size(setup_.width)),
         records_(devices.size() * record_size_) {
     engine.fit(setup_, batch_.items(), records_.data());

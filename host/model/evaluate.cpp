@@ -1,6 +1,5 @@
 #include "model/evaluate.hpp"
 
-#include "core/ekv.hpp"
 #include "model/parameters.hpp"
 #include "support/fail.hpp"
 
@@ -14,10 +13,10 @@ void for_each_current(const Card& card, const core::Structure& structure, std::s
                       const Take& take) {
   for (std::size_t i = 0; i < biases.size();) {
     const double celsius = biases[i].temp;
-    const core::Transistor<double, N> transistor(core::PlainCard<double>{card.values.data()}, structure,
-                                                 core::temperature<double>(celsius, card.tnom));
+    const auto transistor = transistor_of<N>(card, structure, celsius);
     do {
-      take(static_cast<Index>(i), transistor.current(terminals_of<double>(card.type, biases[i])));
+      take(static_cast<Index>(i),
+           core::current_at(transistor, structure, terminals_of<double>(card.type, biases[i])));
       ++i;
     } while (i < biases.size() && biases[i].temp == celsius);
   }
@@ -47,17 +46,21 @@ core::Structure kernel_structure(const Card& card, const std::vector<Parameter>&
   const auto varies = [&](Parameter p) { return std::ranges::find(varying, p) != varying.end(); };
   core::Structure structure = structure_of(card, card.w, card.l);
   structure.narrow_sharing = card[Parameter::weta] != 0.0 || varies(Parameter::weta);
-  structure.junctions_known = !varies(Parameter::phi);
+  if (varies(Parameter::phi)) return structure;
+  const std::array others{Parameter::gamma, Parameter::leta, Parameter::cox, Parameter::dl};
+  const bool body_varies = structure.narrow_sharing || std::ranges::any_of(others, varies);
+  structure.known = body_varies ? core::Known::junction_roots : core::Known::body_factor;
   return structure;
 }
 
-core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias,
-                                        double celsius) {
-  const core::Transistor<double> transistor(core::PlainCard<double>{card.values.data()},
-                                            structure_of(card, card.w, card.l),
-                                            core::temperature<double>(celsius, card.tnom));
+core::Terminals<float> kernel_terminals(const Card& card, const core::Structure& structure,
+                                        const core::Terminals<double>& bias, double celsius) {
+  const auto transistor = transistor_of(card, structure, celsius);
+  const auto junctions = transistor.junction_roots(bias);
   core::Terminals<float> terminals = core::convert<float>(bias);
-  terminals.junctions = static_cast<float>(transistor.junction_roots(bias).value);
+  terminals.known = static_cast<float>(structure.known == core::Known::body_factor
+                                           ? transistor.body_factor(junctions, core::Dual<double>{0.0}).value
+                                           : junctions.value);
   return terminals;
 }
 

@@ -4,7 +4,7 @@
 
 #include <span>
 
-#include "core/ekv_conditions.hpp"
+#include "core/ekv.hpp"
 #include "support/linalg.hpp"
 #include "waferfit/card.hpp"
 
@@ -17,13 +17,22 @@ core::Terminals<T> terminals_of(Polarity type, const Bias& bias) {
   return core::terminals<T>(static_cast<int>(type), bias.vg, bias.vd, bias.vs, bias.vb);
 }
 
-/// The same, with the short cuts that hold when only these parameters vary. Its biases must come from
+template <int N = 0>
+core::Transistor<double, N> transistor_of(const Card& card, const core::Structure& structure,
+                                          double celsius) {
+  core::Transistor<double, N> transistor;
+  transistor.set(core::PlainCard<double>{card.values.data()}, structure,
+                 core::temperature<double>(celsius, card.tnom));
+  return transistor;
+}
+
+/// A structure with the short cuts that hold when only these parameters vary. Its biases must come from
 /// kernel_terminals.
 core::Structure kernel_structure(const Card& card, const std::vector<Parameter>& varying);
 
 /// Biases for a back end, with what is the same for every device or sample worked out.
-core::Terminals<float> kernel_terminals(const Card& card, const core::Terminals<double>& bias,
-                                        double celsius);
+core::Terminals<float> kernel_terminals(const Card& card, const core::Structure& structure,
+                                        const core::Terminals<double>& bias, double celsius);
 
 /// Throws Error when DL or DW leaves no channel.
 void check_size(const Card& card, double w, double l);

@@ -83,8 +83,8 @@ class Bench {
  private:
   void measure_fits(Engine& engine, std::size_t count, double deviation) {
     const core::FitSetup setup = make_fit_setup(card_, FitOptions{}.free);
-    const FitBatch batch(card_, {devices_.begin(), devices_.begin() + static_cast<std::ptrdiff_t>(count)},
-                         0.0);
+    const FitBatch batch(card_, setup.structure,
+                         {devices_.begin(), devices_.begin() + static_cast<std::ptrdiff_t>(count)}, 0.0);
     std::vector<float> records(count * core::fit_record_size(setup.width));
     record(engine, "fits", count, deviation, [&] { engine.fit(setup, batch.items(), records.data()); });
   }

@@ -2,7 +2,6 @@
 
 #include <boost/math/tools/minima.hpp>
 
-#include "core/ekv.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
 
@@ -14,11 +13,11 @@ class Bench {
  public:
   Bench(const Card& card, double celsius)
       : card_(card),
-        transistor_(core::PlainCard<double>{card.values.data()}, structure_of(card, card.w, card.l),
-                    core::temperature<double>(celsius, card.tnom)) {}
+        structure_(structure_of(card, card.w, card.l)),
+        transistor_(transistor_of(card, structure_, celsius)) {}
 
   [[nodiscard]] double current(double vgs, double vds, double vsb = 0.0) const {
-    return transistor_.current(core::terminals<double>(1.0, vgs, vds, 0.0, -vsb)).value;
+    return core::current_at(transistor_, structure_, core::terminals<double>(1.0, vgs, vds, 0.0, -vsb)).value;
   }
 
   /// The gate voltage at 100 nA · W / L, by the secant method on ln I.
@@ -50,6 +49,7 @@ class Bench {
 
  private:
   const Card& card_;
+  core::Structure structure_;
   core::Transistor<double> transistor_;
 };
 

@@ -47,11 +47,15 @@ Matrix Draws::draw(std::uint64_t first, Index count) const {
   for (Index column = 0; column < count; ++column) {
     const std::uint64_t sample = first + static_cast<std::uint64_t>(column);
     core::Words<std::uint32_t> random{};
+    unsigned word = 0;
     for (int dimension = 0; dimension < dimensions_; ++dimension) {
-      if (dimension % 4 == 0)
-        random = core::philox_block(sampler_.seed, sample, static_cast<std::uint32_t>(dimension / 4));
+      if (dimension % 4 == 0) {
+        const core::BlockStart start = core::block_start(sample, dimension, dimensions_);
+        random = core::philox_block(sampler_.seed, start.stream, static_cast<std::uint32_t>(dimension / 4));
+        word = start.word;
+      }
       const std::uint32_t coordinate =
-          core::design_coordinate(sampler_, sample, dimension, random.word[dimension % 4]);
+          core::design_coordinate(sampler_, sample, dimension, random.word[word++]);
       draws(dimension, column) =
           dimension < sampler_.normal_dimensions
               ? core::normal_quantile(static_cast<double>(core::signed_tail(coordinate)))
@@ -65,6 +69,30 @@ std::uint64_t samples_for(core::Design design, std::uint64_t wanted, int normals
   return design == core::Design::hadamard
              ? std::bit_ceil(std::max(wanted, static_cast<std::uint64_t>(normals) + 1))
              : wanted;
+}
+
+StatisticalModel with_fewest_factors(StatisticalModel model) {
+  const Matrix loadings = ParameterMap(model).loadings();
+  const Index moved = (loadings.rowwise().squaredNorm().array() > 0.0).count();
+  if (loadings.cols() <= moved) return model;
+  // Gram-Schmidt on the rows gives triangular loadings, and keeps the zeros between unrelated parameters.
+  Matrix directions(loadings.cols(), moved);
+  Matrix merged = Matrix::Zero(loadings.rows(), moved);
+  Index rank = 0;
+  for (Index i = 0; i < loadings.rows(); ++i) {
+    Vector rest = loadings.row(i);
+    for (Index k = 0; k < rank; ++k) {
+      merged(i, k) = rest.dot(directions.col(k));
+      rest -= merged(i, k) * directions.col(k);
+    }
+    if (rest.norm() <= 1e-9 * loadings.row(i).norm()) continue;
+    merged(i, rank) = rest.norm();
+    directions.col(rank++) = rest.normalized();
+  }
+  model.factors.clear();
+  for (Index k = 0; k < rank; ++k)
+    model.factors.push_back({.name = fmt::format("merged_{}", k + 1), .loadings = merged.col(k)});
+  return model;
 }
 
 ParameterMap::ParameterMap(const StatisticalModel& model)

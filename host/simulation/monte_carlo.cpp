@@ -99,15 +99,18 @@ std::vector<std::uint64_t> total_histograms(Cluster& cluster, std::vector<std::u
 
 }  // namespace
 
-Experiment experiment_of(const StatisticalModel& model, const Response& response) {
+Experiment experiment_of(const StatisticalModel& model, const Response& response, core::Design design) {
+  // A Hadamard design is made of the model's own factors, each at ±1σ.
+  const auto drawn = std::make_shared<const StatisticalModel>(
+      design == core::Design::hadamard ? model : with_fewest_factors(model));
+  const auto parameters = [map = ParameterMap(*drawn)](const Matrix& draws) { return map.parameters(draws); };
   return {response.outputs(),
-          static_cast<int>(model.factors.size()),
-          static_cast<int>(model.patterns.size()),
-          [&response, map = ParameterMap(model)](const Matrix& draws) {
-            return response.evaluate(map.parameters(draws));
-          },
+          static_cast<int>(drawn->factors.size()),
+          static_cast<int>(drawn->patterns.size()),
+          [&response, parameters](const Matrix& draws) { return response.evaluate(parameters(draws)); },
           response.is_slow(),
-          has_fused_kernel(model) ? &model : nullptr};
+          has_fused_kernel(model) ? drawn : nullptr,
+          parameters};
 }
 
 Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine,

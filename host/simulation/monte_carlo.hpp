@@ -19,11 +19,14 @@ struct Experiment {
   std::function<Matrix(const Matrix&)> evaluate;
   bool slow = false;
   /// Not null when a back end's fused kernel can stand in for `evaluate`.
-  const StatisticalModel* fused = nullptr;
+  std::shared_ptr<const StatisticalModel> fused{};
+  /// The model's parameters for each column of draws; empty when a sample has several sets of them.
+  std::function<Matrix(const Matrix&)> parameters{};
 };
 
-/// The model's own outputs. Both arguments must outlive the experiment.
-Experiment experiment_of(const StatisticalModel& model, const Response& response);
+/// The model's own outputs. The response must outlive the experiment.
+Experiment experiment_of(const StatisticalModel& model, const Response& response,
+                         core::Design design = core::Design::philox);
 
 struct MonteCarloOptions {
   std::uint64_t samples = 1'000'000;

@@ -30,8 +30,9 @@ SamplePlanData::SamplePlanData(const StatisticalModel& model) {
     if (previous == nullptr || !same_device(p, *previous) || p.bias.temp != previous->bias.temp)
       add_device(model, p);
     const Card card = model.card_at(p.card, model.nominal(), p.w, p.l);
-    bias_.push_back(
-        kernel_terminals(card, single_bias(p, card.type).value_or(core::Terminals<double>{}), p.bias.temp));
+    bias_.push_back(kernel_terminals(card, devices_.back().structure,
+                                     single_bias(p, card.type).value_or(core::Terminals<double>{}),
+                                     p.bias.temp));
     ++devices_.back().end_output;
     previous = &p;
   }

@@ -45,14 +45,21 @@ WAFERFIT_INLINE Temperature<To> convert(const Temperature<From>& t) {
   return {To(t.thermal), To(t.ratio), To(t.log_ratio), To(t.rise), To(t.phi_shift)};
 }
 
+/// What each Terminals brings along, because it is the same for all devices or samples.
+enum class Known : int {
+  nothing,
+  junction_roots,  ///< PHI does not vary
+  body_factor,     ///< nor does anything else that it depends on, and there is no narrow sharing
+};
+
 /// What all devices of one card share.
 struct Structure {
   double polarity;  ///< +1 NMOS, -1 PMOS
   double w;
   double l;
-  bool field_mobility;           ///< E0 is not 0, so THETA is ignored
-  bool narrow_sharing = true;    ///< false when WETA is 0 and stays so
-  bool junctions_known = false;  ///< PHI does not vary, and each Terminals has its `junctions`
+  bool field_mobility;         ///< E0 is not 0, so THETA is ignored
+  bool narrow_sharing = true;  ///< false when WETA is 0 and stays so
+  Known known = Known::nothing;
 };
 
 /// A bias referred to the bulk and mirrored into an NMOS whose source is the lower channel end.
@@ -62,7 +69,7 @@ struct Terminals {
   T source;
   T half_vds;   ///< never negative
   T direction;  ///< the sign of the current into the terminal that is named drain
-  T junctions;  ///< Transistor::junction_roots, where Structure::junctions_known
+  T known;      ///< what Structure::known says
 };
 
 template <class T>
@@ -75,7 +82,7 @@ WAFERFIT_INLINE Terminals<T> terminals(double polarity, double vg, double vd, do
 
 template <class To, class From>
 WAFERFIT_INLINE Terminals<To> convert(const Terminals<From>& t) {
-  return {To(t.gate), To(t.source), To(t.half_vds), To(t.direction), To(t.junctions)};
+  return {To(t.gate), To(t.source), To(t.half_vds), To(t.direction), To(t.known)};
 }
 
 }  // namespace waferfit::core

@@ -26,6 +26,15 @@ WAFERFIT_INLINE auto pinch_off(const Dual<T, U>& drive, const Dual<T, G>& body) 
   return chain(excess * excess, share, drive, -share * excess, body);
 }
 
+/// Vc (sqrt(1/4 + unlimited / Vc) - 1/2), in a form that does not cancel in long channels.
+template <class T, Variables U, Variables C>
+WAFERFIT_INLINE auto saturation_voltage(const Dual<T, U>& unlimited, const Dual<T, C>& per_critical) {
+  const T root = sqrt(T(0.25) + unlimited.value * per_critical.value);
+  const T voltage = unlimited.value / (root + T(0.5));
+  const T slope = T(0.5) / root;
+  return chain(voltage, slope, unlimited, -slope * voltage * voltage, per_critical);
+}
+
 /// Follows `half_vds` up to `saturation`, then stays there; `rounding` is in V².
 template <class T, Variables X, Variables D>
 WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>& rounding,
@@ -43,38 +52,61 @@ WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>&
 /// underflow. Currents there are under 1e-26 of the specific current.
 inline constexpr double lowest_float_voltage = -60.0;
 
-/// The normalised charge y that solves 2y + ln y = v. The model defines it by a start and two Newton steps,
-/// which come within 7e-8 of the root. Single precision cannot tell that from the root, and gets there
-/// from the same start, which is 4 % off at most, in one step of fourth order.
-template <class T>
-WAFERFIT_INLINE T normalised_charge(T v) {
-  if constexpr (std::is_same_v<T, double>) {
-    if (v <= -23.0) return exp(v) + 1e-64;
-    if (v <= -15.0) return 1.0 / (2.0 + exp(-v));
-  } else {
-    v = max(v, T(lowest_float_voltage));
-  }
-  const T one(1.0);
-  const T seam = T(-0.35);
-  const T strong = T(0.5) * (T(1.3) + v - rough_log(max(v, seam) + T(1.6)));
-  const T weak = one / (T(1.55) + rough_exp(-min(v, seam)));
-  T y = select(v > seam, strong, weak);
-  if constexpr (std::is_same_v<T, double>) {
-    for (int step = 0; step < 2; ++step) y = y * (one + v - log(y)) / (one + y + y);
-    return y;
-  } else {
-    const T share = one / (one + y + y);
-    const T second = T(0.5) * share;
-    const T newton = (v - y - y - log(y)) * share;
-    return y * newton * (newton * (newton * share * (second - T(1.0 / 3.0)) + second) + one) + y;
-  }
-}
-
-/// F(v) = y (1 + y). Its derivative is y, within the 7e-8 by which y misses the exact root.
+/// F(v) = y (1 + y), where the normalised charge y solves 2y + ln y = v. Set `voltage`, then take the three
+/// steps in order.
+///
+/// The model defines y by a guess and two Newton steps, which come within 7e-8 of the root. In single
+/// precision, rough functions leave the guess 7 % off at most, and one step of fourth order brings it within
+/// 3e-7 (Fritsch, Shafer and Crowley, 1973).
 template <class T, Variables V>
-WAFERFIT_INLINE auto normalised_current(const Dual<T, V>& v) {
-  const T y = normalised_charge(v.value);
-  return chain(y * y + y, y, v);
+class NormalisedCurrent {
+  static constexpr bool exact = std::is_same_v<T, double>;
+
+ public:
+  Dual<T, V> voltage;
+
+  WAFERFIT_INLINE void guess() {
+    if constexpr (!exact) voltage.value = max(voltage.value, T(lowest_float_voltage));
+    const T v = voltage.value;
+    const Flag<T> strong = v > T(-0.35);
+    T y = T(0.5) * v + T(0.65) - T(0.5) * rough_log(max(v + T(1.6), T(1.0)));
+    if (!all(strong)) y = select(strong, y, T(1.0) / (T(1.55) + rough_exp(-v)));
+    charge_ = y;
+  }
+
+  WAFERFIT_INLINE void check() { miss_ = voltage.value - T(2.0) * charge_ - log(charge_); }
+
+  /// The derivative is y, as nearly as y is the root.
+  [[nodiscard]] WAFERFIT_INLINE Dual<T, V> corrected() const {
+    const T y = corrected_charge();
+    return chain(y * y + y, y, voltage);
+  }
+
+ private:
+  [[nodiscard]] WAFERFIT_INLINE T corrected_charge() const {
+    const T slope = T(2.0) * charge_ + T(1.0);
+    if constexpr (exact) {
+      const double v = voltage.value;
+      if (v <= -15.0) return v <= -23.0 ? exp(v) + 1e-64 : 1.0 / (2.0 + exp(-v));
+      const double y = charge_ + charge_ * miss_ / slope;
+      return y * (1.0 + v - log(y)) / (1.0 + y + y);
+    } else {
+      const T q = slope * (T(2.0 / 3.0) * miss_ + slope);
+      return charge_ + charge_ * miss_ * (q - T(0.5) * miss_) / (slope * (q - miss_));
+    }
+  }
+
+  T charge_;
+  T miss_;
+};
+
+template <class T, Variables V>
+WAFERFIT_INLINE Dual<T, V> normalised_current(const Dual<T, V>& voltage) {
+  NormalisedCurrent<T, V> current;
+  current.voltage = voltage;
+  current.guess();
+  current.check();
+  return current.corrected();
 }
 
 }  // namespace waferfit::core

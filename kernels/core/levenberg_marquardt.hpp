@@ -43,6 +43,8 @@ struct StopRule {
   /// Also done when a step promises less than this share of the cost.
   double cost_tolerance;
   double first_damping;
+  /// The rounding error of one residual.
+  double residual_noise = 0.0;
 };
 
 /// Evaluate the problem at `trial`, call `advance`, and repeat until `done`. `trial` is then the answer.
@@ -57,7 +59,9 @@ struct LevenbergMarquardt {
   T promised;  ///< the fall in cost from `best` to `trial`, by the linear model
   T last_step;
   T evaluations;
-  Flag<T> done;
+  T settled;  ///< 1 or 0: a number like the rest, so that a lane can be moved
+
+  [[nodiscard]] WAFERFIT_INLINE Flag<T> done() const { return settled > T(0.0); }
 
   /// Starts afresh from `trial`.
   WAFERFIT_INLINE void restart(const StopRule& rule) {
@@ -70,15 +74,14 @@ struct LevenbergMarquardt {
     }
     damping = T(rule.first_damping);
     growth = T(2.0);
-    promised = last_step = evaluations = T(0.0);
-    done = T(1.0) < T(0.0);
+    promised = last_step = evaluations = settled = T(0.0);
   }
 
   /// Returns where `at_trial` was accepted.
   template <class S>
   WAFERFIT_INLINE Flag<T> advance(const NormalEquations<T, N>& at_trial, const Bounds<S, N>& bounds,
                                   const StopRule& rule) {
-    const Flag<T> accepted = judge(at_trial);
+    const Flag<T> accepted = judge(at_trial, rule);
     T step[N];
     propose(bounds, step);
 
@@ -91,17 +94,17 @@ struct LevenbergMarquardt {
     }
     const T fall = descent + descent - at_best.hessian.quadratic_form(step);
     const T contraction = select(accepted && size < last_step, size / last_step, T(1.0));
-    const Flag<T> settled =
+    const Flag<T> near =
         size * contraction < T(rule.tolerance) || abs(fall) < T(rule.cost_tolerance) * at_best.cost;
 
     WAFERFIT_UNROLL
     for (int i = 0; i < N; ++i) {
-      trial[i] = select(done, trial[i], clamp(best[i] + step[i], bounds, i));
+      trial[i] = select(done(), trial[i], clamp(best[i] + step[i], bounds, i));
     }
-    promised = select(done, promised, fall);
+    promised = select(done(), promised, fall);
     last_step = size;
     // The first evaluation never ends a fit: there is no previous step to judge by.
-    done = done || (settled && evaluations > T(1.0));
+    settled = select(near && evaluations > T(1.0), T(1.0), settled);
     return accepted;
   }
 
@@ -111,15 +114,20 @@ struct LevenbergMarquardt {
     return min(max(x, T(bounds.lower[i])), T(bounds.upper[i]));
   }
 
-  /// Keeps the better point, and adapts the damping by Nielsen's rule. NaN counts as worse.
-  WAFERFIT_INLINE Flag<T> judge(const NormalEquations<T, N>& at_trial) {
-    const Flag<T> accepted = !done && at_trial.cost < at_best.cost;
+  /// Keeps the better point, and adapts the damping by Nielsen's rule. NaN counts as worse. Where rounding
+  /// hides both the promised and the actual change in cost, the linear model is the better judge, and the
+  /// step is taken.
+  WAFERFIT_INLINE Flag<T> judge(const NormalEquations<T, N>& at_trial, const StopRule& rule) {
+    const Flag<T> better = at_trial.cost < at_best.cost;
+    const T cost_noise = T(2.0 * rule.residual_noise) * sqrt(at_best.cost);
+    const Flag<T> hidden = promised < cost_noise && at_trial.cost < at_best.cost + cost_noise;
+    const Flag<T> accepted = !done() && (better || hidden);
     const T gain = select(promised > T(0.0), min((at_best.cost - at_trial.cost) / promised, T(1.0)), T(0.5));
     const T centred = gain + gain - T(1.0);
     const T relief = max(T(0.1), T(1.0) - centred * centred * centred);
-    damping = min(max(damping * select(accepted, relief, growth), T(1e-16)), T(1e16));
-    growth = select(accepted, T(2.0), min(growth + growth, T(1e3)));
-    evaluations = evaluations + select(done, T(0.0), T(1.0));
+    damping = min(max(damping * select(better, relief, growth), T(1e-16)), T(1e16));
+    growth = select(better, T(2.0), min(growth + growth, T(1e3)));
+    evaluations = evaluations + select(done(), T(0.0), T(1.0));
 
     at_best.cost = select(accepted, at_trial.cost, at_best.cost);
     WAFERFIT_UNROLL

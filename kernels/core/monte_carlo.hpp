@@ -77,7 +77,8 @@ WAFERFIT_INLINE void add_moments(const T& x, T (&sums)[SumLayout::per_output]) {
 
 template <class T>
 WAFERFIT_INLINE void clear_moments(T (&sums)[SumLayout::per_output]) {
-  for (T& sum : sums) sum = T(0.0);
+  WAFERFIT_UNROLL_TEN
+  for (int which = 0; which < SumLayout::per_output; ++which) sums[which] = T(0.0);
 }
 
 /// One random contribution to one parameter: loading · z, or a table entry picked by a coordinate.
@@ -146,15 +147,5 @@ struct SampledCard {
   }
   [[nodiscard]] WAFERFIT_INLINE T unit(int /*p*/) const { return T(1.0); }
 };
-
-/// Evaluates a device's outputs for one sample, and hands each to `emit(output, current)`.
-template <class T, int N, class Draws, class Emit>
-WAFERFIT_INLINE void evaluate_device(const SamplePlan& plan, const SampledDevice& device, const Draws& draws,
-                                     Emit&& emit) {
-  const Transistor<T> transistor(SampledCard<T, N>(plan, device, draws), device.structure,
-                                 convert<T>(device.temperature));
-  for (int output = device.first_output; output < device.end_output; ++output)
-    emit(output, transistor.current(convert<T>(plan.bias[output])).value);
-}
 
 }  // namespace waferfit::core

@@ -23,6 +23,7 @@ template <class U>
 WAFERFIT_INLINE Words<U> philox(Words<U> counter, std::uint64_t key) {
   auto key_low = static_cast<std::uint32_t>(key);
   auto key_high = static_cast<std::uint32_t>(key >> 32U);
+  WAFERFIT_UNROLL_TEN
   for (int round = 0; round < 10; ++round) {
     Words<U> next;
     multiply_wide(counter.word[2], 0xCD9E8D57U, next.word[0], next.word[1]);

@@ -21,3 +21,10 @@
 #else
 #define WAFERFIT_UNROLL _Pragma("GCC unroll 4")
 #endif
+
+// nvcc unrolls a loop of known length by itself.
+#if defined(__CUDACC__) || defined(WAFERFIT_CUDA_EMULATION)
+#define WAFERFIT_UNROLL_TEN
+#else
+#define WAFERFIT_UNROLL_TEN _Pragma("GCC unroll 10")
+#endif

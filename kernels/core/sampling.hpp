@@ -20,6 +20,27 @@ struct Sampler {
   const std::uint32_t* directions;  ///< Sobol's direction numbers, `sobol_bits` a dimension
 };
 
+/// A sample's number is its Philox stream, and each block of that gives four dimensions. A last dimension
+/// that would have a block to itself takes one word of a block that four samples share, `sharing_stride`
+/// apart.
+inline constexpr int sharing_stride = 256;
+
+WAFERFIT_INLINE bool shares_block(int dimension, int dimensions) {
+  return dimension % 4 == 0 && dimension + 1 == dimensions;
+}
+
+struct BlockStart {
+  std::uint64_t stream;
+  unsigned word;
+};
+
+/// Where the words of the block that begins with `dimension` are.
+WAFERFIT_INLINE BlockStart block_start(std::uint64_t sample, int dimension, int dimensions) {
+  const auto word =
+      static_cast<unsigned>(shares_block(dimension, dimensions) ? sample / sharing_stride % 4 : 0);
+  return {sample - std::uint64_t{word} * sharing_stride, word};
+}
+
 /// Wellons's lowbias32.
 WAFERFIT_INLINE std::uint32_t mix_bits(std::uint32_t x) {
   x = (x ^ (x >> 16U)) * 0x7FEB352DU;
@@ -82,8 +103,9 @@ WAFERFIT_INLINE std::uint32_t design_coordinate(const Sampler& sampler, std::uin
                                      static_cast<std::uint32_t>(sampler.seed >> 32U));
   switch (sampler.design) {
     case Design::latin_hypercube: {
-      const std::uint64_t stratum = permute(index, sampler.samples, key);
-      return static_cast<std::uint32_t>(((stratum << 32U) | random) / sampler.samples);
+      const std::uint64_t stratum = std::uint64_t{permute(index, sampler.samples, key)} << 32U;
+      const std::uint64_t rounded_down = (stratum | random) / sampler.samples;
+      return static_cast<std::uint32_t>(rounded_down + (rounded_down * sampler.samples < stratum ? 1 : 0));
     }
     case Design::sobol:
       return scrambled_sobol(index, sampler.directions + static_cast<std::int64_t>(dimension) * sobol_bits,
@@ -100,27 +122,49 @@ WAFERFIT_INLINE std::uint32_t design_coordinate(const Sampler& sampler, std::uin
 
 /// The distance of a coordinate from the nearer end of (0, 1), in steps of 2^-32, signed by that end:
 /// the tails keep their resolution as a float.
-WAFERFIT_INLINE float signed_tail(std::uint32_t coordinate) {
-  return static_cast<float>(static_cast<std::int32_t>(coordinate)) + 0.5F;
+template <class U>
+WAFERFIT_INLINE auto signed_tail(const U& coordinate) {
+  const auto whole = signed_value(coordinate);
+  return whole + decltype(whole)(0.5F);
 }
 
-/// The normal quantile of a coordinate, from `signed_tail`: Wichura's PPND7 (1988). The error is under
-/// 2e-6, and 32 bits end the tails at 6.3 sigma.
+/// c[0] + c[1] x + ..., by pairs of terms, which halves the chain of operations.
+template <class T>
+WAFERFIT_INLINE T polynomial(const T& x, const double (&c)[10]) {
+  const T square = x * x;
+  const T high =
+      ((T(c[9]) * x + T(c[8])) * square + (T(c[7]) * x + T(c[6]))) * square + (T(c[5]) * x + T(c[4]));
+  return (high * square + (T(c[3]) * x + T(c[2]))) * square + (T(c[1]) * x + T(c[0]));
+}
+
+/// w = -ln(1 - x²), with x = 2p - 1, from the `signed_tail` of a coordinate p.
+template <class T>
+WAFERFIT_INLINE T tail_depth(const T& tail) {
+  const T distance = abs(tail) * T(0x1p-31);
+  return -log(distance * (T(2.0) - distance));
+}
+
+/// The normal quantile in the form of Giles (2011): x times a smooth function of w. The polynomials are
+/// minimax fits to that function, inside and beyond 3.2 sigma. The error is under 2e-6, and 32 bits end the
+/// tails at 6.3 sigma.
+template <class T>
+WAFERFIT_INLINE T normal_quantile(const T& tail, const T& w) {
+  T factor = polynomial(
+      w - T(3.0), {2.29603521, 0.34171709, -0.008115492, -0.00118271365, 0.000276388447, -1.79007815e-05,
+                   -2.65481564e-06, 6.22313872e-07, -6.8295806e-09, -7.10589098e-09});
+  const Flag<T> far = w > T(6.0);
+  if (any(far)) {
+    const T outer =
+        polynomial(sqrt(w) - T(3.5), {4.717089, 1.42463309, 0.00463922231, -0.00290086705, 0.00151534743,
+                                      -0.00100737628, 0.000680012648, -0.000282592052, 4.40570378e-05, 0.0});
+    factor = select(far, outer, factor);
+  }
+  return factor * (tail * T(0x1p-31) - select(tail > T(0.0), T(1.0), T(-1.0)));
+}
+
 template <class T>
 WAFERFIT_INLINE T normal_quantile(const T& tail) {
-  const T p = abs(tail) * T(0x1p-32);
-  const T q = T(0.5) - p;
-  const T c = T(0.180625) - q * q;
-  const T t = sqrt(-log(p)) - T(1.6);
-  const Flag<T> central = q < T(0.425);
-  const T numerator = select(
-      central, q * (((T(59.109374720) * c + T(159.29113202)) * c + T(50.434271938)) * c + T(3.3871327179)),
-      ((T(0.17023821103) * t + T(1.3067284816)) * t + T(2.7568153900)) * t + T(1.4234372777));
-  const T denominator =
-      select(central, ((T(67.187563600) * c + T(78.757757664)) * c + T(17.895169469)) * c + T(1.0),
-             (T(0.12021132975) * t + T(0.73700164250)) * t + T(1.0));
-  const T size = numerator / denominator;
-  return select(tail > T(0.0), -size, size);
+  return normal_quantile(tail, tail_depth(tail));
 }
 
 /// One of `count` equally likely choices.

@@ -50,9 +50,13 @@ template <Scalar T>
 WAFERFIT_INLINE T accumulate(T sum, T x) {
   return sum + x;
 }
+WAFERFIT_INLINE float signed_value(std::uint32_t word) {
+  return static_cast<float>(static_cast<std::int32_t>(word));
+}
 WAFERFIT_INLINE bool all(bool condition) { return condition; }
+WAFERFIT_INLINE bool any(bool condition) { return condition; }
 
-/// For starting values that are refined afterwards. May be off by 1e-3, absolutely.
+/// For starting values that are refined afterwards. May be off by 0.03, absolutely.
 template <Scalar T>
 WAFERFIT_INLINE T rough_log(T x) {
 #if defined(__CUDA_ARCH__)
@@ -61,7 +65,7 @@ WAFERFIT_INLINE T rough_log(T x) {
   return log(x);
 }
 
-/// For starting values that are refined afterwards. May be off by 0.25 %.
+/// For starting values that are refined afterwards. May be off by 3 %.
 template <Scalar T>
 WAFERFIT_INLINE T rough_exp(T x) {
 #if defined(__CUDA_ARCH__)

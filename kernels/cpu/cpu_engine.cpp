@@ -1,6 +1,7 @@
 #include "cpu/cpu_engine.hpp"
 
 #include <hwy/targets.h>
+#include <omp.h>
 
 #include <Eigen/Eigenvalues>
 #include <algorithm>
@@ -82,13 +83,15 @@ class CpuEngine final : public Engine {
 
   void fit(const core::FitSetup& setup, std::span<const core::FitItem> items, float* records) override {
     const std::ptrdiff_t count = std::ssize(items);
-    const std::ptrdiff_t lanes = target_.lanes;
+    // A long block keeps the lanes full; the results do not depend on its length.
+    const std::ptrdiff_t length =
+        target_.lanes * std::clamp<std::ptrdiff_t>(count / 8 / omp_get_max_threads() / target_.lanes, 1, 32);
 #pragma omp parallel
     {
       std::vector<float> scratch;
-#pragma omp for schedule(dynamic, 8)
-      for (std::ptrdiff_t first = 0; first < count; first += lanes) {
-        const auto block = items.subspan(first, std::min(lanes, count - first));
+#pragma omp for schedule(dynamic)
+      for (std::ptrdiff_t first = 0; first < count; first += length) {
+        const auto block = items.subspan(first, std::min(length, count - first));
         target_.fit(setup, block.data(), static_cast<int>(block.size()),
                     aligned_scratch(scratch, scratch_for(block, target_.lanes)),
                     records + first * core::fit_record_size(setup.width));

@@ -19,9 +19,9 @@ using Vector = hn::Vec<FloatTag>;
 
 inline constexpr int lanes = static_cast<int>(hn::MaxLanes(FloatTag()));
 
-/// Independent vectors in flight. EKV is one long chain of roots and divisions, and a single vector
-/// leaves the core waiting on it.
-inline constexpr int depth = 4;
+/// Vectors whose instructions alternate, so that one runs while the other waits for a result. More would not
+/// fit in AVX2's sixteen registers.
+inline constexpr int depth = 2;
 inline constexpr int pack_lanes = lanes * depth;
 
 // Spelt out, because GCC keeps a loop's vectors in memory until after it has unrolled it.
@@ -29,9 +29,7 @@ inline constexpr int pack_lanes = lanes * depth;
   if constexpr (constexpr int k = index; k < D) out.part[k] = (expression)
 #define WAFERFIT_PARTS(expression) \
   WAFERFIT_PART(0, expression);    \
-  WAFERFIT_PART(1, expression);    \
-  WAFERFIT_PART(2, expression);    \
-  WAFERFIT_PART(3, expression)
+  WAFERFIT_PART(1, expression)
 #define WAFERFIT_EACH(Type, expression) \
   Type out;                             \
   WAFERFIT_PARTS(expression);           \
@@ -39,6 +37,7 @@ inline constexpr int pack_lanes = lanes * depth;
 
 template <int D>
 struct Masks {
+  static_assert(D <= 2);
   hn::Mask<FloatTag> part[D];
 };
 
@@ -125,7 +124,14 @@ WAFERFIT_INLINE Vectors<D> select(const Masks<D>& condition, const Vectors<D>& y
   WAFERFIT_EACH(Vectors<D>, hn::IfThenElse(condition.part[k], yes.part[k], no.part[k]));
 }
 
-WAFERFIT_INLINE bool all(const Masks<1>& m) { return hn::AllTrue(FloatTag(), m.part[0]); }
+template <int D>
+WAFERFIT_INLINE bool all(const Masks<D>& m) {
+  return hn::AllTrue(FloatTag(), hn::And(m.part[0], m.part[D - 1]));
+}
+template <int D>
+WAFERFIT_INLINE bool any(const Masks<D>& m) {
+  return !hn::AllFalse(FloatTag(), hn::Or(m.part[0], m.part[D - 1]));
+}
 
 /// `sum` plus the vectors of a pack, lane by lane. In this order, products fuse with their additions.
 WAFERFIT_INLINE Single accumulate(const Single& sum, const Pack& x) {
@@ -155,6 +161,16 @@ WAFERFIT_INLINE WordPack operator^(const WordPack& a, const WordPack& b) {
 template <int D = depth>
 WAFERFIT_INLINE WordPack count_from(std::uint32_t first) {
   WAFERFIT_EACH(WordPack, hn::Iota(WordTag(), first + k * lanes));
+}
+
+template <int D = depth>
+WAFERFIT_INLINE WordPack load(const std::uint32_t* from) {
+  WAFERFIT_EACH(WordPack, hn::LoadU(WordTag(), from + std::ptrdiff_t{k} * lanes));
+}
+
+template <int D = depth>
+WAFERFIT_INLINE Pack signed_value(const WordPack& x) {
+  WAFERFIT_EACH(Pack, hn::ConvertTo(FloatTag(), hn::BitCast(IntTag(), x.part[k])));
 }
 
 WAFERFIT_INLINE void store(const WordPack& x, std::uint32_t* to) {

@@ -28,12 +28,12 @@ WAFERFIT_INLINE Vectors<D> mantissa(const Vectors<D>& x) {
                                                             hn::ShiftLeft<23>(binade(x.part[k])))));
 }
 
-/// x · 2^n, where n is in the low bits of `rounded`.
+/// The bits of a float, read as a whole number, are 2^23 (log2 x + exponent_bias), within ±0.043 octaves.
+inline constexpr double exponent_bias = 127.0 - 0.043;
+
 template <int D>
-WAFERFIT_INLINE Vectors<D> scale_by_power(const Vectors<D>& x, const Vectors<D>& rounded) {
-  WAFERFIT_EACH(Vectors<D>,
-                hn::BitCast(FloatTag(), hn::Add(hn::BitCast(IntTag(), x.part[k]),
-                                                hn::ShiftLeft<23>(hn::BitCast(IntTag(), rounded.part[k])))));
+WAFERFIT_INLINE Vectors<D> bits_as_number(const Vectors<D>& x) {
+  WAFERFIT_EACH(Vectors<D>, hn::ConvertTo(FloatTag(), hn::BitCast(IntTag(), x.part[k])));
 }
 
 }  // namespace detail
@@ -51,26 +51,20 @@ WAFERFIT_INLINE Vectors<D> log(const Vectors<D>& x) {
          (((high * square + middle) * square + low) * square + f);
 }
 
-/// For positive normal x: within 6e-4.
+/// For positive normal x: within 0.03.
 template <int D>
 WAFERFIT_INLINE Vectors<D> rough_log(const Vectors<D>& x) {
-  const Vectors<D> f = detail::mantissa(x) - Vectors<D>(1.0);
-  return ((Vectors<D>(0.36802695563972876) * f + Vectors<D>(-0.5246510811770131)) * f +
-          Vectors<D>(0.9988290602457692)) *
-             f +
-         detail::exponent(x) * Vectors<D>(detail::ln_two);
+  return detail::bits_as_number(x) * Vectors<D>(0x1p-23 * detail::ln_two) -
+         Vectors<D>(detail::exponent_bias * detail::ln_two);
 }
 
-/// For |x| < 87: within 0.25 %.
+/// For |x| < 87: within 3 % (Schraudolph, 1999). Anything else gives a meaningless value.
 template <int D>
 WAFERFIT_INLINE Vectors<D> rough_exp(const Vectors<D>& x) {
-  const Vectors<D> rounder(0x1.8p23);  // adding it leaves the nearest integer in the low bits
-  const Vectors<D> power = x * Vectors<D>(1.0 / detail::ln_two);
-  const Vectors<D> rounded = power + rounder;
-  const Vectors<D> f = power - (rounded - rounder);
-  return detail::scale_by_power((Vectors<D>(0.24324628855356423) * f + Vectors<D>(0.703607439949504)) * f +
-                                    Vectors<D>(0.9998487225090611),
-                                rounded);
+  // Adding 512 leaves the wanted bits at the low end of the mantissa.
+  const Vectors<D> octaves = x * Vectors<D>(1.0 / detail::ln_two) + Vectors<D>(512.0 + detail::exponent_bias);
+  WAFERFIT_EACH(Vectors<D>,
+                hn::BitCast(FloatTag(), hn::ShiftLeft<9>(hn::BitCast(IntTag(), octaves.part[k]))));
 }
 
 /// Within 1 ulp. Highway's Exp is wrong beyond its range, so x is clamped to ±87.

@@ -1,4 +1,4 @@
-// One sample a lane. A tile of samples is drawn, then evaluated, then summed, all within the L1 cache.
+// One sample a lane. A tile of samples is drawn, then evaluated, then summed, without leaving the cache.
 
 #include "cpu/pack_math.hpp"
 #include "cpu/target.hpp"
@@ -11,33 +11,62 @@ namespace {
 
 using core::SumLayout;
 constexpr std::ptrdiff_t tile = tile_samples;
+constexpr std::ptrdiff_t pitch = tile_pitch;
+
+/// Packs of samples whose channels are solved together.
+constexpr int rows_in_flight = 8;
+constexpr int samples_in_flight = rows_in_flight * pack_lanes;
+static_assert(tile % samples_in_flight == 0);
+
+/// In short loops, each of which overlaps its own passes.
+void make_normal(const std::uint32_t* coordinates, int length, float* row) {
+  alignas(Pack) float depths[tile];
+  for (int at = 0; at < length; at += pack_lanes) {
+    const Pack tail = core::signed_tail(load(coordinates + at));
+    store(tail, row + at);
+    store(core::tail_depth(tail), depths + at);
+  }
+  for (int at = 0; at < length; at += pack_lanes)
+    store(core::normal_quantile(load(row + at), load(depths + at)), row + at);
+}
+
+/// Word k of block `block` of stream first + i goes to words[k · spacing + i].
+__attribute__((noinline)) void draw_block(std::uint64_t seed, std::uint64_t first, int block, int streams,
+                                          std::ptrdiff_t spacing, std::uint32_t* words) {
+  for (int at = 0; at < streams; at += pack_lanes) {
+    const core::Words<WordPack> counter{
+        {WordPack(static_cast<std::uint32_t>(block)), WordPack(0U),
+         count_from(static_cast<std::uint32_t>(first) + static_cast<std::uint32_t>(at)),
+         WordPack(static_cast<std::uint32_t>(first >> 32U))}};
+    const core::Words<WordPack> random = core::philox(counter, seed);
+    WAFERFIT_UNROLL
+    for (int k = 0; k < 4; ++k) store(random.word[k], words + k * spacing + at);
+  }
+}
 
 /// A normal dimension's row holds z; a site dimension's holds the bits of its coordinate.
-void draw_tile(const core::SamplePlan& plan, std::uint64_t first, float* draws) {
+void draw_tile(const core::SamplePlan& plan, std::uint64_t first, int length, float* draws) {
+  static_assert(tile == 4 * std::ptrdiff_t{core::sharing_stride});
   const core::Sampler& sampler = plan.sampler;
   for (int block = 0; 4 * block < plan.dimensions; ++block) {
-    std::uint32_t words[4][tile];
-    for (int at = 0; at < tile; at += pack_lanes) {
-      const core::Words<WordPack> counter{
-          {WordPack(static_cast<std::uint32_t>(block)), WordPack(0U),
-           count_from(static_cast<std::uint32_t>(first) + static_cast<std::uint32_t>(at)),
-           WordPack(static_cast<std::uint32_t>(first >> 32U))}};
-      const core::Words<WordPack> random = core::philox(counter, sampler.seed);
-      for (int k = 0; k < 4; ++k) store(random.word[k], words[k] + at);
+    alignas(Pack) std::uint32_t words[4 * pitch];
+    if (core::shares_block(4 * block, plan.dimensions)) {
+      draw_block(sampler.seed, first, block, core::sharing_stride, core::sharing_stride, words);
+    } else {
+      draw_block(sampler.seed, first, block, length, pitch, words);
     }
     for (int dimension = 4 * block; dimension < 4 * block + 4 && dimension < plan.dimensions; ++dimension) {
-      std::uint32_t* coordinates = words[dimension % 4];
-      float* row = draws + dimension * tile;
+      std::uint32_t* coordinates = words + dimension % 4 * pitch;
+      float* row = draws + dimension * pitch;
       for (unsigned i = 0; sampler.design != core::Design::philox && i < tile && first + i < sampler.samples;
            ++i) {
         coordinates[i] = core::design_coordinate(sampler, first + i, dimension, coordinates[i]);
       }
       if (dimension >= sampler.normal_dimensions) {
-        memcpy(row, coordinates, tile * sizeof(float));
+        memcpy(row, coordinates, length * sizeof(float));
         continue;
       }
-      for (int i = 0; i < tile; ++i) row[i] = core::signed_tail(coordinates[i]);
-      for (int at = 0; at < tile; at += pack_lanes) store(core::normal_quantile(load(row + at)), row + at);
+      make_normal(coordinates, length, row);
     }
   }
 }
@@ -46,57 +75,94 @@ struct TileDraws {
   const float* first_row;
 
   [[nodiscard]] WAFERFIT_INLINE Pack normal(int dimension) const {
-    return load(first_row + dimension * tile);
+    return load(first_row + dimension * pitch);
   }
 
   [[nodiscard]] WAFERFIT_INLINE Pack lookup(int dimension, const float* table, int sites) const {
-    return look_up(first_row + dimension * tile, table, sites);
+    return look_up(first_row + dimension * pitch, table, sites);
   }
 };
 
-struct TileStore {
-  float* first_row;
-  WAFERFIT_INLINE void operator()(int output, const Pack& current) const {
-    store(current, first_row + output * tile);
+/// Many samples of a transistor, at one bias.
+struct SampleRows {
+  const core::Transistor<Pack>* transistors;
+  core::Terminals<Pack> terminals;
+
+  [[nodiscard]] WAFERFIT_INLINE static core::Indices<rows_in_flight> indices() { return {rows_in_flight}; }
+  [[nodiscard]] WAFERFIT_INLINE const core::Transistor<Pack>& transistor(int row) const {
+    return transistors[row];
   }
+  [[nodiscard]] WAFERFIT_INLINE const core::Terminals<Pack>& bias(int /*row*/) const { return terminals; }
 };
+
+__attribute__((noinline)) void find_currents(const core::Transistor<Pack>* transistors,
+                                             const core::Structure structure,
+                                             const core::Terminals<float>& bias, float* currents) {
+  core::Channel<Pack> channels[rows_in_flight];
+  core::Channel<Pack>::solve(SampleRows{transistors, core::convert<Pack>(bias)}, structure, channels);
+  for (std::ptrdiff_t row = 0; row < rows_in_flight; ++row)
+    store(channels[row].current.value, currents + row * pack_lanes);
+}
 
 /// The device is a copy, so that the compiler knows that storing a result does not change it.
 template <int N>
 __attribute__((noinline)) void evaluate_tile(const core::SamplePlan& plan, const core::SampledDevice device,
-                                             const float* draws, float* values) {
-  for (int at = 0; at < tile; at += pack_lanes)
-    core::evaluate_device<Pack, N>(plan, device, TileDraws{draws + at}, TileStore{values + at});
+                                             int length, const float* draws, float* values) {
+  core::Transistor<Pack> transistors[rows_in_flight];
+  for (int at = 0; at < length; at += samples_in_flight) {
+    for (const std::ptrdiff_t row : SampleRows::indices()) {
+      transistors[row].set(core::SampledCard<Pack, N>(plan, device, TileDraws{draws + at + row * pack_lanes}),
+                           device.structure, core::convert<Pack>(device.temperature));
+    }
+    for (int output = device.first_output; output < device.end_output; ++output)
+      find_currents(transistors, device.structure, plan.bias[output], values + output * pitch + at);
+  }
 }
 
 WAFERFIT_INLINE double total(const Pack& x) {
   return static_cast<double>(hn::GetLane(hn::SumOfLanes(FloatTag(), accumulate(Single(0.0), x).part[0])));
 }
 
-/// Counts and bins one output's row, then replaces it by standardised values, 0 beyond `count`.
-void sum_output(const core::OutputAxis& axis, int count, float* row, float* passed, double* sums,
-                std::uint64_t* histogram) {
+void add_to_histogram(const core::OutputAxis& axis, int count, const float* row, std::uint64_t* histogram) {
   const auto origin = static_cast<float>(axis.origin);
   const auto per_unit = static_cast<float>(axis.per_unit);
   int bins[tile];
   for (int i = 0; i < tile; ++i)
     bins[i] = core::histogram_bin((row[i] - origin) * per_unit, axis.first_key, axis.shift);
+  WAFERFIT_UNROLL
   for (int i = 0; i < count; ++i) ++histogram[bins[i]];
+}
 
+/// Clears `passed` for the samples outside an output's limits, and counts them.
+double count_outside(const core::OutputAxis& axis, int length, const float* row, const float* real,
+                     float* passed) {
+  const Pack lower(axis.lower_limit);
+  const Pack upper(axis.upper_limit);
+  Pack count(0.0);
+  for (int at = 0; at < length; at += pack_lanes) {
+    const Pack value = load(row + at);
+    const Pack outside = select(value < lower || value > upper, load(real + at), Pack(0.0));
+    store(max(load(passed + at) - outside, Pack(0.0)), passed + at);
+    count = count + outside;
+  }
+  return total(count);
+}
+
+/// Replaces an output's row by standardised values, 0 where it is not `real`, and adds their moments.
+void sum_moments(const core::OutputAxis& axis, int length, float* row, const float* real, double* sums) {
+  const Pack centre(axis.centre);
+  const Pack per_scale(axis.per_scale);
   Pack moments[SumLayout::per_output];
   core::clear_moments(moments);
-  for (int at = 0; at < tile; at += pack_lanes) {
-    const Pack value = load(row + at);
-    const Pack real = load(passed + tile + at);
-    const Pack outside =
-        select(value < Pack(axis.lower_limit) || value > Pack(axis.upper_limit), real, Pack(0.0));
-    store(max(load(passed + at) - outside, Pack(0.0)), passed + at);
-    moments[SumLayout::outside] = moments[SumLayout::outside] + outside;
-    const Pack standard = (value - Pack(axis.centre)) * Pack(axis.per_scale) * real;
+  for (int at = 0; at < length; at += pack_lanes) {
+    const Pack standard = (load(row + at) - centre) * per_scale * load(real + at);
     core::add_moments(standard, moments);
     store(standard, row + at);
   }
-  for (int which = 0; which <= SumLayout::outside; ++which) sums[which] += total(moments[which]);
+  sums[SumLayout::first] += total(moments[SumLayout::first]);
+  sums[SumLayout::third] += total(moments[SumLayout::third]);
+  sums[SumLayout::fourth] += total(moments[SumLayout::fourth]);
+  WAFERFIT_UNROLL
   for (int k = 0; k < depth; ++k) {
     const auto low = hn::GetLane(hn::MinOfLanes(FloatTag(), moments[SumLayout::lowest].part[k]));
     const auto high = hn::GetLane(hn::MaxOfLanes(FloatTag(), moments[SumLayout::highest].part[k]));
@@ -105,40 +171,48 @@ void sum_output(const core::OutputAxis& axis, int count, float* row, float* pass
   }
 }
 
-double dot(const float* a, const float* b) {
-  Pack sum(0.0);
-  for (int at = 0; at < tile; at += pack_lanes) sum = sum + load(a + at) * load(b + at);
-  return total(sum);
+double dot(const float* a, const float* b, int length) {
+  Pack even(0.0);
+  Pack odd(0.0);
+  for (int at = 0; at < length; at += 2 * pack_lanes) {
+    even = even + load(a + at) * load(b + at);
+    odd = odd + load(a + at + pack_lanes) * load(b + at + pack_lanes);
+  }
+  return total(even + odd);
 }
 
 void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
               std::uint64_t* histograms) {
   const SumLayout& layout = plan.layout;
-  float* values = scratch + plan.dimensions * tile;
-  float* passed = values + layout.outputs * tile;
-  float* real = passed + tile;  // 1 for the samples that were asked for
+  float* values = scratch + plan.dimensions * pitch;
+  float* passed = values + layout.outputs * pitch;
+  float* real = passed + pitch;  // 1 for the samples that were asked for
   for (int at = 0; at < layout.size(); ++at) sums[at] = 0.0;
 
   const std::uint64_t chunk_end = (chunk + 1) * core::chunk_samples;
   const std::uint64_t end = chunk_end < plan.sampler.samples ? chunk_end : plan.sampler.samples;
   for (std::uint64_t first = chunk * core::chunk_samples; first < end; first += tile) {
     const int count = end - first < tile ? static_cast<int>(end - first) : tile_samples;
-    draw_tile(plan, first, scratch);
+    const int length = (count + samples_in_flight - 1) / samples_in_flight * samples_in_flight;
+    draw_tile(plan, first, length, scratch);
     for (int d = 0; d < plan.device_count; ++d) {
       const bool common = core::varies_only_leading<core::common_parameters>(plan.devices[d]);
       (common ? evaluate_tile<core::common_parameters>
-              : evaluate_tile<parameter_count>)(plan, plan.devices[d], scratch, values);
+              : evaluate_tile<parameter_count>)(plan, plan.devices[d], length, scratch, values);
     }
     for (int i = 0; i < tile; ++i) passed[i] = real[i] = i < count ? 1.0F : 0.0F;
     for (int output = 0; output < layout.outputs; ++output) {
-      float* row = values + output * tile;
-      sum_output(plan.axes[output], count, row, passed, sums + SumLayout::moment(output, SumLayout::first),
-                 histograms + std::ptrdiff_t{output} * core::histogram_bins);
+      const core::OutputAxis& axis = plan.axes[output];
+      float* row = values + output * pitch;
+      add_to_histogram(axis, count, row, histograms + std::ptrdiff_t{output} * core::histogram_bins);
+      if (axis.lower_limit > -HUGE_VAL || axis.upper_limit < HUGE_VAL)
+        sums[SumLayout::moment(output, SumLayout::outside)] += count_outside(axis, length, row, real, passed);
+      sum_moments(axis, length, row, real, sums + SumLayout::moment(output, SumLayout::first));
       for (int other = layout.pairs ? 0 : output; other <= output; ++other) {
-        sums[layout.product(output, other)] += dot(row, values + other * tile);
+        sums[layout.product(output, other)] += dot(row, values + other * pitch, length);
       }
     }
-    sums[SumLayout::passed] += dot(passed, real);
+    sums[SumLayout::passed] += dot(passed, real, length);
   }
 }
 

@@ -13,7 +13,7 @@ struct Target {
   const char* name;
   int lanes;
 
-  /// Fits up to `lanes` devices, and writes one record each. Needs fit_scratch() floats.
+  /// Fits the devices, and writes one record each. Needs fit_scratch() floats.
   void (*fit)(const core::FitSetup& setup, const core::FitItem* items, int count, float* scratch,
               float* records);
 
@@ -22,20 +22,22 @@ struct Target {
                    std::uint64_t* histograms);
 };
 
-/// Points of one device that are in flight together.
-inline constexpr int points_in_flight = 4;
+/// Points of one device that make one number.
+inline constexpr int points_in_row = 2;
 /// Floats that describe a point, and a segment's temperature.
-inline constexpr int floats_per_point = 7;
+inline constexpr int floats_per_point = 8;
 /// Samples that go through each stage together.
-inline constexpr int tile_samples = 256;
+inline constexpr int tile_samples = 1024;
+/// Floats between a tile's rows. A multiple of 4 kB would put the same sample of every row in one cache set.
+inline constexpr int tile_pitch = tile_samples + 80;
 
 /// `points` is the sum, over segments, of the longest device's points.
 constexpr std::size_t fit_scratch(std::size_t lanes, std::size_t segments, std::size_t points) {
-  return (points + segments * (points_in_flight + 2)) * floats_per_point * lanes;
+  return (points + segments * (points_in_row + 2)) * floats_per_point * lanes;
 }
 
 constexpr std::size_t sample_scratch(std::size_t dimensions, std::size_t outputs) {
-  return (dimensions + outputs + 2) * tile_samples;
+  return (dimensions + outputs + 2) * tile_pitch;
 }
 
 }  // namespace waferfit::cpu

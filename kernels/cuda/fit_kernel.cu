@@ -22,13 +22,20 @@ class TileTeam {
     return (segment(index).end - segment(index).begin + width - 1) / width;
   }
 
-  [[nodiscard]] __device__ core::WeightedPoint<float> load(int index, int row) const {
+  __host__ __device__ static constexpr int rows_in_flight(std::size_t /*bytes_each*/) { return 1; }
+
+  struct OneRow {
+    core::WeightedPoint<float> point;
+    __device__ const core::WeightedPoint<float>& operator[](int /*row*/) const { return point; }
+  };
+
+  [[nodiscard]] __device__ OneRow points(int index, int row) const {
     const int position = segment(index).begin + row * width + static_cast<int>(threadIdx.x % tile_threads);
     const bool real = position < segment(index).end;
     const int point =
         !real ? 0 : (index == 0 ? arguments_.starters[device_.first_starter + position] : position);
-    return core::weigh(arguments_.bias[device_.first_bias + point],
-                       arguments_.currents[device_.first_current + point], real ? device_.per_floor : 0.0F);
+    return {core::weigh(arguments_.bias[device_.first_bias + point],
+                        arguments_.currents[device_.first_current + point], real ? device_.per_floor : 0.0F)};
   }
 
   [[nodiscard]] __device__ static float sum(float x) {
@@ -53,9 +60,11 @@ __global__ void __launch_bounds__(fit_block_threads)
   const unsigned device = (blockIdx.x * fit_block_threads + threadIdx.x) / tile_threads;
   if (device >= static_cast<unsigned>(arguments.count)) return;
   const TileTeam team(arguments, device);
-  const auto result = core::DeviceFit<float, float, N, TileTeam>(arguments.setup, team).run();
+  core::FitState<float, N> state;
+  core::DeviceFit<float, float, N, TileTeam> fit(arguments.setup, team, state);
+  fit.run_from(fit.start());
   float* record = arguments.records + static_cast<std::size_t>(device) * core::fit_record_size(N);
-  core::write_record(result, [&](int at, float value) {
+  core::write_record(fit.result(), [&](int at, float value) {
     if (static_cast<unsigned>(at) % tile_threads == threadIdx.x % tile_threads) record[at] = value;
   });
 }

@@ -34,12 +34,19 @@ struct ThreadDraws {
   }
 };
 
-__device__ void draw_sample(const core::SamplePlan& plan, std::uint64_t sample) {
+__device__ uint4 draw_block(const core::SamplePlan& plan, std::uint64_t sample, int dimension) {
+  const core::BlockStart start = core::block_start(sample, dimension, plan.dimensions);
   curandStatePhilox4_32_10_t state;
-  curand_init(plan.sampler.seed, sample, 0, &state);
+  curand_init(plan.sampler.seed, start.stream, static_cast<unsigned>(dimension), &state);
+  uint4 words = curand4(&state);
+  for (unsigned skipped = 0; skipped < start.word; ++skipped) words = {words.y, words.z, words.w, 0};
+  return words;
+}
+
+__device__ void draw_sample(const core::SamplePlan& plan, std::uint64_t sample) {
   uint4 words{};
   for (int dimension = 0; dimension < plan.dimensions; ++dimension) {
-    words = dimension % 4 == 0 ? curand4(&state) : uint4{words.y, words.z, words.w, 0};
+    words = dimension % 4 == 0 ? draw_block(plan, sample, dimension) : uint4{words.y, words.z, words.w, 0};
     const std::uint32_t coordinate = core::design_coordinate(plan.sampler, sample, dimension, words.x);
     float value = 0.0F;
     memcpy(&value, &coordinate, sizeof value);
@@ -70,6 +77,15 @@ struct Collector {
         (current - static_cast<float>(axis.centre)) * static_cast<float>(axis.per_scale);
   }
 };
+
+__device__ void evaluate_device(const core::SamplePlan& plan, const core::SampledDevice& device,
+                                Collector& collect) {
+  core::Transistor<float> transistor;
+  transistor.set(core::SampledCard<float, parameter_count>(plan, device, ThreadDraws{}), device.structure,
+                 device.temperature);
+  for (int output = device.first_output; output < device.end_output; ++output)
+    collect(output, core::current_at(transistor, device.structure, plan.bias[output]).value);
+}
 
 __device__ float dot_rows(const float* a, const float* b, int count) {
   float sum = 0.0F;
@@ -125,8 +141,7 @@ __global__ void __launch_bounds__(most_sample_threads)
     if (first + threadIdx.x < size) {
       draw_sample(plan, begin + first + threadIdx.x);
       Collector collector{arguments, sums, true};
-      for (int d = 0; d < plan.device_count; ++d)
-        core::evaluate_device<float, parameter_count>(plan, plan.devices[d], ThreadDraws{}, collector);
+      for (int d = 0; d < plan.device_count; ++d) evaluate_device(plan, plan.devices[d], collector);
       tile_row(plan.dimensions + plan.layout.outputs)[threadIdx.x] = collector.passed ? 1.0F : 0.0F;
     }
     __syncthreads();

@@ -48,7 +48,7 @@ void expect_identical(const std::vector<DeviceFit>& a, const std::vector<DeviceF
 Tally simulate_model(const StatisticalModel& model, Engine& engine, const MonteCarloOptions& options) {
   const auto response = make_response(model);
   Cluster alone;
-  return run_monte_carlo(experiment_of(model, *response), options, engine, alone);
+  return run_monte_carlo(experiment_of(model, *response, options.design), options, engine, alone);
 }
 
 namespace {
@@ -213,8 +213,6 @@ StatisticalModel model_with_pattern(const Card& card) {
 TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {
   const StatisticalModel model = model_with_pattern(card);
   const auto response = make_response(model);
-  Experiment in_double = experiment_of(model, *response);
-  in_double.fused = nullptr;
   Cluster alone;
   for (const core::Design design :
        {core::Design::philox, core::Design::latin_hypercube, core::Design::sobol, core::Design::hadamard}) {
@@ -223,6 +221,8 @@ TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {
         .seed = 0x123456789AB,
         .design = design,
         .limits = {{"vg=1 vd=1", {9e-5, 1.2e-4}}, {"vg=0.5 vd=1", {not_a_number, 2e-5}}}};
+    Experiment in_double = experiment_of(model, *response, design);
+    in_double.fused = nullptr;
     const Tally ours = simulate_model(model, *engine, options);
     const Tally exact = run_monte_carlo(in_double, options, *engine, alone);
     EXPECT_NEAR(ours.passed(), exact.passed(), 3.0);

@@ -104,7 +104,7 @@ double solve_nist(const NistProblem& problem, NistModel model, int start) {
     bounds.lower[j] = -infinity;
     bounds.upper[j] = infinity;
   }
-  for (solver.restart(rule); !solver.done && solver.evaluations < 10'000;) {
+  for (solver.restart(rule); !solver.done() && solver.evaluations < 10'000;) {
     core::NormalEquations<double, most> equations{};
     for (const std::vector<double>& row : problem.rows) {
       std::vector<Complex> b(solver.trial, solver.trial + most);
@@ -146,14 +146,14 @@ TEST(Solver, FindsTheConstrainedOptimumOfRosenbrocksValley) {
   core::LevenbergMarquardt<double, 2> solver{};
   solver.trial[0] = -1.2;
   solver.trial[1] = 1.0;
-  for (solver.restart(rule); !solver.done && solver.evaluations < 500;) {
+  for (solver.restart(rule); !solver.done() && solver.evaluations < 500;) {
     const double x = solver.trial[0];
     core::NormalEquations<double, 2> equations{};
     equations.add(10.0 * (solver.trial[1] - x * x), {-20.0 * x, 10.0});
     equations.add(1.0 - x, {-1.0, 0.0});
     solver.advance(equations, bounds, rule);
   }
-  EXPECT_TRUE(solver.done);
+  EXPECT_TRUE(solver.done());
   EXPECT_EQ(solver.trial[0], 0.5);
   EXPECT_NEAR(solver.trial[1], 0.25, 1e-9);
 }

@@ -68,13 +68,12 @@ std::map<int, Population> measured_populations(Job& job, const StatisticalModel&
 void write_samples(Job& job, const StatisticalModel& model, const Experiment& experiment, const Draws& draws,
                    const McOptions& options) {
   const bool plain = options.model.instances.empty();
-  const ParameterMap map(model);
   const std::uint64_t rows = std::min(options.samples_to_write, draws.sampler().samples);
   const std::uint64_t cards = std::min(options.cards_to_write, draws.sampler().samples);
   constexpr std::uint64_t piece = 4096;
   for (std::uint64_t first = 0; first < rows; first += piece) {
     const Matrix z = draws.draw(first, static_cast<Index>(std::min(piece, rows - first)));
-    const Matrix parameters = plain ? map.parameters(z) : Matrix(0, z.cols());
+    const Matrix parameters = plain ? experiment.parameters(z) : Matrix(0, z.cols());
     const Matrix outputs = experiment.evaluate(z);
     CsvWriter csv;
     if (first == 0) csv.row("sample", plain ? model.labels() : Names{}, experiment.outputs);
@@ -83,7 +82,7 @@ void write_samples(Job& job, const StatisticalModel& model, const Experiment& ex
     job.write("samples.csv", csv.text());
   }
   for (std::uint64_t sample = 0; sample < cards; ++sample) {
-    const Vector parameters = map.parameters(draws.draw(sample, 1));
+    const Vector parameters = experiment.parameters(draws.draw(sample, 1));
     std::vector<Card> drawn;
     for (int card = 0; card < std::ssize(model.cards); ++card) {
       drawn.push_back(model.card_at(card, parameters));
@@ -156,7 +155,7 @@ void mc_job(Job& job, McOptions options) {
                                                     : measured_populations(job, model, options.against);
   job.lap("read");
   const Experiment experiment =
-      instances.empty() ? experiment_of(model, *response)
+      instances.empty() ? experiment_of(model, *response, options.sampling.design)
                         : circuit_experiment(model, instances, references, options.model.simulator);
   const bool linear_algebra_only = std::holds_alternative<SurfaceSpec>(model.response) && instances.empty();
   if (!options.samples_given && !linear_algebra_only) options.sampling.samples = usual_samples(experiment);
