@@ -19,6 +19,7 @@ class FitBatch {
            double chosen_floor);
 
   [[nodiscard]] const std::vector<core::FitItem>& items() const { return items_; }
+  [[nodiscard]] std::size_t points(std::size_t item) const { return grid_of_item_[item]->terminals.size(); }
   [[nodiscard]] const Coverage& coverage(std::size_t item) const { return grid_of_item_[item]->coverage; }
 
  private:

@@ -7,7 +7,7 @@ namespace waferfit {
 
 inline constexpr int fit_status_count = static_cast<int>(FitStatus::unidentifiable) + 1;
 
-/// Screens and fits the devices of one card, which has their size.
+/// Every result of a GroupFit.
 std::vector<DeviceFit> fit_group(const Card& card, const DeviceList& devices, const FitOptions& options,
                                  Engine& engine);
 

@@ -6,6 +6,7 @@
 #include "io/card_writer.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
+#include "support/statistics.hpp"
 
 namespace waferfit {
 bool made_for(const Card& card, const CardKey& key) {
@@ -74,8 +75,7 @@ DeviceList thin_out(const DeviceList& devices, std::size_t most) {
 
 double floor_of(const Device& device, double chosen_floor) {
   if (chosen_floor > 0.0) return chosen_floor;
-  const Eigen::Map<const Vector> currents(device.id.data(), std::ssize(device.id));
-  return std::max(device.id.empty() ? 0.0 : 1e-3 * currents.cwiseAbs().maxCoeff(), 1e-30);
+  return std::max(1e-3 * largest_size(device.id), 1e-30);
 }
 
 }  // namespace waferfit

@@ -128,23 +128,20 @@ Card staged_fit(const Card& guess, const Curve& curve, const std::vector<P>& fre
   fit_curve(start, sparse, among_free({P::vto, P::kp}), Loss::robust, 10);
   fit_curve(start, sparse, among_free({P::vto, P::kp, P::gamma, P::theta, P::ucrit, P::tcv, P::bex}),
             Loss::robust, 20);
-  Card best = start;
-  double best_cost = infinity;
-  for (const auto& [lambda, field, junction] :
-       {std::array{1.0, 1.0, 1.0}, std::array{3.0, 4.0, 0.2}, std::array{0.3, 0.5, 5.0}}) {
-    Card card = start;
+  constexpr std::array<std::array<double, 3>, 3> factors{{{1.0, 1.0, 1.0}, {3.0, 4.0, 0.2}, {0.3, 0.5, 5.0}}};
+  std::vector<Card> cards(factors.size(), start);
+  std::vector<double> costs(factors.size());
+  parallel_for(factors.size(), [&](std::size_t k) {
+    const auto& [lambda, field, junction] = factors[k];
     for (const P p : among_free({P::lambda, P::ucrit, P::xj})) {
       const Range range = fit_range(guess, p, guess.w, guess.l);
-      card[p] = std::clamp(guess[p] * (p == P::lambda ? lambda : (p == P::xj ? junction : field)), range.low,
-                           range.high);
+      cards[k][p] = std::clamp(guess[p] * (p == P::lambda ? lambda : (p == P::xj ? junction : field)),
+                               range.low, range.high);
     }
-    const double cost = fit_curve(card, sparse, free, Loss::robust, 60);
-    if (cost < best_cost) {
-      best_cost = cost;
-      best = card;
-    }
-  }
-  return best;
+    costs[k] = fit_curve(cards[k], sparse, free, Loss::robust, 60);
+  });
+  const auto best = std::ranges::min_element(costs);
+  return *best < infinity ? cards[best - costs.begin()] : start;
 }
 
 /// Puts back to its guess each parameter that is loosely determined and whose loss the others make good.

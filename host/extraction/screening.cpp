@@ -5,6 +5,7 @@
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -52,15 +53,17 @@ struct Conduction {
 };
 
 std::vector<Conduction> conductions(const DeviceList& devices) {
-  std::unordered_map<const void*, OnAndOff> by_grid;
-  std::vector<Conduction> result;
-  result.reserve(devices.size());
-  for (const Device* device : devices) {
-    const auto [entry, fresh] = by_grid.try_emplace(device->bias.get());
-    if (fresh) entry->second = find_on_and_off(*device->bias, device->type);
-    const auto at = [&](int i) { return i < 0 ? not_a_number : std::abs(device->id[i]) / device->m; };
-    result.push_back({at(entry->second.on), at(entry->second.off)});
-  }
+  std::vector<Conduction> result(devices.size());
+  parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
+    std::unordered_map<const void*, OnAndOff> by_grid;
+    for (std::size_t k = begin; k < end; ++k) {
+      const Device& device = *devices[k];
+      const auto [entry, fresh] = by_grid.try_emplace(device.bias.get());
+      if (fresh) entry->second = find_on_and_off(*device.bias, device.type);
+      const auto at = [&](int i) { return i < 0 ? not_a_number : std::abs(device.id[i]) / device.m; };
+      result[k] = {at(entry->second.on), at(entry->second.off)};
+    }
+  });
   return result;
 }
 
@@ -77,18 +80,22 @@ FitStatus judge_device(const Device& device, const Conduction& c, double typical
 
 }  // namespace
 
-std::vector<FitStatus> screen(const DeviceList& devices) {
+std::vector<FitStatus> screen(const DeviceList& devices, std::size_t fewest_points) {
   const std::vector<Conduction> all = conductions(devices);
   std::vector<double> working;
   for (const Conduction& c : all) {
     if (c.on > dead_amperes && !gate_is_idle(c)) working.push_back(c.on);
   }
   // The upper quartile still belongs to working devices when more than half are dead.
-  const double typical = quantile(working, 0.75);
-  std::vector<FitStatus> statuses;
-  statuses.reserve(devices.size());
-  for (std::size_t i = 0; i < devices.size(); ++i)
-    statuses.push_back(judge_device(*devices[i], all[i], typical));
+  const double typical = quantile(std::move(working), 0.75);
+  std::vector<FitStatus> statuses(devices.size());
+  parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      statuses[i] = judge_device(*devices[i], all[i], typical);
+      if (statuses[i] == FitStatus::ok && devices[i]->id.size() < fewest_points)
+        statuses[i] = FitStatus::too_few_points;
+    }
+  });
   return statuses;
 }
 

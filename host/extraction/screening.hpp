@@ -6,7 +6,7 @@ namespace waferfit {
 
 /// Finds the devices of one card that are not working transistors, without any fit.
 /// Each status is ok, too_few_points, dead, shorted or leaky.
-std::vector<FitStatus> screen(const DeviceList& devices);
+std::vector<FitStatus> screen(const DeviceList& devices, std::size_t fewest_points = 0);
 
 DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuses);
 

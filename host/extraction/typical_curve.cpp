@@ -92,10 +92,9 @@ Curve average_curve(const std::vector<Curve>& curves) {
   Curve average = curves.front();
   for (Index i = 0; i < average.current.size(); ++i) {
     std::vector<double> readings;
-    for (const Curve& curve : curves) {
-      if (!std::isnan(curve.current(i))) readings.push_back(curve.current(i));
-    }
-    average.current(i) = mean_without_spikes(readings);
+    readings.reserve(curves.size());
+    for (const Curve& curve : curves) readings.push_back(curve.current(i));
+    average.current(i) = mean_without_spikes(finite_only(readings));
   }
   return average;
 }

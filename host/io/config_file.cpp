@@ -5,7 +5,6 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <cctype>
 #include <charconv>
 
 #include "io/limits.hpp"
@@ -60,18 +59,11 @@ ConfigEntry entry_of(const std::string& section, std::string key, const toml::no
   return entry;
 }
 
-/// The parser limits the nesting of values but not that of dotted keys, and takes a section's name on trust.
+/// The parser limits the nesting of values but not that of dotted keys.
 void check_keys(std::string_view text) {
   Lines lines(text);
   for (std::string_view line; lines.next(line);) {
-    const bool opens_section = trim(line).starts_with('[');
-    const std::string_view name =
-        line.substr(std::min(line.find_first_not_of(" \t", line.find('[') + 1), line.size()));
-    if (opens_section && (name.empty() || std::isalpha(static_cast<unsigned char>(name[0])) == 0) &&
-        !name.starts_with('"')) {
-      fail_at(lines.number(), "a section is named after a command or a flag, as in [run]");
-    }
-    const bool has_key = opens_section || line.find('=') != std::string_view::npos;
+    const bool has_key = trim(line).starts_with('[') || line.find('=') != std::string_view::npos;
     const std::string_view keys = line.substr(0, std::min(line.rfind('='), line.size()));
     if (has_key && std::ranges::count(keys, '.') > 16 * limits::nesting)
       fail_at(lines.number(), "keys are nested deeper than the limit of {}", limits::nesting);

@@ -8,6 +8,7 @@
 #include <cmath>
 
 #include "io/encoding.hpp"
+#include "io/plain_number.hpp"
 #include "support/fail.hpp"
 #include "support/strings.hpp"
 
@@ -121,6 +122,10 @@ std::optional<Unit> parse_unit(std::string_view text, Dimension dimension) {
 
 Reading parse_reading(std::string_view text, const NumberFormat& format) {
   text = trim(text);
+  const char* const text_end = text.data() + text.size();
+  if (double plain = 0.0; !text.empty() && takes_plain_numbers(format) &&
+                          read_plain_number(text.data(), text_end, format.decimal_comma, plain) == text_end)
+    return {Reading::ok, plain, format.unit.stated};
   if (text.starts_with('\'')) text.remove_prefix(1);  // a spreadsheet's mark for text
   if ((text.empty() || !is_digit(text.back())) && is_missing(text)) return {Reading::missing};
   const bool measured = format.dimension == Dimension::current || format.dimension == Dimension::voltage;

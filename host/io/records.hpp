@@ -37,10 +37,10 @@ class RecordReader {
   [[nodiscard]] std::size_t lines_read() const { return lines_read_; }
   [[nodiscard]] std::string_view rest() const { return rest_; }
 
-  /// Passes over one line that the caller has read itself.
-  void skip_line(std::size_t bytes) {
+  /// Passes over lines that the caller has read itself.
+  void skip_lines(std::size_t lines, std::size_t bytes) {
     rest_.remove_prefix(bytes);
-    ++lines_read_;
+    lines_read_ += lines;
   }
 
   [[nodiscard]] bool is_blank() const;

@@ -76,14 +76,14 @@ void inspect_job(Job& job, const WaferOptions& options) {
   std::map<std::pair<std::string, std::string>, std::set<std::pair<double, double>>> dies;
   TidyCounts counts;
   for (std::size_t index = 0; index < data.store().batches(); ++index) {
-    const WaferStore::Batch& batch = data.store().load(index);
+    const WaferStore::Batch batch = data.store().take(index);
     counts += batch.counts;
-    for (const auto& [key, devices] : group_devices(batch.devices)) surveys[key].add(devices);
-    for (const Device& device : batch.devices) {
-      dies[{device.lot, device.wafer}].emplace(device.die_x.value, device.die_y.value);
-      job.counts["points"] += device.id.size();
+    for (const auto& [key, devices] : batch.groups) surveys[key].add(devices);
+    for (const auto& [device, place] : batch.entries) {
+      dies[{device->lot, device->wafer}].emplace(device->die_x.value, device->die_y.value);
+      job.counts["points"] += device->id.size();
     }
-    job.counts["devices"] += batch.devices.size();
+    job.counts["devices"] += batch.entries.size();
   }
   append(job.warnings, explain(counts, options.read.sweep));
 

@@ -1,6 +1,5 @@
 #include "pipeline/wafer_data.hpp"
 
-#include "extraction/fit_batch.hpp"
 #include "model/bias.hpp"
 #include "pipeline/archives.hpp"
 #include "pipeline/wafer_tables.hpp"
@@ -9,49 +8,6 @@
 
 namespace waferfit {
 namespace {
-
-struct BatchResult {
-  std::vector<CardKey> keys;
-  std::vector<Population> populations;
-  Names device_rows;
-  TidyCounts counts;
-  std::size_t points = 0;
-};
-
-template <class A>
-void archive(A& a, BatchResult& r) {
-  a(r.keys, r.populations, r.device_rows, r.counts, r.points);
-}
-
-BatchResult reduce_batch(Job& job, const WaferStore::Batch& batch, const std::map<CardKey, CardSetup>& setups,
-                         const FitOptions& options, Depth depth) {
-  BatchResult result{{}, {}, {}, batch.counts, 0};
-  std::vector<DeviceRow> rows(batch.devices.size());
-  std::deque<std::vector<DeviceFit>> all_fits;
-  for (const auto& [key, devices] : group_devices(batch.devices)) {
-    const CardSetup& setup = setups.at(key);
-    std::vector<DeviceFit>& fits = all_fits.emplace_back();
-    if (depth == Depth::fit) {
-      fits = fit_group(setup.card(), devices, options, job.engine());
-    } else {
-      for (const FitStatus status : screen(devices)) fits.push_back({.status = status});
-    }
-    for (std::size_t i = 0; i < devices.size(); ++i) {
-      rows[static_cast<std::size_t>(devices[i] - batch.devices.data())] = {devices[i], &setup.card(),
-                                                                           &fits[i]};
-      result.points += devices[i]->id.size();
-    }
-    result.keys.push_back(key);
-    result.populations.push_back(make_population(devices, fits, setup.points));
-  }
-  job.lap(depth == Depth::fit ? "fit" : "screen");
-  if (depth == Depth::screen)
-    std::erase_if(rows, [](const DeviceRow& row) { return row.fit->status == FitStatus::ok; });
-  result.device_rows =
-      format_device_rows(rows, depth == Depth::fit ? options.free : std::vector<Parameter>{});
-  job.lap("write");
-  return result;
-}
 
 ReadOptions with_polarity(ReadOptions options, const std::vector<Card>& cards) {
   const bool one_type = !cards.empty() && std::ranges::all_of(cards, [&](const Card& card) {
@@ -143,7 +99,7 @@ std::map<CardKey, CardSetup> WaferData::make_setups(const SetupMaker& make_setup
     std::vector<CardKey> keys;
     std::vector<CardSetup> made;
     if (job_.cluster().owns(batch)) {
-      const auto groups = group_devices(store_.load(batch).devices);
+      const auto& groups = store_.load(batch).groups;
       job_.lap("read");
       for (const auto& [key, devices] : groups) {
         if (!setups.contains(key)) keys.push_back(key);
@@ -168,32 +124,40 @@ std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth de
   const WorkFolder& work = job_.open_work();
   const auto compute = [&](std::size_t batch) {
     job_.progress("devices", static_cast<double>(batch) / static_cast<double>(store_.batches()));
-    const WaferStore::Batch& loaded = store_.load(batch);
+    WaferStore::Batch loaded = store_.take(batch);
     job_.lap("read");
-    return reduce_batch(job_, loaded, setups, options_.fit, depth);
+    return reduce_batch(job_, std::move(loaded), setups, options_.fit, depth);
   };
   const auto name_of_batch = [](std::size_t batch) { return fmt::format("batch-{}", batch); };
   for (std::size_t batch = 0; store_.batches() > 1 && batch < store_.batches(); ++batch) {
     if (!job_.cluster().owns(batch) || work.has(name_of_batch(batch))) continue;
-    BatchResult result = compute(batch);
+    ReducedBatch result = compute(batch);
     work.save(name_of_batch(batch), to_bytes(result));
   }
   job_.cluster().exchange();
 
   std::map<CardKey, Population> populations;
   TidyCounts counts;
+  std::size_t points = 0;
   const std::string table = depth == Depth::fit ? "devices.csv" : "rejected.csv";
   job_.write(table, device_header(depth == Depth::fit ? options_.fit.free : std::vector<Parameter>{}));
   for (std::size_t batch = 0; job_.cluster().is_leader() && batch < store_.batches(); ++batch) {
-    BatchResult result = store_.batches() == 1 ? compute(batch) : BatchResult{};
+    ReducedBatch result = store_.batches() == 1 ? compute(batch) : ReducedBatch{};
     if (store_.batches() > 1) from_bytes(work.load(name_of_batch(batch)).value_or(""), result);
-    for (const std::string& rows : result.device_rows) job_.write(table, rows);
-    for (std::size_t i = 0; i < result.keys.size(); ++i)
-      populations[result.keys[i]].append(result.populations[i]);
+    parallel_tasks(
+        [&] {
+          for (const ReducedPiece& piece : result.pieces) job_.write(table, piece.device_rows);
+        },
+        [&] {
+          for (const ReducedPiece& piece : result.pieces) {
+            for (std::size_t i = 0; i < piece.keys.size(); ++i)
+              populations[piece.keys[i]].append(piece.populations[i]);
+            points += piece.points;
+          }
+        });
     counts += result.counts;
-    job_.counts["points"] += result.points;
   }
-  store_.unload();
+  job_.counts["points"] = points;
   append(job_.warnings, explain(counts, options_.read.sweep));
   job_.counts["points_invalid"] = counts.of[TidyCounts::invalid_points];
   job_.counts["points_clipped"] = counts.of[TidyCounts::clipped_points];

@@ -4,7 +4,7 @@
 
 #include <mutex>
 
-#include "pipeline/wafer_store.hpp"
+#include "pipeline/batch_reduction.hpp"
 #include "spatial/wafer_model.hpp"
 
 namespace waferfit {
@@ -25,11 +25,6 @@ std::vector<Card> load_cards(const std::filesystem::path& path, const Names& nam
 
 /// Makes the setup of one card from the devices of the first batch that has any.
 using SetupMaker = std::function<CardSetup(const CardKey&, const DeviceList&)>;
-
-enum class Depth {
-  screen,  ///< only find the devices that do not work
-  fit,     ///< fit every device, and write devices.csv
-};
 
 class WaferData {
  public:

@@ -1,9 +1,7 @@
 #include "pipeline/wafer_store.hpp"
 
-#include <numeric>
 #include <utility>
 
-#include "io/measurements/merge.hpp"
 #include "pipeline/archives.hpp"
 
 namespace waferfit {
@@ -69,8 +67,7 @@ class Sorter {
   void read(std::size_t index, const DataFile& file) {
     std::size_t sequence = 0;
     ledger_.reports.push_back(read_data_file(file, options_, [&](std::vector<Fragment> fragments) {
-      for (Fragment& fragment : fragments) add(index, sequence, std::move(fragment));
-      ++sequence;
+      add({index, sequence++, std::move(fragments)});
       if (held_ > (spilling_ ? memory_bytes_ / 4 : memory_bytes_)) spill();
     }));
     ledger_.files.push_back(index);
@@ -85,7 +82,21 @@ class Sorter {
   }
 
  private:
-  void add(std::size_t file, std::size_t sequence, Fragment fragment) {
+  void add(Run run) {
+    std::vector<Part*> parts;
+    parts.reserve(run.fragments.size());
+    for (const Fragment& fragment : run.fragments) parts.push_back(&count_in_part(fragment));
+    if (!parts.empty() && std::ranges::count(parts, parts[0]) == std::ssize(parts))
+      return parts[0]->runs.push_back(std::move(run));
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      std::vector<Run>& runs = parts[i]->runs;
+      if (runs.empty() || runs.back().file != run.file || runs.back().sequence != run.sequence)
+        runs.push_back({run.file, run.sequence, {}});
+      runs.back().fragments.push_back(std::move(run.fragments[i]));
+    }
+  }
+
+  Part& count_in_part(const Fragment& fragment) {
     const Device& device = fragment.device;
     if (current_ == nullptr || current_->wafer != device.wafer || current_->lot != device.lot) {
       current_ = &open_.try_emplace({device.lot, device.wafer}, Part{device.lot, device.wafer, 0, {}, {}, {}})
@@ -100,13 +111,11 @@ class Sorter {
       signs_ = polarities_of(*device.bias);
     }
     const auto stated = fragment.type_stated ? std::optional(device.type) : options_.type;
-    for (const Polarity type : stated ? std::vector{*stated} : signs_) {
+    for (const Polarity type : stated ? std::span(&*stated, 1) : std::span<const Polarity>(signs_)) {
       const CardKey key{type == Polarity::pmos, device.l, device.w};
       if (std::ranges::find(part.cards, key) == part.cards.end()) part.cards.push_back(key);
     }
-    if (part.runs.empty() || part.runs.back().file != file || part.runs.back().sequence != sequence)
-      part.runs.push_back({file, sequence, {}});
-    part.runs.back().fragments.push_back(std::move(fragment));
+    return part;
   }
 
   /// The polarity is settled only when a device is whole, so a fragment may leave both open.
@@ -236,15 +245,22 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
     unpack_runs(*bytes, runs);
   }
   std::ranges::stable_sort(runs, {}, [](const Run& run) { return std::pair(run.file, run.sequence); });
-  FragmentMerger merger;
-  merger.reserve(std::transform_reduce(runs.begin(), runs.end(), std::size_t{0}, std::plus(),
-                                       [](const Run& run) { return run.fragments.size(); }));
-  for (Run& run : runs) {
-    for (Fragment& fragment : std::exchange(run.fragments, {})) merger.add(std::move(fragment));
-  }
   Batch& loaded = loaded_[batch];
-  loaded.devices = tidy(merger.finish(), options_, loaded.counts);
+  for (Run& run : runs) loaded.owner.add(std::move(run.fragments));
+  const std::vector<Fragment*> devices = loaded.owner.finish();
+  loaded.counts = tidy(devices, options_);
+  loaded.entries.reserve(devices.size());
+  for (Fragment* whole : devices) {
+    DeviceList& group = loaded.groups[key_of(whole->device)];
+    loaded.entries.push_back({&whole->device, group.size()});
+    group.push_back(&whole->device);
+  }
   return loaded;
+}
+
+WaferStore::Batch WaferStore::take(std::size_t batch) {
+  load(batch);
+  return std::move(loaded_.extract(batch).mapped());
 }
 
 }  // namespace waferfit

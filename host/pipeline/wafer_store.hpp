@@ -6,6 +6,7 @@
 #include <set>
 
 #include "extraction/groups.hpp"
+#include "io/measurements/merge.hpp"
 #include "io/measurements/read.hpp"
 #include "io/measurements/tidy.hpp"
 #include "pipeline/job.hpp"
@@ -22,15 +23,22 @@ class WaferStore {
   /// The cards that a batch may need; it needs no others.
   [[nodiscard]] std::set<CardKey> possible_cards(std::size_t batch) const;
 
+  struct Entry {
+    Device* device;
+    std::size_t place_in_group;
+  };
+
   struct Batch {
-    std::vector<Device> devices;
+    FragmentMerger owner;
+    std::vector<Entry> entries;  ///< by lot, wafer, die, size and name
+    std::map<CardKey, DeviceList> groups;
     TidyCounts counts;
   };
 
   /// Valid until another batch is loaded.
   const Batch& load(std::size_t batch);
-  /// Frees the memory. Nothing can be loaded afterwards.
-  void unload() { loaded_.clear(); }
+  /// Hands a batch over for good.
+  Batch take(std::size_t batch);
 
   [[nodiscard]] const std::vector<FileReport>& reports() const { return reports_; }
 

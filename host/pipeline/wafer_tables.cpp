@@ -2,31 +2,10 @@
 
 #include <numeric>
 
-#include "io/csv_writer.hpp"
 #include "model/parameters.hpp"
-#include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
-
-void add_device_row(CsvWriter& csv, const DeviceRow& row, const std::vector<Parameter>& free) {
-  const Device& device = *row.device;
-  const DeviceFit& fit = *row.fit;
-  csv.cells(device.lot, device.wafer, device.die_x.text, device.die_y.text, device.dut, row.card->name,
-            name_of(fit.status));
-  if (!free.empty()) {
-    csv.cells(static_cast<float>(fit.rms), fit.iterations);
-    const bool fitted = !fit.values.empty();
-    for (std::size_t j = 0; j < free.size(); ++j) {
-      csv.cells(static_cast<float>(fitted ? fit.values[j] : not_a_number),
-                static_cast<float>(fitted ? std::sqrt(fit.covariance[j * free.size() + j]) : not_a_number));
-    }
-    const auto weakest = std::ranges::max_element(fit.weakest_direction) - fit.weakest_direction.begin();
-    csv.cells(static_cast<float>(fit.condition), fitted ? name_of(free[weakest]) : "");
-  }
-  csv.row(device.id.size(), device.invalid_points + device.clipped_points, device.m,
-          device.site_x.value_or(not_a_number), device.site_y.value_or(not_a_number), device.layout);
-}
 
 std::string_view way_out(FitStatus status) {
   if (status == FitStatus::unidentifiable) return "; with one drain voltage, give --free VTO,KP";
@@ -46,15 +25,22 @@ std::string device_header(const std::vector<Parameter>& free) {
   return CsvWriter(names).text();
 }
 
-Names format_device_rows(const std::vector<DeviceRow>& rows, const std::vector<Parameter>& free) {
-  constexpr std::size_t grain = 2048;
-  Names pieces((rows.size() + grain - 1) / grain);
-  parallel_ranges(rows.size(), grain, [&](std::size_t begin, std::size_t end) {
-    CsvWriter csv;
-    for (std::size_t i = begin; i < end; ++i) add_device_row(csv, rows[i], free);
-    pieces[begin / grain] = csv.text();
-  });
-  return pieces;
+void add_device_row(CsvWriter& csv, const Device& device, const Card& card, const DeviceFit& fit,
+                    const std::vector<Parameter>& free) {
+  csv.cells(device.lot, device.wafer, device.die_x.text, device.die_y.text, device.dut, card.name,
+            name_of(fit.status));
+  if (!free.empty()) {
+    csv.cells(static_cast<float>(fit.rms), fit.iterations);
+    const bool fitted = !fit.values.empty();
+    for (std::size_t j = 0; j < free.size(); ++j) {
+      csv.cells(static_cast<float>(fitted ? fit.values[j] : not_a_number),
+                static_cast<float>(fitted ? std::sqrt(fit.covariance[j * free.size() + j]) : not_a_number));
+    }
+    const auto weakest = std::ranges::max_element(fit.weakest_direction) - fit.weakest_direction.begin();
+    csv.cells(static_cast<float>(fit.condition), fitted ? name_of(free[weakest]) : "");
+  }
+  csv.row(device.id.size(), device.invalid_points + device.clipped_points, device.m,
+          device.site_x.value_or(not_a_number), device.site_y.value_or(not_a_number), device.layout);
 }
 
 void count_devices(Job& job, const std::vector<CardResult>& cards, std::string_view table) {

@@ -2,6 +2,7 @@
 
 // The CSV files of the wafer commands. docs/formats.md describes their columns.
 
+#include "io/csv_writer.hpp"
 #include "pipeline/job.hpp"
 #include "simulation/verification.hpp"
 #include "spatial/table_variance.hpp"
@@ -9,15 +10,9 @@
 
 namespace waferfit {
 
-struct DeviceRow {
-  const Device* device = nullptr;
-  const Card* card = nullptr;
-  const DeviceFit* fit = nullptr;
-};
-
 std::string device_header(const std::vector<Parameter>& free);
-/// In pieces, which are formatted in parallel.
-Names format_device_rows(const std::vector<DeviceRow>& rows, const std::vector<Parameter>& free);
+void add_device_row(CsvWriter& csv, const Device& device, const Card& card, const DeviceFit& fit,
+                    const std::vector<Parameter>& free);
 
 /// Adds the counts of devices to the job, and a warning for those that are left out.
 void count_devices(Job& job, const std::vector<CardResult>& cards, std::string_view table);

@@ -5,6 +5,7 @@
 #include "report/distribution_plots.hpp"
 #include "report/reports.hpp"
 #include "report/wafer_plots.hpp"
+#include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
@@ -89,24 +90,29 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
   const std::string pattern =
       terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "."
                        : "No pattern stands out from the noise.";
+  Html currents, maps, in_die, agreement, monte_carlo, sensitivity;
+  parallel_tasks(
+      [&] { maps = wafer_maps(card, free, budget); },
+      [&] { monte_carlo = tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally); },
+      [&] { in_die = in_die_maps(card, free); }, [&] { agreement = agreement_plots(card, free); },
+      [&] { currents = current_plots(card.setup.nominal); },
+      [&] { sensitivity = sensitivity_plots(card.setup, free); });
   return section("Measured and fitted currents", "Dots are the typical device, and lines the nominal card.",
-                 current_plots(card.setup.nominal), level) +
+                 currents, level) +
          section("Wafer maps", "Die values by each method, on shared scales; hover for a value. " + pattern,
-                 wafer_maps(card, free, budget), level) +
-         section("Within the die", "Each site's mean deviation from its die.", in_die_maps(card, free),
-                 level) +
+                 maps, level) +
+         section("Within the die", "Each site's mean deviation from its die.", in_die, level) +
          section("Rejected devices", "The share at each die position. devices.csv gives each one's reason.",
                  rejection_map(card.population), level) +
          section("Propagation against golden",
                  "Golden is the mean of a die's per-device fits; the other methods use only the currents at "
                  "a few points.",
-                 agreement_plots(card, free), level) +
-         section("Monte Carlo against the measurements", {},
-                 tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally), level) +
+                 agreement, level) +
+         section("Monte Carlo against the measurements", {}, monte_carlo, level) +
          section("Sensitivity",
                  "The relative change of the current for a relative change of each parameter. Rings mark the "
                  "propagation points.",
-                 sensitivity_plots(card.setup, free), level);
+                 sensitivity, level);
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -153,16 +154,17 @@ Vector cross_validate_choice(const SiteValues& data, const Terms& base, const Te
                              const std::vector<int>& rows) {
   // A prime number of folds does not fall in step with the rows of a map.
   const std::size_t folds = std::min<std::size_t>(11, rows.size());
-  Vector squares = Vector::Zero(data.values.cols());
-  for (std::size_t fold = 0; fold < folds; ++fold) {
+  Matrix squares(data.values.cols(), folds);
+  parallel_for(folds, [&](std::size_t fold) {
     std::vector<int> kept;
     std::vector<int> left_out;
     for (std::size_t k = 0; k < rows.size(); ++k) (k % folds == fold ? left_out : kept).push_back(rows[k]);
-    squares += select_rows(data.values - fit_on_rows(data, base, candidates, kept).fitted(), left_out)
-                   .colwise()
-                   .squaredNorm();
-  }
-  return (squares / static_cast<double>(rows.size())).cwiseSqrt();
+    squares.col(static_cast<Index>(fold)) =
+        select_rows(data.values - fit_on_rows(data, base, candidates, kept).fitted(), left_out)
+            .colwise()
+            .squaredNorm();
+  });
+  return (squares.rowwise().sum() / static_cast<double>(rows.size())).cwiseSqrt();
 }
 
 }  // namespace

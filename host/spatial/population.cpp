@@ -1,6 +1,5 @@
 #include "spatial/population.hpp"
 
-#include "model/bias.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -18,9 +17,13 @@ void add_to(std::vector<double>& sum, const std::vector<double>& more) {
   for (std::size_t k = 0; k < more.size(); ++k) sum[k] += more[k];
 }
 
-bool is_on(const Device& device, const Die& die) {
-  return device.die_x.value == die.x.value && device.die_y.value == die.y.value &&
-         device.wafer == die.wafer && device.lot == die.lot;
+/// `other` is a device or a die.
+template <class Other>
+bool is_last_die(const std::vector<Die>& dies, const Other& other, const Coordinate& x, const Coordinate& y) {
+  if (dies.empty()) return false;
+  const Die& last = dies.back();
+  return x.value == last.x.value && y.value == last.y.value && other.wafer == last.wafer &&
+         other.lot == last.lot;
 }
 
 }  // namespace
@@ -31,12 +34,22 @@ Matrix Population::as_matrix(const std::vector<double>& rows) const {
 }
 
 void Population::append(const Population& later) {
+  std::span<const Die> new_dies = later.dies;
+  const bool continued = !new_dies.empty() && is_last_die(dies, new_dies[0], new_dies[0].x, new_dies[0].y);
+  if (continued) {
+    dies.back().devices += new_dies[0].devices;
+    dies.back().rejected += new_dies[0].rejected;
+    new_dies = new_dies.subspan(1);
+  }
+  std::vector<int> layout_here;
+  layout_here.reserve(later.layouts.size());
+  for (const std::string& name : later.layouts) layout_here.push_back(layout_index(layouts, name));
   for (Member member : later.members) {
-    member.die += static_cast<int>(dies.size());
-    member.layout = layout_index(layouts, later.layouts[member.layout]);
+    member.die += static_cast<int>(dies.size()) - (continued ? 1 : 0);
+    member.layout = layout_here[member.layout];
     members.push_back(member);
   }
-  dies.insert(dies.end(), later.dies.begin(), later.dies.end());
+  dies.insert(dies.end(), new_dies.begin(), new_dies.end());
   currents.insert(currents.end(), later.currents.begin(), later.currents.end());
   golden.insert(golden.end(), later.golden.begin(), later.golden.end());
   add_to(noise_sum, later.noise_sum);
@@ -44,35 +57,27 @@ void Population::append(const Population& later) {
   for (std::size_t k = 0; k < statuses.size(); ++k) statuses[k] += later.statuses[k];
 }
 
-Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits,
-                           std::span<const Bias> points) {
-  Population population;
-  const void* grid = nullptr;
-  std::vector<BiasLookup> lookups(points.size());
-  for (std::size_t i = 0; i < devices.size(); ++i) {
-    const Device& device = *devices[i];
-    if (population.dies.empty() || !is_on(device, population.dies.back()))
-      population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
-    ++population.dies.back().devices;
-    ++population.statuses[static_cast<std::size_t>(fits[i].status)];
-    if (fits[i].status != FitStatus::ok) {
-      ++population.dies.back().rejected;
-      continue;
-    }
-    population.members.push_back(
-        {static_cast<int>(population.dies.size()) - 1, layout_index(population.layouts, device.layout),
-         static_cast<float>(device.site_x.value_or(not_a_number)),
-         static_cast<float>(device.site_y.value_or(not_a_number)), static_cast<float>(fits[i].rms)});
-    for (std::size_t k = 0; k < points.size(); ++k) {
-      if (grid != device.bias.get()) lookups[k] = look_up(*device.bias, points[k], widest_interpolation);
-      population.currents.push_back(lookups[k].current(device.id) / device.m);
-    }
-    grid = device.bias.get();
-    population.golden.insert(population.golden.end(), fits[i].values.begin(), fits[i].values.end());
-    add_to(population.noise_sum, fits[i].covariance);
-    population.inverse_multiplier_sum += 1.0 / device.m;
+void PopulationBuilder::add(const Device& device, const DeviceFit& fit) {
+  if (!is_last_die(population.dies, device, device.die_x, device.die_y))
+    population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
+  ++population.dies.back().devices;
+  ++population.statuses[static_cast<std::size_t>(fit.status)];
+  if (fit.status != FitStatus::ok) {
+    ++population.dies.back().rejected;
+    return;
   }
-  return population;
+  population.members.push_back(
+      {static_cast<int>(population.dies.size()) - 1, layout_index(population.layouts, device.layout),
+       static_cast<float>(device.site_x.value_or(not_a_number)),
+       static_cast<float>(device.site_y.value_or(not_a_number)), static_cast<float>(fit.rms)});
+  for (std::size_t k = 0; k < points_.size(); ++k) {
+    if (grid_ != device.bias.get()) lookups_[k] = look_up(*device.bias, points_[k], widest_interpolation);
+    population.currents.push_back(lookups_[k].current(device.id) / device.m);
+  }
+  grid_ = device.bias.get();
+  population.golden.insert(population.golden.end(), fit.values.begin(), fit.values.end());
+  add_to(population.noise_sum, fit.covariance);
+  population.inverse_multiplier_sum += 1.0 / device.m;
 }
 
 Matrix die_means(const Population& population, const Matrix& values) {

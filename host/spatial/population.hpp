@@ -6,6 +6,7 @@
 #include <map>
 
 #include "extraction/golden.hpp"
+#include "model/bias.hpp"
 #include "support/linalg.hpp"
 #include "support/strings.hpp"
 
@@ -43,16 +44,29 @@ struct Population {
   [[nodiscard]] Matrix current_matrix() const { return as_matrix(currents); }
   [[nodiscard]] Matrix golden_matrix() const { return as_matrix(golden); }
 
-  /// Adds the devices of later wafers.
+  /// Adds the devices that come next. They may begin on the die that these end on.
   void append(const Population& later);
 
  private:
   [[nodiscard]] Matrix as_matrix(const std::vector<double>& rows) const;
 };
 
-/// `fits` holds a status for each device, and values where fits were made.
-Population make_population(const DeviceList& devices, std::span<const DeviceFit> fits,
-                           std::span<const Bias> points);
+/// Takes one card's devices in order of die.
+class PopulationBuilder {
+ public:
+  /// The points must outlive the builder.
+  explicit PopulationBuilder(std::span<const Bias> points) : points_(points), lookups_(points.size()) {}
+
+  /// `fit` holds a status, and values if a fit was made.
+  void add(const Device& device, const DeviceFit& fit);
+
+  Population population;
+
+ private:
+  std::span<const Bias> points_;
+  const void* grid_ = nullptr;
+  std::vector<BiasLookup> lookups_;  // in that grid
+};
 
 /// The mean of each die's rows, leaving out NaN. A die without any gives NaN.
 Matrix die_means(const Population& population, const Matrix& values);

@@ -34,4 +34,13 @@ void parallel_ranges(std::size_t count, std::size_t grain, const Work& work) {
   });
 }
 
+/// Runs independent tasks side by side.
+template <class... Tasks>
+void parallel_tasks(const Tasks&... tasks) {
+  parallel_for(sizeof...(tasks), [&](std::size_t wanted) {
+    std::size_t index = 0;
+    ((index++ == wanted ? tasks() : void()), ...);
+  });
+}
+
 }  // namespace waferfit

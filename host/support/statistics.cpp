@@ -8,6 +8,8 @@
 #include <numbers>
 #include <numeric>
 
+#include "support/linalg.hpp"
+
 namespace waferfit {
 namespace {
 
@@ -42,6 +44,11 @@ double robust_sd(std::vector<double> values) {
 
 double mean_of(std::span<const double> values) {
   return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+}
+
+double largest_size(std::span<const double> values) {
+  return values.empty() ? 0.0
+                        : Eigen::Map<const Vector>(values.data(), std::ssize(values)).cwiseAbs().maxCoeff();
 }
 
 double sd_of(std::span<const double> values) {

@@ -26,6 +26,8 @@ double median(std::vector<double> values);
 /// 1.4826 times the median absolute deviation, which is σ for normal data.
 double robust_sd(std::vector<double> values);
 double mean_of(std::span<const double> values);
+/// The largest |value|; 0 for no values.
+double largest_size(std::span<const double> values);
 double sd_of(std::span<const double> values);
 /// Pearson's, over the pairs in which both are finite; NaN when either does not vary.
 double correlation(std::span<const double> a, std::span<const double> b);

@@ -1,6 +1,5 @@
 #include "cpu/cpu_engine.hpp"
 
-#include <hwy/targets.h>
 #include <omp.h>
 
 #include <Eigen/Eigenvalues>
@@ -28,9 +27,14 @@ namespace {
 std::vector<const Target*> runnable_targets() {
   std::vector<const Target*> targets;
 #if defined(WAFERFIT_X86_TARGETS)
-  const auto supported = hwy::SupportedTargets();
-  if ((supported & HWY_AVX3) != 0) targets.push_back(&avx512::target);
-  if ((supported & HWY_AVX2) != 0) targets.push_back(&avx2::target);
+  // Highway could tell as well, but loading its library costs every start 4 ms.
+  const bool haswell =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && __builtin_cpu_supports("bmi2");
+  const bool skylake = haswell && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+                       __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
+                       __builtin_cpu_supports("avx512cd");
+  if (skylake) targets.push_back(&avx512::target);
+  if (haswell) targets.push_back(&avx2::target);
 #endif
   targets.push_back(&portable::target);
   return targets;
@@ -63,7 +67,7 @@ template <class Matrix>
 void solve_weakest(int size, std::span<const float> matrices, float* results) {
   const std::ptrdiff_t elements = std::ptrdiff_t{size} * size;
   const std::ptrdiff_t count = std::ssize(matrices) / elements;
-#pragma omp parallel for schedule(static)
+#pragma omp parallel for schedule(dynamic, 256)
   for (std::ptrdiff_t i = 0; i < count; ++i) {
     const Eigen::SelfAdjointEigenSolver<Matrix> solver(
         Matrix(Eigen::Map<const Matrix>(&matrices[i * elements], size, size)));

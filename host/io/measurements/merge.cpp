@@ -1,8 +1,7 @@
 #include "io/measurements/merge.hpp"
 
 #include <algorithm>
-#include <numeric>
-#include <tuple>
+#include <utility>
 
 #include "io/limits.hpp"
 #include "support/statistics.hpp"
@@ -31,13 +30,14 @@ std::string identity_of(const Fragment& fragment) {
   return key;
 }
 
-bool comes_before(const Fragment& a, const Fragment& b) {
+/// Equivalent exactly when the identities are equal.
+std::partial_ordering compare_identities(const Fragment& a, const Fragment& b) {
   for (const auto text : {&Device::lot, &Device::wafer}) {
-    if (const int order = natural_compare(a.device.*text, b.device.*text)) return order < 0;
+    if (a.device.*text != b.device.*text) return natural_compare(a.device.*text, b.device.*text) <=> 0;
   }
-  if (const auto order = numbers_of(a) <=> numbers_of(b); std::is_neq(order)) return std::is_lt(order);
+  if (const auto order = numbers_of(a) <=> numbers_of(b); std::is_neq(order)) return order;
   const int order = natural_compare(a.device.dut, b.device.dut);
-  return order != 0 ? order < 0 : a.device.layout < b.device.layout;
+  return order != 0 ? order <=> 0 : a.device.layout <=> b.device.layout;
 }
 
 }  // namespace
@@ -52,12 +52,19 @@ std::string describe(const Device& device) {
   return join(parts);
 }
 
-void FragmentMerger::add(Fragment&& fragment) {
-  const auto [entry, fresh] = position_.try_emplace(identity_of(fragment), devices_.size());
-  if (fresh) return devices_.push_back(std::move(fragment));
-  Device& device = devices_[entry->second].device;
-  const Device& more = fragment.device;
-  std::vector<Bias>& grid = joined_grids_.try_emplace(entry->second, *device.bias).first->second;
+Fragment& FragmentMerger::first_of(Fragment& fragment) {
+  if (by_identity_.empty()) {
+    const auto order =
+        devices_.empty() ? std::partial_ordering::less : compare_identities(*devices_.back(), fragment);
+    if (std::is_lt(order)) return fragment;
+    if (std::is_eq(order)) return *devices_.back();
+    for (Fragment* earlier : devices_) by_identity_.emplace(identity_of(*earlier), earlier);
+  }
+  return *by_identity_.try_emplace(identity_of(fragment), &fragment).first->second;
+}
+
+void FragmentMerger::join_to(Device& device, const Device& more) {
+  std::vector<Bias>& grid = joined_grids_.try_emplace(&device, *device.bias).first->second;
   grid.insert(grid.end(), more.bias->begin(), more.bias->end());
   device.id.insert(device.id.end(), more.id.begin(), more.id.end());
   device.invalid_points += more.invalid_points;
@@ -68,15 +75,31 @@ void FragmentMerger::add(Fragment&& fragment) {
   }
 }
 
-std::vector<Fragment> FragmentMerger::finish() {
+void FragmentMerger::add(std::vector<Fragment> run) {
+  const std::size_t known = devices_.size();
+  for (Fragment& fragment : run) {
+    Fragment& first = first_of(fragment);
+    if (&first == &fragment) {
+      devices_.push_back(&fragment);
+    } else {
+      join_to(first.device, std::exchange(fragment.device, {}));
+    }
+  }
+  if (devices_.size() > known) runs_.push_back(std::move(run));
+}
+
+std::vector<Fragment*> FragmentMerger::finish() {
   std::shared_ptr<const std::vector<Bias>> last;
-  for (auto& [position, grid] : joined_grids_) {
+  for (auto& [device, grid] : joined_grids_) {
     if (!last || !same_grid(*last, grid)) last = std::make_shared<const std::vector<Bias>>(std::move(grid));
-    devices_[position].device.bias = last;
+    device->bias = last;
   }
   joined_grids_.clear();
-  position_.clear();
-  if (!std::ranges::is_sorted(devices_, comes_before)) std::ranges::sort(devices_, comes_before);
+  if (!by_identity_.empty())
+    std::ranges::sort(devices_, [](const Fragment* a, const Fragment* b) {
+      return std::is_lt(compare_identities(*a, *b));
+    });
+  by_identity_.clear();
   return std::move(devices_);
 }
 

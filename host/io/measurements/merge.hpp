@@ -6,22 +6,23 @@
 
 namespace waferfit {
 
-/// Joins the fragments of each device, in the order in which they come.
+/// Joins the fragments of each device, in the order in which they come. They stay where the reader put them.
 class FragmentMerger {
  public:
-  void reserve(std::size_t fragments) {
-    devices_.reserve(fragments);
-    position_.reserve(fragments);
-  }
-  void add(Fragment&& fragment);
+  void add(std::vector<Fragment> run);
 
-  /// One fragment a device, by lot, wafer, die, size and name.
-  std::vector<Fragment> finish();
+  /// One fragment a device, by lot, wafer, die, size and name. They live as long as the merger.
+  std::vector<Fragment*> finish();
 
  private:
-  std::vector<Fragment> devices_;
-  std::unordered_map<std::string, std::size_t> position_;
-  std::unordered_map<std::size_t, std::vector<Bias>> joined_grids_;
+  /// The fragment that began this device, which is `fragment` itself for a new one.
+  Fragment& first_of(Fragment& fragment);
+  void join_to(Device& device, const Device& more);
+
+  std::vector<std::vector<Fragment>> runs_;
+  std::vector<Fragment*> devices_;
+  std::unordered_map<std::string, Fragment*> by_identity_;  // empty while devices come in order
+  std::unordered_map<Device*, std::vector<Bias>> joined_grids_;
 };
 
 /// "wafer 5508, die (12, 33), device 33.12.03.A".

@@ -40,17 +40,17 @@ Notices summarise_files(std::span<const FileReport> reports) {
 Measurements read_measurements(const std::vector<std::filesystem::path>& paths, const ReadOptions& options) {
   const FileList list = list_files(paths, options);
   FragmentMerger merger;
-  const FragmentSink sink = [&](std::vector<Fragment> fragments) {
-    for (Fragment& fragment : fragments) merger.add(std::move(fragment));
-  };
+  const FragmentSink sink = [&](std::vector<Fragment> run) { merger.add(std::move(run)); };
   std::vector<FileReport> reports;
   reports.reserve(list.files.size());
   for (const DataFile& file : list.files) reports.push_back(read_data_file(file, options, sink));
 
   Measurements measurements{{}, list.notices};
   append(measurements.warnings, summarise_files(reports));
-  TidyCounts counts;
-  measurements.devices = tidy(merger.finish(), options, counts);
+  const std::vector<Fragment*> devices = merger.finish();
+  const TidyCounts counts = tidy(devices, options);
+  measurements.devices.reserve(devices.size());
+  for (Fragment* whole : devices) measurements.devices.push_back(std::move(whole->device));
   append(measurements.warnings, explain(counts, options.sweep));
   return measurements;
 }

@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 #include <tuple>
 #include <unordered_map>
 
 #include "io/measurements/sweeps.hpp"
 #include "model/bias.hpp"
 #include "model/parameters.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -49,8 +51,7 @@ bool given_as_magnitudes(const std::vector<Bias>& grid) {
 
 /// Leaves out a plateau at a round current under different gate voltages: compliance that no flag marks.
 void drop_unflagged_clipping(Device& device) {
-  double top = 0.0;
-  for (const double current : device.id) top = std::max(top, std::abs(current));
+  const double top = largest_size(device.id);
   const auto near_top = [&](double current) {
     return std::abs(current) >= FragmentBuilder::clipping_share * top;
   };
@@ -74,17 +75,35 @@ void drop_unflagged_clipping(Device& device) {
   device.id = std::move(currents);
 }
 
+/// One copy of each tidy grid, for all threads.
+class SharedGrids {
+ public:
+  Grid share(std::vector<Bias> grid) {
+    const Grid fresh = std::make_shared<const std::vector<Bias>>(std::move(grid));
+    const std::scoped_lock lock(mutex_);
+    return grids_
+        .try_emplace({reinterpret_cast<const char*>(fresh->data()), fresh->size() * sizeof(Bias)}, fresh)
+        .first->second;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::unordered_map<std::string_view, Grid> grids_;
+};
+
 class Tidier {
  public:
-  Tidier(const ReadOptions& options, TidyCounts& counts) : options_(options), counts_(counts) {}
+  Tidier(const ReadOptions& options, SharedGrids& grids) : options_(options), grids_(grids) {}
 
-  Device tidy(Fragment& fragment) {
+  [[nodiscard]] const TidyCounts& counts() const { return counts_; }
+
+  void tidy(Fragment& fragment) {
     Device& device = fragment.device;
     if (options_.compliance == 0.0) drop_unflagged_clipping(device);
     const GridPlan& plan =
         plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
     const std::vector<Bias>& grid = *plan.tidy;
-    scratch_.swap(device.id);
+    scratch_ = device.id;
     device.id.resize(grid.size());
     double power = 0.0;
     for (std::size_t i = 0; i < grid.size(); ++i) {
@@ -110,7 +129,6 @@ class Tidier {
     counts_.of[TidyCounts::invalid_points] += static_cast<std::size_t>(device.invalid_points);
     counts_.of[TidyCounts::clipped_points] += static_cast<std::size_t>(device.clipped_points);
     counts_.of[TidyCounts::other_leg_points] += plan.raw->size() - grid.size();
-    return std::move(device);
   }
 
  private:
@@ -125,9 +143,14 @@ class Tidier {
   }
 
   const GridPlan& plan_for(const Grid& raw, std::optional<Polarity> type) {
-    GridPlan& plan = plans_[{raw.get(), type ? static_cast<int>(*type) : 0}];
+    // Each block of a file has its own copy of a grid.
+    if (raw != last_seen_) {
+      last_seen_ = raw;
+      if (!last_grid_ || !same_grid(*raw, *last_grid_)) last_grid_ = raw;
+    }
+    GridPlan& plan = plans_[{last_grid_.get(), type ? static_cast<int>(*type) : 0}];
     if (plan.raw) return plan;
-    plan.raw = raw;
+    plan.raw = last_grid_;
     std::vector<Bias> grid = *raw;
     plan.type = type.value_or(net_vds(grid) < 0.0 ? Polarity::pmos : Polarity::nmos);
     plan.mirrored = plan.type == Polarity::pmos && given_as_magnitudes(grid);
@@ -153,32 +176,33 @@ class Tidier {
     sorted.reserve(plan.order.size());
     for (const int i : plan.order) sorted.push_back(grid[i]);
     for (std::size_t i = 1; i < sorted.size(); ++i) plan.repeats += sorted[i] == sorted[i - 1] ? 1 : 0;
-    plan.tidy = share(std::move(sorted));
+    plan.tidy = grids_.share(std::move(sorted));
     return plan;
   }
 
-  Grid share(std::vector<Bias> grid) {
-    const Grid fresh = std::make_shared<const std::vector<Bias>>(std::move(grid));
-    return grids_
-        .try_emplace({reinterpret_cast<const char*>(fresh->data()), fresh->size() * sizeof(Bias)}, fresh)
-        .first->second;
-  }
-
   const ReadOptions& options_;
-  TidyCounts& counts_;
+  SharedGrids& grids_;
+  TidyCounts counts_;
   std::map<std::pair<const void*, int>, GridPlan> plans_;
-  std::unordered_map<std::string_view, Grid> grids_;
+  Grid last_seen_;
+  Grid last_grid_;  // the first that was equal to it
   std::vector<double> scratch_;
 };
 
 }  // namespace
 
-std::vector<Device> tidy(std::vector<Fragment> fragments, const ReadOptions& options, TidyCounts& counts) {
-  Tidier tidier(options, counts);
-  std::vector<Device> devices;
-  devices.reserve(fragments.size());
-  for (Fragment& fragment : fragments) devices.push_back(tidier.tidy(fragment));
-  return devices;
+TidyCounts tidy(std::span<Fragment* const> devices, const ReadOptions& options) {
+  constexpr std::size_t grain = 512;
+  SharedGrids grids;
+  std::vector<TidyCounts> parts(devices.size() / grain + 1);
+  parallel_ranges(devices.size(), grain, [&](std::size_t begin, std::size_t end) {
+    Tidier tidier(options, grids);
+    for (Fragment* whole : devices.subspan(begin, end - begin)) tidier.tidy(*whole);
+    parts[begin / grain] = tidier.counts();
+  });
+  TidyCounts counts;
+  for (const TidyCounts& part : parts) counts += part;
+  return counts;
 }
 
 Notices explain(const TidyCounts& counts, Sweep sweep) {

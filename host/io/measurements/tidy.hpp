@@ -4,6 +4,7 @@
 // and unwanted sweep legs left out, and the points in one fixed order.
 
 #include <array>
+#include <span>
 
 #include "io/measurements/fragments.hpp"
 
@@ -30,7 +31,8 @@ struct TidyCounts {
   }
 };
 
-std::vector<Device> tidy(std::vector<Fragment> fragments, const ReadOptions& options, TidyCounts& counts);
+/// Works in place, on fragments that are whole devices.
+TidyCounts tidy(std::span<Fragment* const> devices, const ReadOptions& options);
 
 Notices explain(const TidyCounts& counts, Sweep sweep);
 

@@ -1,0 +1,128 @@
+#include "io/measurements/quick_rows.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+
+#include "io/plain_number.hpp"
+
+namespace waferfit {
+namespace {
+
+constexpr std::size_t word_bytes = sizeof(std::uint64_t);
+
+std::uint64_t differing_bits(const char* a, const char* b) {
+  std::uint64_t x = 0;
+  std::uint64_t y = 0;
+  std::memcpy(&x, a, word_bytes);
+  std::memcpy(&y, b, word_bytes);
+  return x ^ y;
+}
+
+/// By words, since a call to memcmp would cost more than these few bytes do. `earlier` is not empty, and lies
+/// before `at` in the same text. Within a word of the end, the answer is always no.
+bool repeats(const char* at, const char* end, std::string_view earlier) {
+  const std::size_t size = earlier.size();
+  if (static_cast<std::size_t>(end - at) < std::max(size, word_bytes)) return false;
+  if (size < word_bytes) {
+    const std::uint64_t bits = differing_bits(at, earlier.data());
+    const std::size_t beyond = 8 * (word_bytes - size);
+    return (std::endian::native == std::endian::little ? bits << beyond : bits >> beyond) == 0;
+  }
+  const std::size_t last = size - word_bytes;
+  std::uint64_t bits = differing_bits(at + last, earlier.data() + last);
+  for (std::size_t i = 0; i < last; i += word_bytes) bits |= differing_bits(at + i, earlier.data() + i);
+  return bits == 0;
+}
+
+}  // namespace
+
+QuickRows::QuickRows(const ColumnMap& map, const Dialect& dialect, const PointValues& constants)
+    : sources_(map.points[0]), dialect_(dialect), values_(constants) {
+  const auto is_plain = [](const ValueSource& source) {
+    return source.column < 0 || takes_plain_numbers(source.format);
+  };
+  if (map.points.size() != 1 || dialect.delimiter == ' ' ||
+      (dialect.decimal_comma && dialect.delimiter == ',') || !std::ranges::all_of(sources_, is_plain))
+    return;
+  for (std::size_t column = 0; column < map.width; ++column) {
+    const auto reads_it = [&](const ValueSource& source) {
+      return source.column == static_cast<int>(column);
+    };
+    const auto role = static_cast<int>(std::ranges::find_if(sources_, reads_it) - sources_.begin());
+    Use use = std::ranges::any_of(map.device, reads_it) ? Use::identity : Use::ignored;
+    if (std::ranges::count_if(sources_, reads_it) + (use == Use::identity ? 1 : 0) > 1) {
+      steps_.clear();
+      return;
+    }
+    if (role < point_roles) use = role == index_of(Role::id) ? Use::current : Use::bias;
+    if (use != Use::identity || steps_.empty() || steps_.back().use != use)
+      steps_.push_back({use, role, column, column, dialect.delimiter});
+    steps_.back().last_column = column;
+  }
+  steps_.back().separator = '\n';
+}
+
+void QuickRows::follow(const Fields& raw) {
+  following_ = !steps_.empty() && raw.size() == steps_.back().last_column + 1;
+  row_of_device_ = 0;
+  for (Step& step : steps_) {
+    if (!following_ || step.use != Use::identity) continue;
+    const std::string_view text(raw[step.first_column].begin(), raw[step.last_column].end());
+    following_ = text.find('\n') == std::string_view::npos;
+    step.identity = {text.data(), text.size() + 1};
+  }
+}
+
+const char* QuickRows::read_number(const char* at, const char* end, const Step& step) {
+  at = read_plain_number(at, end, dialect_.decimal_comma, values_[step.role]);
+  return at != nullptr && *at == step.separator ? at + 1 : nullptr;
+}
+
+__attribute__((noinline)) const char* QuickRows::read_new_bias(const char* at, const char* end, Step& step) {
+  const char* const after = read_number(at, end, step);
+  if (after == nullptr || (step.role == index_of(Role::temp) && values_[step.role] < -273.0)) return nullptr;
+  const Seen seen{{at, after}, values_[step.role]};
+  if (row_of_device_ >= step.seen.size()) step.seen.resize(row_of_device_ + 1, seen);
+  step.seen[row_of_device_] = seen;
+  return after;
+}
+
+const char* QuickRows::read_row(const char* at, const char* end) {
+  // A comment could otherwise pass for the text of an ignored column.
+  if (at == end || (steps_[0].use == Use::ignored && !is_digit(*at))) return nullptr;
+  for (Step& step : steps_) {
+    if (step.use == Use::identity) {
+      if (!repeats(at, end, step.identity)) return nullptr;
+      at += step.identity.size();
+    } else if (step.use == Use::current) {
+      at = read_number(at, end, step);
+    } else if (step.use == Use::ignored) {
+      while (*at != dialect_.delimiter && *at != '\n' && *at != '"') ++at;
+      if (*at++ != step.separator) return nullptr;
+    } else if (row_of_device_ < step.seen.size() && repeats(at, end, step.seen[row_of_device_].text)) {
+      values_[step.role] = step.seen[row_of_device_].value;
+      at += step.seen[row_of_device_].text.size();
+    } else {
+      at = read_new_bias(at, end, step);
+    }
+    if (at == nullptr) return nullptr;
+  }
+  return at;
+}
+
+// One function, with the number parser inlined, is a fifth faster.
+__attribute__((flatten)) void QuickRows::read(RecordReader& record, FragmentBuilder& builder) {
+  if (!following_) return;
+  const std::string_view text = record.rest();
+  const std::size_t first_row = row_of_device_;
+  const char* at = text.data();
+  while (const char* const next = read_row(at, text.data() + text.size())) {
+    builder.add_point(values_, sources_);
+    ++row_of_device_;
+    at = next;
+  }
+  record.skip_lines(row_of_device_ - first_row, static_cast<std::size_t>(at - text.data()));
+}
+
+}  // namespace waferfit

@@ -1,0 +1,40 @@
+#pragma once
+
+// From a batch of measurements to the little that is kept of it.
+
+#include "pipeline/wafer_store.hpp"
+#include "spatial/card_analysis.hpp"
+
+namespace waferfit {
+
+enum class Depth {
+  screen,  ///< only find the devices that do not work
+  fit,     ///< fit every device, and write devices.csv
+};
+
+/// Of consecutive devices.
+struct ReducedPiece {
+  std::vector<CardKey> keys;
+  std::vector<Population> populations;  ///< one a key
+  std::string device_rows;              ///< of all devices if they were fitted; else of the rejected ones
+  std::size_t points = 0;
+};
+
+struct ReducedBatch {
+  std::vector<ReducedPiece> pieces;
+  TidyCounts counts;
+};
+
+template <class A>
+void archive(A& a, ReducedPiece& p) {
+  a(p.keys, p.populations, p.device_rows, p.points);
+}
+template <class A>
+void archive(A& a, ReducedBatch& b) {
+  a(b.pieces, b.counts);
+}
+
+ReducedBatch reduce_batch(Job& job, WaferStore::Batch batch, const std::map<CardKey, CardSetup>& setups,
+                          const FitOptions& options, Depth depth);
+
+}  // namespace waferfit
