@@ -1,5 +1,5 @@
-// Fits per second on one core, against general solvers: the same model, data and start, in one run.
-// Usage: fit_benchmark [WAFER.csv CARDS.lib]; without files it makes a synthetic wafer in memory.
+// Fits per second on one core (and ours on two), against general solvers: the same model, data and start, in
+// one run. Usage: fit_benchmark [WAFER.csv CARDS.lib]; without files it makes a synthetic wafer in memory.
 
 #include <omp.h>
 
@@ -43,7 +43,8 @@ class Contest {
     add_peer("cminpack", few / 2,
              [this](const Device& device) { return peers::fit_with_cminpack(card_, device, free_); });
     for (const std::string& set : cpu::instruction_sets())
-      add_ours(set, set == "portable" || free == 9 ? few : devices.size());
+      add_ours(set, set == "portable" || free == 9 ? few : devices.size(), 1);
+    if (free == 4) add_ours(cpu::instruction_sets().front(), devices.size(), 2);
   }
 
   void report() {
@@ -62,7 +63,7 @@ class Contest {
       for (std::size_t i = 0; i < optima.size(); ++i)
         deviations.push_back(
             (to_vector(one.answer(i)).cwiseQuotient(to_vector(optima[i])).array() - 1.0).abs().maxCoeff());
-      fmt::print("{:>4}  {:<18} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates),
+      fmt::print("{:>4}  {:<26} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates),
                  median(one.rates) / median(contenders_[0].rates), median(deviations),
                  std::ranges::max(deviations));
     }
@@ -80,7 +81,7 @@ class Contest {
 
   /// From the same devices as the peers: the weights and the packing are timed too. It also gives standard
   /// errors, which they do not.
-  void add_ours(const std::string& set, std::size_t count) {
+  void add_ours(const std::string& set, std::size_t count, int threads) {
     const std::shared_ptr<Engine> engine = cpu::make_engine(set);
     const core::FitSetup setup = make_fit_setup(card_, options_.free);
     const auto size = static_cast<std::size_t>(core::fit_record_size(setup.width));
@@ -92,8 +93,9 @@ class Contest {
         values[j] = static_cast<double>((*records)[i * size + j] * setup.unit[j]);
       return values;
     };
-    contenders_.push_back({"waferfit " + set, count,
-                           [this, engine, setup, some, records] {
+    contenders_.push_back({"waferfit " + set + (threads == 1 ? "" : ", 2 threads"), count,
+                           [this, engine, setup, some, records, threads] {
+                             omp_set_num_threads(threads);
                              engine->fit(setup, FitBatch(card_, setup.structure, some, 0.0).items(),
                                          records->data());
                            },
@@ -115,10 +117,9 @@ int main(int argc, char** argv) try {
   const Card card = argc == 3 ? read_cards(argv[2]).cards.front() : workload_card();
   const Measurements wafer = argc == 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
   const DeviceList devices = group_devices(wafer.devices).begin()->second;
-  omp_set_num_threads(1);
-  fmt::print("{}, one core, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(),
+  fmt::print("{}, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(),
              card[Parameter::leta]);
-  fmt::print("free  solver                fits/s  x TinySolver  from the optimum: median, worst\n");
+  fmt::print("free  solver                        fits/s  x TinySolver  from the optimum: median, worst\n");
   for (const int free : {4, 2, 9}) Contest(card, devices, free).report();
 } catch (const std::exception& error) {
   std::fputs(error.what(), stderr);

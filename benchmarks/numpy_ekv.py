@@ -74,6 +74,7 @@ def monte_carlo(model: Mapping[str, Any], samples: int, block: int) -> Array:
     names = [parameter["name"] for parameter in model["parameters"]]
     labels = [f"{parameter['card']}.{parameter['name']}" for parameter in model["parameters"]]
     loadings = np.array([[factor["loadings"].get(label, 0.0) for factor in model["factors"]] for label in labels])
+    loadings = np.linalg.cholesky(loadings @ loadings.T)  # as few normal draws as waferfit makes
     tables = [np.array([site["shift"] for site in pattern["sites"]]).T for pattern in model["patterns"]]
     vg, vd = (np.array([[output[key]] for output in model["response"]["outputs"]]) for key in ("vg", "vd"))
     nominal = drain_current(card, vg, vd)

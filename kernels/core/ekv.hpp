@@ -30,8 +30,14 @@ class Channel {
   /// rows in turn. Steps that take roots share a loop with ones that multiply, which keeps both units busy.
   template <class Rows>
   WAFERFIT_INLINE static void solve(const Rows& rows, const Structure& structure, Channel* channels) {
-    for (const int r : rows.indices())
-      channels[r].find_pinch_off(rows.transistor(r), rows.bias(r), structure);
+    if (structure.known == Known::body_factor) {
+      for (const int r : rows.indices())
+        channels[r].find_pinch_off(rows.transistor(r), rows.bias(r), Dual<T>{rows.bias(r).known});
+    } else {
+      for (const int r : rows.indices())
+        channels[r].find_pinch_off(rows.transistor(r), rows.bias(r),
+                                   body_factor(rows.transistor(r), rows.bias(r), structure));
+    }
     for (const int r : rows.indices()) channels[r].forward_.guess();
     for (const int r : rows.indices()) {
       channels[r].find_mobility(rows.transistor(r), rows.bias(r));
@@ -54,17 +60,23 @@ class Channel {
   }
 
  private:
-  WAFERFIT_INLINE void find_pinch_off(const Device& t, const Terminals<T>& bias, const Structure& structure) {
-    const auto drive = soft_positive(Dual<T>{bias.gate} + t.gate_offset, 32.0 * t.thermal_squared);
-    if (structure.known == Known::body_factor) {
-      psi_ = widen<by_gate>(pinch_off(drive, Dual<T>{bias.known}));
-    } else {
-      auto junctions = widen<free_among<N, P::phi>>(Dual<T>{bias.known});
-      if (structure.known == Known::nothing) junctions = t.junction_roots(bias);
-      auto edges = widen<by_gate>(Dual<T>{T(0.0)});
-      if (structure.narrow_sharing) edges = widen<by_gate>(sqrt(pinch_off(drive, t.gamma) + 0.1 * t.thermal));
-      psi_ = pinch_off(drive, t.body_factor(junctions, edges));
-    }
+  WAFERFIT_INLINE static auto gate_drive(const Device& t, const Terminals<T>& bias) {
+    return soft_positive(Dual<T>{bias.gate} + t.gate_offset, 32.0 * t.thermal_squared);
+  }
+
+  WAFERFIT_INLINE static auto body_factor(const Device& t, const Terminals<T>& bias,
+                                          const Structure& structure) {
+    auto junctions = widen<free_among<N, P::phi>>(Dual<T>{bias.known});
+    if (structure.known == Known::nothing) junctions = t.junction_roots(bias);
+    auto edges = widen<by_gate>(Dual<T>{T(0.0)});
+    if (structure.narrow_sharing)
+      edges = widen<by_gate>(sqrt(pinch_off(gate_drive(t, bias), t.gamma) + 0.1 * t.thermal));
+    return t.body_factor(junctions, edges);
+  }
+
+  template <Variables B>
+  WAFERFIT_INLINE void find_pinch_off(const Device& t, const Terminals<T>& bias, const Dual<T, B>& body) {
+    psi_ = widen<by_gate>(pinch_off(gate_drive(t, bias), body));
     forward_.voltage = (psi_ - (t.phi + Dual<T>{bias.source})) * t.per_thermal;
   }
 

@@ -1,5 +1,7 @@
 #include "backend/suite.hpp"
 
+#include <set>
+
 #include "cpu/cpu_engine.hpp"
 #include "extraction/curve_fit.hpp"
 #include "model/evaluate.hpp"
@@ -114,7 +116,7 @@ TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
 }
 
 TEST_P(EveryBackend, FitsOfARaggedBatchMatchDoublePrecision) {
-  const Measurements wafer = ragged_devices(card, scaled(301, 21));
+  const Measurements wafer = ragged_devices(card, scaled(1001, 21));
   const DeviceList devices = list_of(wafer);
   const std::vector<DeviceFit> fits = fit_group(card, devices, {}, *engine);
   for (std::size_t i = 0; i < devices.size(); ++i) {
@@ -164,6 +166,21 @@ TEST_P(EveryBackend, ABadDeviceLeavesItsNeighboursBitForBit) {
   expect_identical(fit_group(card, {&wafer.devices[1]}, {}, *engine), {before[1]});
 }
 
+TEST_P(EveryBackend, FitsOfUnequalLengthEndAsEachWouldAlone) {
+  const Measurements wafer = ragged_devices(card, scaled(600, 9));
+  const DeviceList devices = list_of(wafer);
+  // These cannot fit the data, and need different numbers of steps to find that out.
+  const FitOptions options{{Parameter::vto, Parameter::ucrit}};
+  const std::vector<DeviceFit> together = fit_group(card, devices, options, *engine);
+  std::set<int> lengths;
+  for (std::size_t i = 0; i < devices.size(); ++i) {
+    if (together[i].values.empty()) continue;
+    expect_identical(fit_group(card, {devices[i]}, options, *engine), {together[i]});
+    lengths.insert(together[i].iterations);
+  }
+  EXPECT_GT(lengths.size(), 1);
+}
+
 TEST_P(EveryBackend, RecoversAnySetOfParametersOfEitherPolarityAndMobilityModel) {
   using P = Parameter;
   const std::vector<std::vector<P>> sets{{P::kp},
@@ -208,6 +225,19 @@ StatisticalModel model_with_pattern(const Card& card) {
        {},
        {{"", 0, 0, 1.0, 0.03 * Vector::Unit(5, 0)}, {"", 1, 0, 3.0, -0.01 * Vector::Unit(5, 0)}}});
   return model;
+}
+
+TEST_P(EveryBackend, ADimensionThatSharesItsBlockGivesTheSamplesOfDoublePrecision) {
+  StatisticalModel model = workload_model(card);
+  model.patterns.push_back(
+      {"stripe",
+       Scope::die,
+       {},
+       {{"", 0, 0, 1.0, 0.03 * Vector::Unit(4, 0)}, {"", 1, 0, 1.0, -0.03 * Vector::Unit(4, 0)}}});
+  const auto response = make_response(model);
+  const Experiment experiment = experiment_of(model, *response);
+  ASSERT_EQ(experiment.normals + experiment.choices, 5);
+  EXPECT_LT(sampling_deviation(model, *engine, 1900), 1e-4);
 }
 
 TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {

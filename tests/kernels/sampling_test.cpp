@@ -73,5 +73,36 @@ TEST(Sampling, HadamardColumnsAreOrthogonal) {
   EXPECT_LT(z.rowwise().sum().norm(), 1e-5);
 }
 
+TEST(Sampling, DimensionsAreIndependentWhereSamplesShareABlock) {
+  constexpr int samples = 4 * core::sharing_stride;
+  const Matrix fractions = Draws(core::Design::philox, 1, samples, 0, 5).draw(0, samples);
+  EXPECT_EQ(std::set(fractions.data(), fractions.data() + fractions.size()).size(), fractions.size());
+  EXPECT_LT(
+      (correlation_of(covariance_of(fractions.transpose())) - Matrix::Identity(5, 5)).cwiseAbs().maxCoeff(),
+      4.0 / std::sqrt(samples));
+}
+
+TEST(Sampling, MergedFactorsKeepTheCovarianceAndLeaveUnrelatedParametersApart) {
+  for_seeds(50, [](RandomStream& random) {
+    // Parameters 0 to 2 and 3 to 4 have factors of their own; 2 follows 1 exactly, and 5 is fixed.
+    StatisticalModel model;
+    model.parameters.resize(6);
+    const Vector scales = to_vector({1e-2, 1e-5, 1e-5, 1e6, 1.0, 0.0});
+    for (int k = 0, count = 6 + random.below(10); k < count; ++k) {
+      Vector loadings = scales;
+      for (Index i = 0; i < 6; ++i) loadings(i) *= (i < 3) == (k % 2 == 0) ? random.normal() : 0.0;
+      loadings(2) = -3.0 * loadings(1);
+      model.factors.push_back({.name = std::to_string(k), .loadings = loadings});
+    }
+    const Matrix before = ParameterMap(model).loadings();
+    const Matrix after = ParameterMap(with_fewest_factors(model)).loadings();
+    EXPECT_EQ(after.cols(), 4);
+    EXPECT_LT(
+        scale_both_sides(after * after.transpose() - before * before.transpose(), reciprocal(scales)).norm(),
+        1e-12);
+    EXPECT_EQ(after.topRightCorner(3, 2).norm() + after.bottomLeftCorner(3, 2).norm(), 0.0);
+  });
+}
+
 }  // namespace
 }  // namespace waferfit::test
