@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "pipeline/archives.hpp"
+#include "support/parallel.hpp"
 
 namespace waferfit {
 
@@ -68,7 +69,8 @@ class Sorter {
     std::size_t sequence = 0;
     ledger_.reports.push_back(read_data_file(file, options_, [&](std::vector<Fragment> fragments) {
       add({index, sequence++, std::move(fragments)});
-      if (held_ > (spilling_ ? memory_bytes_ / 4 : memory_bytes_)) spill();
+      // Once spilling has begun, small parts stay in the cache, and are read back in parallel.
+      if (held_ > (spilling_ ? memory_bytes_ / 16 : memory_bytes_)) spill();
     }));
     ledger_.files.push_back(index);
     if (spilling_ && !ledger_.parts.empty()) close_ledger();
@@ -234,16 +236,18 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
   if (loaded_.contains(batch)) return loaded_.at(batch);
   // What came from memory has no other copy.
   if (!parts_.front().file.empty()) loaded_.clear();
-  std::vector<Run> runs;
-  for (const std::size_t index : batches_[batch]) {
-    Part& part = parts_[index];
-    std::ranges::move(part.runs, std::back_inserter(runs));
-    if (part.file.empty()) continue;
+  const std::vector<std::size_t>& indices = batches_[batch];
+  parallel_for(indices.size(), [&](std::size_t k) {
+    Part& part = parts_[indices[k]];
+    if (part.file.empty()) return;
     const auto bytes = work_.load(part.file);
     if (!bytes)
       fail("the working file {} has gone; run again without --resume", work_.path(part.file).string());
-    unpack_runs(*bytes, runs);
-  }
+    unpack_runs(*bytes, part.runs);
+  });
+  std::vector<Run> runs;
+  for (const std::size_t index : indices)
+    std::ranges::move(std::exchange(parts_[index].runs, {}), std::back_inserter(runs));
   std::ranges::stable_sort(runs, {}, [](const Run& run) { return std::pair(run.file, run.sequence); });
   Batch& loaded = loaded_[batch];
   for (Run& run : runs) loaded.owner.add(std::move(run.fragments));

@@ -65,13 +65,13 @@ Html quantile_plot(const std::string& title, const Axis& axis, const Tally& tall
 
 Html check_plots(std::span<const PointCheck> checks, const Tally& tally) {
   const Axis axis{"drain current", "A"};
-  Html plots;
-  for (const PointCheck& check : checks) {
-    if (check.verdict == Verdict::untested) continue;
+  const Html plots = joined_in_parallel(checks.size(), [&](std::size_t k) {
+    const PointCheck& check = checks[k];
+    if (check.verdict == Verdict::untested) return Html{};
     const std::string title = describe(check.bias);
-    plots += histogram_plot(title, axis, tally, check.output, check.measured) +
-             quantile_plot(title, axis, tally, check.output, check.measured);
-  }
+    return histogram_plot(title, axis, tally, check.output, check.measured) +
+           quantile_plot(title, axis, tally, check.output, check.measured);
+  });
   return gallery(plots);
 }
 

@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 
+#include "support/parallel.hpp"
+
 namespace waferfit {
 namespace {
 
@@ -26,6 +28,14 @@ details{margin:8px 0}summary{cursor:pointer;font-weight:600;color:#0b5c94}
 )";
 
 }  // namespace
+
+Html joined_in_parallel(std::size_t count, const std::function<Html(std::size_t)>& part) {
+  std::vector<Html> parts(count);
+  parallel_for(count, [&](std::size_t k) { parts[k] = part(k); });
+  Html whole;
+  for (const Html& one : parts) whole += one;
+  return whole;
+}
 
 std::string escaped(std::string_view text) {
   std::string result;

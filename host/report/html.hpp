@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
@@ -19,6 +20,9 @@ struct Html {
   }
   friend Html operator+(Html a, const Html& b) { return a += b; }
 };
+
+/// part(0) + part(1) + ...
+Html joined_in_parallel(std::size_t count, const std::function<Html(std::size_t)>& part);
 
 std::string escaped(std::string_view text);
 

@@ -144,7 +144,6 @@ std::string simulation_report(const ReportHeading& heading, const StatisticalMod
   const int count = static_cast<int>(view.outputs.size());
   std::vector<Names> rows{{"quantity", "mean", "σ", "0.135 %", "median", "99.865 %", "skewness"}};
   std::vector<Axis> axes;
-  Html plots;
   Vector means(count);
   Vector sigmas(count);
   Matrix correlations(count, count);
@@ -157,13 +156,15 @@ std::string simulation_report(const ReportHeading& heading, const StatisticalMod
                     shown(tally.quantile(i, 0.5)), shown(tally.quantile(i, 0.99865)),
                     with_unit(std::round(100.0 * tally.skewness(i)) / 100.0 + 0.0, "")});
     axes.push_back({view.outputs[i], view.units[i].empty() ? own_unit : view.units[i]});
+  }
+  const Html plots = joined_in_parallel(std::min(count, most_outputs_drawn), [&](std::size_t k) {
+    const auto i = static_cast<int>(k);
     const auto check = std::ranges::find(view.checks, i, &PointCheck::output);
     const std::span<const double> measured =
         check == view.checks.end() ? std::span<const double>{} : check->measured;
-    if (i < most_outputs_drawn)
-      plots += histogram_plot(view.outputs[i], axes[i], tally, i, measured) +
-               quantile_plot(view.outputs[i], axes[i], tally, i, measured);
-  }
+    return histogram_plot(view.outputs[i], axes[i], tally, i, measured) +
+           quantile_plot(view.outputs[i], axes[i], tally, i, measured);
+  });
   const auto samples = static_cast<double>(tally.samples);
   const bool limited = std::ranges::any_of(tally.axes(), [](const core::OutputAxis& axis) {
     return std::isfinite(axis.lower_limit) || std::isfinite(axis.upper_limit);

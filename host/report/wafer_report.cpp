@@ -90,13 +90,12 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
   const std::string pattern =
       terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "."
                        : "No pattern stands out from the noise.";
-  Html currents, maps, in_die, agreement, monte_carlo, sensitivity;
-  parallel_tasks(
-      [&] { maps = wafer_maps(card, free, budget); },
-      [&] { monte_carlo = tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally); },
-      [&] { in_die = in_die_maps(card, free); }, [&] { agreement = agreement_plots(card, free); },
-      [&] { currents = current_plots(card.setup.nominal); },
-      [&] { sensitivity = sensitivity_plots(card.setup, free); });
+  const Html monte_carlo = tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally);
+  Html currents, maps, in_die, agreement, sensitivity;
+  parallel_tasks([&] { maps = wafer_maps(card, free, budget); }, [&] { in_die = in_die_maps(card, free); },
+                 [&] { agreement = agreement_plots(card, free); },
+                 [&] { currents = current_plots(card.setup.nominal); },
+                 [&] { sensitivity = sensitivity_plots(card.setup, free); });
   return section("Measured and fitted currents", "Dots are the typical device, and lines the nominal card.",
                  currents, level) +
          section("Wafer maps", "Die values by each method, on shared scales; hover for a value. " + pattern,

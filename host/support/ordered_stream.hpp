@@ -2,9 +2,10 @@
 
 #include <omp.h>
 
+#include <atomic>
+#include <functional>
 #include <map>
 #include <mutex>
-#include <utility>
 
 #include "support/parallel.hpp"
 
@@ -19,53 +20,93 @@ class TeamLock {
   ~TeamLock() { omp_destroy_lock(&lock_); }
 
   void lock() { omp_set_lock(&lock_); }
+  bool try_lock() { return omp_test_lock(&lock_) != 0; }
   void unlock() { omp_unset_lock(&lock_); }
 
  private:
   omp_lock_t lock_;
 };
 
-/// Does `while (take(piece)) give(convert(piece));` with the conversions in parallel. Pieces are taken and
-/// given one at a time and in order, and the error is the one that the plain loop would throw. Each thread
-/// reuses one Piece.
-template <class Piece, class Take, class Convert, class Give>
-void convert_in_order(const Take& take, const Convert& convert, const Give& give) {
+/// Does `while (take(piece)) give(convert(piece));` on all threads. Pieces are taken one at a time and given
+/// one at a time, both in order, and the error is the one that the plain loop would throw.
+template <class Piece, class Result>
+class OrderedStream {
+ public:
+  struct Steps {
+    std::function<bool(Piece&)> take;
+    std::function<Result(const Piece&)> convert;
+    std::function<void(Result)> give;
+  };
+
+  static void run(const Steps& steps) {
+    OrderedStream stream(steps);
+    parallel_for(static_cast<std::size_t>(omp_get_max_threads()), [&](std::size_t /*thread*/) {
+      for (Piece piece; stream.convert_next(piece);) stream.give_what_is_ready();
+    });
+  }
+
+ private:
+  /// Beyond this many results, threads wait for the one that gives them, so that memory stays bounded.
+  static constexpr std::size_t most_waiting = 64;
+
   struct Outcome {
-    std::invoke_result_t<Convert, Piece&> result{};
+    Result result{};
     std::exception_ptr error{};
   };
-  std::map<std::size_t, Outcome> waiting;
-  std::size_t taken = 0;
-  std::size_t given = 0;
-  bool ended = false;
-  TeamLock turn;
-  parallel_for(static_cast<std::size_t>(omp_get_max_threads()), [&](std::size_t /*thread*/) {
-    Piece piece;
-    std::unique_lock lock(turn);
-    while (!ended) {
-      const std::size_t number = taken++;
-      Outcome outcome;
-      try {
-        ended = !take(piece);
-        if (ended) return;
-        lock.unlock();
-        outcome.result = convert(piece);
-      } catch (...) {
-        outcome.error = std::current_exception();
+
+  explicit OrderedStream(const Steps& steps) : steps_(steps) {}
+
+  bool convert_next(Piece& piece) {
+    std::unique_lock turn(taking_);
+    if (ended_) return false;
+    const std::size_t number = taken_++;
+    Outcome outcome;
+    try {
+      if (!steps_.take(piece)) {
+        ended_ = true;
+        return false;
       }
-      if (!lock.owns_lock()) lock.lock();
-      ended = ended || outcome.error;
-      waiting.emplace(number, std::move(outcome));
-      // After an error, `given` stays at a piece that is gone, so nothing more is given.
-      while (auto next = waiting.extract(given)) {
-        const bool was_ended = std::exchange(ended, true);
-        if (next.mapped().error) std::rethrow_exception(next.mapped().error);
-        give(std::move(next.mapped().result));
-        ended = was_ended;
-        ++given;
-      }
+      turn.unlock();
+      outcome.result = steps_.convert(piece);
+    } catch (...) {
+      outcome.error = std::current_exception();
+      ended_ = true;
     }
-  });
-}
+    const std::scoped_lock lock(queueing_);
+    waiting_.emplace(number, std::move(outcome));
+    return true;
+  }
+
+  void give_what_is_ready() {
+    std::unique_lock queue(queueing_);
+    std::unique_lock turn(giving_, std::try_to_lock);
+    if (!turn.owns_lock()) {
+      // Whoever is giving looks at the queue again before it stops.
+      if (waiting_.size() <= most_waiting) return;
+      queue.unlock();
+      turn.lock();
+      queue.lock();
+    }
+    // After an error, `given_` stays at a piece that is gone, so nothing more is given.
+    for (; auto next = waiting_.extract(given_); ++given_) {
+      queue.unlock();
+      try {
+        if (next.mapped().error) std::rethrow_exception(next.mapped().error);
+        steps_.give(std::move(next.mapped().result));
+      } catch (...) {
+        ended_ = true;
+        throw;
+      }
+      queue.lock();
+    }
+  }
+
+  const Steps& steps_;
+  TeamLock taking_, queueing_, giving_;
+  std::atomic<bool> ended_ = false;
+  std::size_t taken_ = 0;
+  std::size_t given_ = 0;
+  std::map<std::size_t, Outcome> waiting_;
+};
 
 }  // namespace waferfit

@@ -62,7 +62,7 @@ TEST_F(Reading, OfTwoMistakesInALongFileTheFirstIsNamed) {
 
 TEST(OrderedStream, GivesAndFailsAsThePlainLoopWould) {
   for_seeds(200, [](RandomStream& random) {
-    constexpr int pieces = 40;
+    constexpr int pieces = 200;
     const std::array failing{random.below(2 * pieces), random.below(2 * pieces), random.below(2 * pieces)};
     const auto pass = [&](int stage, int piece) {
       if (piece == failing[stage]) fail("piece {}", piece);
@@ -71,9 +71,9 @@ TEST(OrderedStream, GivesAndFailsAsThePlainLoopWould) {
     int next = 0;
     std::vector<int> given;
     const std::string error = error_of([&] {
-      convert_in_order<int>([&](int& piece) { return next < pieces && (piece = pass(0, next++)) >= 0; },
-                            [&](int piece) { return pass(1, piece); },
-                            [&](int piece) { given.push_back(pass(2, piece)); });
+      OrderedStream<int, int>::run(
+          {[&](int& piece) { return next < pieces && (piece = pass(0, next++)) >= 0; },
+           [&](int piece) { return pass(1, piece); }, [&](int piece) { given.push_back(pass(2, piece)); }});
     });
     std::vector<int> expected(std::min(std::ranges::min(failing), pieces));
     std::iota(expected.begin(), expected.end(), 0);

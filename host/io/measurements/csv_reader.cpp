@@ -9,7 +9,7 @@ namespace waferfit {
 namespace {
 
 /// Small enough to be parsed from the cache in which reading it left it.
-constexpr std::size_t block_bytes = std::size_t{1} << 18U;
+constexpr std::size_t block_bytes = std::size_t{1} << 19U;
 
 struct Block {
   std::vector<Fragment> fragments;
@@ -70,16 +70,16 @@ void read_csv(const FileReading& reading, TextStream& stream, const std::string&
   std::size_t lines = header->lines_before_data;
   std::size_t remarks = 0;
   std::size_t fragments = 0;
-  convert_in_order<std::string>(
-      [&](std::string& text) { return read_block(stream, header->dialect.delimiter, text); },
-      [&](const std::string& text) { return parse_block(*header, map, text); },
-      [&](Block block) {
-        if (block.error) throw LineError(lines + block.error->line, block.error->what());
-        lines += block.lines;
-        remarks += block.remarks;
-        fragments += block.fragments.size();
-        reading.sink(std::move(block.fragments));
-      });
+  OrderedStream<std::string, Block>::run(
+      {[&](std::string& text) { return read_block(stream, header->dialect.delimiter, text); },
+       [&](const std::string& text) { return parse_block(*header, map, text); },
+       [&](Block block) {
+         if (block.error) throw LineError(lines + block.error->line, block.error->what());
+         lines += block.lines;
+         remarks += block.remarks;
+         fragments += block.fragments.size();
+         reading.sink(std::move(block.fragments));
+       }});
   if (remarks > 0)
     notify(reading.report.notes, "passed over {} among the rows", counted(remarks, "comment line"));
   if (fragments == 0)
