@@ -88,24 +88,28 @@ def monte_carlo() -> None:
     print(f"NumPy's σ is within {100 * np.abs(difference).max():.2f} % of ours")
 
 
-def measure(name: str, arguments: str) -> None:
-    command(f"/usr/bin/time -f %e,%M -o usage waferfit {arguments} --backend cpu --quiet -o out")
-    seconds, kilobytes = Path("usage").read_text().split(",")
-    print(f"{name}: {seconds} s, {int(kilobytes) / 1024:.0f} MB")
+def measure(jobs: Mapping[str, str], rounds: int) -> None:
+    timed = "/usr/bin/time -f %M -a -o memory{} waferfit {} --backend cpu --quiet -o out"
+    contenders = {name: partial(command, timed.format(k, job)) for k, (name, job) in enumerate(jobs.items())}
+    for k, (name, seconds) in enumerate(median_seconds(contenders, rounds).items()):
+        usage = Path(f"memory{k}")
+        print(f"{name}: {seconds:.2f} s, {max(map(int, usage.read_text().split())) / 1024:.0f} MB")
+        usage.unlink()
 
 
 def scale() -> None:
-    measure("1 wafer", "run s/wafer.csv")
     command("waferfit synth --card card.lib --wafers 25 -o lot")
+    command("waferfit synth --card card.lib --wafers 10 --one-file -o joined")
     wafers = sorted(map(str, Path("lot").glob("wafer*.csv")))
     os.sync()
-    measure("10 wafers in ten files", "run " + " ".join(wafers[:10]))
-    measure("25 wafers", "run " + " ".join(wafers))
-    command("waferfit synth --card card.lib --wafers 10 --one-file -o lot")
-    os.sync()
-    measure("10 wafers in one file", "run lot/wafer.csv")
-    measure("a million samples", "mc r/model.json")
-    measure("a billion samples", "mc r/model.json --samples 1e9")
+    jobs = {
+        "1 wafer": "run s/wafer.csv",
+        "10 wafers in ten files": "run " + " ".join(wafers[:10]),
+        "10 wafers in one file": "run joined/wafer.csv",
+        "25 wafers": "run " + " ".join(wafers),
+    }
+    measure(jobs, rounds=5)
+    measure({"a million samples": "mc r/model.json", "a billion samples": "mc r/model.json --samples 1e9"}, rounds=1)
 
 
 def main() -> None:

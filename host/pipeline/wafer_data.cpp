@@ -1,5 +1,7 @@
 #include "pipeline/wafer_data.hpp"
 
+#include <malloc.h>
+
 #include "model/bias.hpp"
 #include "pipeline/archives.hpp"
 #include "pipeline/wafer_tables.hpp"
@@ -15,6 +17,14 @@ ReadOptions with_polarity(ReadOptions options, const std::vector<Card>& cards) {
   });
   if (one_type && !options.type) options.type = cards[0].type;
   return options;
+}
+
+/// The statistics need large blocks, which glibc would not take from the small ones that the measurements
+/// left.
+void return_free_memory() {
+#if defined(__GLIBC__)
+  malloc_trim(0);
+#endif
 }
 
 FileList list_inputs(Job& job, const WaferOptions& options) {
@@ -134,6 +144,7 @@ std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth de
     ReducedBatch result = compute(batch);
     work.save(name_of_batch(batch), to_bytes(result));
   }
+  if (store_.batches() > 1) return_free_memory();
   job_.cluster().exchange();
 
   std::map<CardKey, Population> populations;

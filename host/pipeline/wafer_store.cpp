@@ -20,20 +20,22 @@ using Run = WaferStore::Run;
 
 constexpr std::size_t batch_points = 500'000;
 
-/// A grid is written only where it differs from that of the fragment before.
-std::string pack_runs(std::vector<Run>& runs) {
+/// Packs and frees runs from `next` on, until they make about `bytes`. A grid is written only where it
+/// differs from that of the fragment before.
+std::string pack_runs(std::vector<Run>& runs, std::size_t& next, std::size_t bytes) {
   ByteWriter writer;
-  const std::vector<Bias>* last = nullptr;
-  for (Run& run : runs) {
+  writer.bytes.reserve(bytes + bytes / 4);
+  std::shared_ptr<const std::vector<Bias>> last;
+  do {
+    Run run = std::move(runs[next++]);
     writer(run.file, run.sequence, run.fragments);
     for (const Fragment& fragment : run.fragments) {
-      bool fresh =
-          last == nullptr || (last != fragment.device.bias.get() && !same_grid(*last, *fragment.device.bias));
-      last = fragment.device.bias.get();
+      bool fresh = !last || (last != fragment.device.bias && !same_grid(*last, *fragment.device.bias));
+      if (last != fragment.device.bias) last = fragment.device.bias;
       std::vector<Bias> grid = fresh ? *last : std::vector<Bias>{};
       writer(fresh, grid);
     }
-  }
+  } while (next < runs.size() && writer.bytes.size() < bytes);
   return std::move(writer.bytes);
 }
 
@@ -69,8 +71,7 @@ class Sorter {
     std::size_t sequence = 0;
     ledger_.reports.push_back(read_data_file(file, options_, [&](std::vector<Fragment> fragments) {
       add({index, sequence++, std::move(fragments)});
-      // Once spilling has begun, small parts stay in the cache, and are read back in parallel.
-      if (held_ > (spilling_ ? memory_bytes_ / 16 : memory_bytes_)) spill();
+      if (held_ > (spilling_ ? part_bytes() : memory_bytes_)) spill();
     }));
     ledger_.files.push_back(index);
     if (spilling_ && !ledger_.parts.empty()) close_ledger();
@@ -131,14 +132,21 @@ class Sorter {
     return {all(1.0) ? Polarity::nmos : Polarity::pmos};
   }
 
+  /// Small files are packed within the cache, and are read back in parallel.
+  [[nodiscard]] std::size_t part_bytes() const {
+    return std::min(memory_bytes_ / 16, std::size_t{16} << 20U);
+  }
+
   void spill() {
     spilling_ = true;
-    for (auto& [name, part] : open_) {
-      part.file =
-          fmt::format("part-{}-{}-{}", part.runs[0].file, part.runs[0].sequence, ledger_.parts.size());
-      work_.save(part.file, pack_runs(part.runs));
-      part.runs = std::vector<Run>();
-      ledger_.parts.push_back(std::move(part));
+    for (auto& [name, whole] : open_) {
+      for (std::size_t next = 0; next < whole.runs.size();) {
+        const std::string file = fmt::format("part-{}-{}-{}", whole.runs[next].file,
+                                             whole.runs[next].sequence, ledger_.parts.size());
+        work_.save(file, pack_runs(whole.runs, next, part_bytes()));
+        ledger_.parts.push_back(
+            {whole.lot, whole.wafer, std::exchange(whole.points, 0), whole.cards, file, {}});
+      }
     }
     open_.clear();
     current_ = nullptr;
