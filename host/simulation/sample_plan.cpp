@@ -41,38 +41,53 @@ SamplePlanData::SamplePlanData(const StatisticalModel& model) {
 void SamplePlanData::add_device(const StatisticalModel& model, const Performance& first) {
   const Card card = model.card_at(first.card, model.nominal(), first.w, first.l);
   core::SampledDevice& device = devices_.emplace_back();
-  std::vector<Parameter> varying;
   device.temperature = core::temperature<float>(first.bias.temp, card.tnom);
   device.first_output = device.end_output = static_cast<int>(bias_.size());
+  std::vector<Parameter> varying;
+  std::vector<Index> in_model;
   for (int p = 0; p < parameter_count; ++p) {
     device.nominal[p] = static_cast<float>(card.values[p]);
     device.lowest[p] = static_cast<float>(valid_range(card, parameter_at(p), card.w, card.l).low);
     device.first_term[p] = static_cast<int>(terms_.size());
     for (Index j = 0; j < std::ssize(model.parameters); ++j) {
-      if (model.parameters[j].card == first.card && model.parameters[j].name == name_of(parameter_at(p)))
-        add_terms(model, j);
+      if (model.parameters[j].card != first.card || model.parameters[j].name != name_of(parameter_at(p)))
+        continue;
+      add_factor_terms(model, j);
+      const auto moves_it = [&](const Pattern& pattern) { return moves(pattern, j); };
+      if (std::ssize(terms_) == device.first_term[p] && std::ranges::none_of(model.patterns, moves_it))
+        continue;
+      varying.push_back(parameter_at(p));
+      in_model.push_back(j);
     }
-    if (std::ssize(terms_) > device.first_term[p]) varying.push_back(parameter_at(p));
   }
   device.structure = kernel_structure(card, varying);
   device.first_term[parameter_count] = static_cast<int>(terms_.size());
+  device.width =
+      kernel_width(varying) == core::common_parameters ? core::common_parameters : core::widest_row;
+  add_pattern_terms(model, varying, in_model, device.width);
+  device.end_term = static_cast<int>(terms_.size());
 }
 
-void SamplePlanData::add_terms(const StatisticalModel& model, Index parameter) {
-  int dimension = 0;
-  for (const Factor& factor : model.factors) {
-    if (factor.loadings(parameter) != 0.0)
-      terms_.push_back({dimension, 0, 0, static_cast<float>(factor.loadings(parameter))});
-    ++dimension;
+void SamplePlanData::add_factor_terms(const StatisticalModel& model, Index parameter) {
+  for (int k = 0; k < std::ssize(model.factors); ++k) {
+    const double loading = model.factors[k].loadings(parameter);
+    if (loading != 0.0) terms_.push_back({k, static_cast<float>(loading), 0, 0});
   }
-  for (const Pattern& pattern : model.patterns) {
-    if (moves(pattern, parameter)) {
-      const std::vector<int> slots = site_slots(pattern);
-      terms_.push_back({dimension, static_cast<int>(tables_.size()), static_cast<int>(slots.size()), 0.0F});
-      for (const int site : slots)
-        tables_.push_back(static_cast<float>(pattern.sites[site].shift(parameter)));
+}
+
+void SamplePlanData::add_pattern_terms(const StatisticalModel& model, const std::vector<Parameter>& varying,
+                                       const std::vector<Index>& in_model, int width) {
+  for (std::size_t k = 0; k < model.patterns.size(); ++k) {
+    const Pattern& pattern = model.patterns[k];
+    if (std::ranges::none_of(in_model, [&](Index j) { return moves(pattern, j); })) continue;
+    const std::vector<int> slots = site_slots(pattern);
+    terms_.push_back({static_cast<int>(model.factors.size() + k), 0.0F, static_cast<int>(tables_.size()),
+                      static_cast<int>(slots.size())});
+    for (const int site : slots) {
+      const auto row = tables_.insert(tables_.end(), width, 0.0F);
+      for (std::size_t i = 0; i < varying.size(); ++i)
+        row[index_of(varying[i])] += static_cast<float>(pattern.sites[site].shift(in_model[i]));
     }
-    ++dimension;
   }
 }
 

@@ -19,7 +19,10 @@ class SamplePlanData {
 
  private:
   void add_device(const StatisticalModel& model, const Performance& first);
-  void add_terms(const StatisticalModel& model, Index parameter);
+  void add_factor_terms(const StatisticalModel& model, Index parameter);
+  /// `in_model[i]` is the index of `varying[i]` among the model's parameters.
+  void add_pattern_terms(const StatisticalModel& model, const std::vector<Parameter>& varying,
+                         const std::vector<Index>& in_model, int width);
 
   std::vector<core::SampledDevice> devices_;
   std::vector<core::Term> terms_;

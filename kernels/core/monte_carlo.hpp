@@ -81,13 +81,17 @@ WAFERFIT_INLINE void clear_moments(T (&sums)[SumLayout::per_output]) {
   for (int which = 0; which < SumLayout::per_output; ++which) sums[which] = T(0.0);
 }
 
-/// One random contribution to one parameter: loading · z, or a table entry picked by a coordinate.
+/// A factor's share of one parameter, loading · z; or a pattern's share of all: the row of its table that a
+/// coordinate picks.
 struct Term {
   int dimension;
-  int table;  ///< the first entry in SamplePlan::tables
-  int sites;  ///< entries in the table; 0 for a normal factor
   float loading;
+  int table;  ///< the first entry in SamplePlan::tables
+  int sites;  ///< rows of the table
 };
+
+/// A table's rows hold the common parameters, or all, padded to groups of four.
+inline constexpr int widest_row = (parameter_count + 3) / 4 * 4;
 
 struct SampledDevice {
   Structure structure;
@@ -95,6 +99,8 @@ struct SampledDevice {
   float nominal[parameter_count];
   float lowest[parameter_count];        ///< where the equations still hold
   int first_term[parameter_count + 1];  ///< parameter i has terms first_term[i] to first_term[i + 1]
+  int end_term;                         ///< the patterns' terms follow the last parameter's, up to here
+  int width;                            ///< of their rows; with common_parameters, no other parameter varies
   int first_output;
   int end_output;
 };
@@ -113,12 +119,6 @@ struct SamplePlan {
   const OutputAxis* axes;        ///< one an output
 };
 
-/// True when only the first N parameters vary.
-template <int N>
-WAFERFIT_INLINE bool varies_only_leading(const SampledDevice& device) {
-  return device.first_term[N] == device.first_term[parameter_count];
-}
-
 /// One sample (or one a lane) of a device's first N parameters. As a card, it gives the others as constants,
 /// so that the compiler can take what depends on those alone out of the loop over samples.
 template <class T, int N>
@@ -126,20 +126,24 @@ struct SampledCard {
   const SampledDevice& device;
   T varied[N];
 
-  /// `draws.normal(dimension)` and `draws.lookup(dimension, table, sites)` give the sample's random values.
+  /// `draws.normal(dimension)` and `draws.add_row(dimension, table, sites, width, sums)` give the sample's
+  /// random values.
   template <class Draws>
   WAFERFIT_INLINE SampledCard(const SamplePlan& plan, const SampledDevice& of, const Draws& draws)
       : device(of) {
     WAFERFIT_UNROLL
     for (int p = 0; p < N; ++p) {
       T sum(device.nominal[p]);
-      for (int t = device.first_term[p]; t < device.first_term[p + 1]; ++t) {
-        const Term& term = plan.terms[t];
-        sum = term.sites == 0 ? sum + T(term.loading) * draws.normal(term.dimension)
-                              : sum + draws.lookup(term.dimension, plan.tables + term.table, term.sites);
-      }
-      varied[p] = max(sum, T(device.lowest[p]));
+      for (int t = device.first_term[p]; t < device.first_term[p + 1]; ++t)
+        sum = sum + T(plan.terms[t].loading) * draws.normal(plan.terms[t].dimension);
+      varied[p] = sum;
     }
+    for (int t = device.first_term[parameter_count]; t < device.end_term; ++t) {
+      const Term& term = plan.terms[t];
+      draws.add_row(term.dimension, plan.tables + term.table, term.sites, device.width, varied);
+    }
+    WAFERFIT_UNROLL
+    for (int p = 0; p < N; ++p) varied[p] = max(varied[p], T(device.lowest[p]));
   }
 
   [[nodiscard]] WAFERFIT_INLINE T value(int p) const {

@@ -197,15 +197,13 @@ WAFERFIT_INLINE void multiply_wide(const WordPack& a, std::uint32_t b, WordPack&
   }
 }
 
-/// table[core::pick(coordinate, sites)], for coordinates whose bits are stored as floats.
-template <int D = depth>
-WAFERFIT_INLINE Pack look_up(const float* coordinates, const float* table, int sites) {
-  const Pack bits = load(coordinates);
-  const auto as_words = [&] { WAFERFIT_EACH(WordPack, hn::BitCast(WordTag(), bits.part[k])); };
-  WordPack picked;
-  WordPack unused;
-  multiply_wide(as_words(), static_cast<std::uint32_t>(sites), picked, unused);
-  WAFERFIT_EACH(Pack, hn::GatherIndex(FloatTag(), table, hn::BitCast(IntTag(), picked.part[k])));
+/// The columns of a table that has a row of four floats for each lane.
+WAFERFIT_INLINE void load_columns(const float (&rows)[pack_lanes][4], Pack (&columns)[4]) {
+  WAFERFIT_UNROLL
+  for (std::ptrdiff_t k = 0; k < depth; ++k) {
+    hn::LoadInterleaved4(FloatTag(), rows[k * lanes], columns[0].part[k], columns[1].part[k],
+                         columns[2].part[k], columns[3].part[k]);
+  }
 }
 
 }  // namespace waferfit::cpu::WAFERFIT_TARGET

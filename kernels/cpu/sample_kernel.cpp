@@ -78,8 +78,25 @@ struct TileDraws {
     return load(first_row + dimension * pitch);
   }
 
-  [[nodiscard]] WAFERFIT_INLINE Pack lookup(int dimension, const float* table, int sites) const {
-    return look_up(first_row + dimension * pitch, table, sites);
+  /// By copying rows, since gathering each column is far slower on many processors.
+  template <int N>
+  WAFERFIT_INLINE void add_row(int dimension, const float* table, int sites, std::ptrdiff_t width,
+                               Pack (&sums)[N]) const {
+    for (int group = 0; group < N; group += 4) {
+      alignas(Pack) float rows[pack_lanes][4];
+      WAFERFIT_UNROLL
+      for (int lane = 0; lane < pack_lanes; ++lane) {
+        const auto coordinate =
+            static_cast<std::uint32_t>(core::float_bits(first_row[dimension * pitch + lane]));
+        memcpy(rows[lane], table + width * core::pick(coordinate, sites) + group, sizeof rows[lane]);
+      }
+      Pack columns[4];
+      load_columns(rows, columns);
+      WAFERFIT_UNROLL
+      for (int k = 0; k < 4; ++k) {
+        if (group + k < N) sums[group + k] = sums[group + k] + columns[k];
+      }
+    }
   }
 };
 
@@ -196,7 +213,7 @@ void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch,
     const int length = (count + samples_in_flight - 1) / samples_in_flight * samples_in_flight;
     draw_tile(plan, first, length, scratch);
     for (int d = 0; d < plan.device_count; ++d) {
-      const bool common = core::varies_only_leading<core::common_parameters>(plan.devices[d]);
+      const bool common = plan.devices[d].width == core::common_parameters;
       (common ? evaluate_tile<core::common_parameters>
               : evaluate_tile<parameter_count>)(plan, plan.devices[d], length, scratch, values);
     }

@@ -29,8 +29,12 @@ __device__ float* tile_row(int row) { return shared_tile + static_cast<std::size
 
 struct ThreadDraws {
   [[nodiscard]] __device__ static float normal(int dimension) { return tile_row(dimension)[threadIdx.x]; }
-  [[nodiscard]] __device__ static float lookup(int dimension, const float* table, int sites) {
-    return table[core::pick(static_cast<std::uint32_t>(core::float_bits(normal(dimension))), sites)];
+  __device__ static void add_row(int dimension, const float* table, int sites, std::ptrdiff_t width,
+                                 float (&sums)[parameter_count]) {
+    const float* row =
+        table + width * core::pick(static_cast<std::uint32_t>(core::float_bits(normal(dimension))), sites);
+    WAFERFIT_UNROLL
+    for (int p = 0; p < parameter_count; ++p) sums[p] += p < width ? row[p] : 0.0F;
   }
 };
 
