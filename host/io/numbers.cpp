@@ -101,6 +101,15 @@ std::optional<Unit> suffix_unit(std::string_view suffix, Dimension dimension) {
   return exponent ? std::optional(Unit{*exponent, false, !milli}) : std::nullopt;
 }
 
+std::optional<double> as_plain_number(std::string_view text, const NumberFormat& format) {
+  if (text.empty() || !takes_plain_numbers(format)) return std::nullopt;
+  const char* const begin = text.data();
+  const char* const end = begin + text.size();
+  double value = 0.0;
+  return read_plain_number(begin, end, format.decimal_comma, value) == end ? std::optional(value)
+                                                                           : std::nullopt;
+}
+
 }  // namespace
 
 std::optional<Unit> parse_unit(std::string_view text, Dimension dimension) {
@@ -122,10 +131,7 @@ std::optional<Unit> parse_unit(std::string_view text, Dimension dimension) {
 
 Reading parse_reading(std::string_view text, const NumberFormat& format) {
   text = trim(text);
-  const char* const text_end = text.data() + text.size();
-  if (double plain = 0.0; !text.empty() && takes_plain_numbers(format) &&
-                          read_plain_number(text.data(), text_end, format.decimal_comma, plain) == text_end)
-    return {Reading::ok, plain, format.unit.stated};
+  if (const auto plain = as_plain_number(text, format)) return {Reading::ok, *plain, format.unit.stated};
   if (text.starts_with('\'')) text.remove_prefix(1);  // a spreadsheet's mark for text
   if ((text.empty() || !is_digit(text.back())) && is_missing(text)) return {Reading::missing};
   const bool measured = format.dimension == Dimension::current || format.dimension == Dimension::voltage;

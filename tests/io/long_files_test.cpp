@@ -71,9 +71,13 @@ TEST(OrderedStream, GivesAndFailsAsThePlainLoopWould) {
     int next = 0;
     std::vector<int> given;
     const std::string error = error_of([&] {
-      OrderedStream<int, int>::run(
-          {[&](int& piece) { return next < pieces && (piece = pass(0, next++)) >= 0; },
-           [&](int piece) { return pass(1, piece); }, [&](int piece) { given.push_back(pass(2, piece)); }});
+      OrderedStream<int, int>::run({[&](int& piece) {
+                                      if (next == pieces) return false;
+                                      piece = pass(0, next++);
+                                      return true;
+                                    },
+                                    [&](int piece) { return pass(1, piece); },
+                                    [&](int piece) { given.push_back(pass(2, piece)); }});
     });
     std::vector<int> expected(std::min(std::ranges::min(failing), pieces));
     std::iota(expected.begin(), expected.end(), 0);

@@ -22,16 +22,17 @@ std::uint64_t differing_bits(const char* a, const char* b) {
 /// By words, since a call to memcmp would cost more than these few bytes do. `earlier` is not empty, and lies
 /// before `at` in the same text. Within a word of the end, the answer is always no.
 bool repeats(const char* at, const char* end, std::string_view earlier) {
+  const char* const known = earlier.data();
   const std::size_t size = earlier.size();
   if (static_cast<std::size_t>(end - at) < std::max(size, word_bytes)) return false;
   if (size < word_bytes) {
-    const std::uint64_t bits = differing_bits(at, earlier.data());
+    const std::uint64_t bits = differing_bits(at, known);
     const std::size_t beyond = 8 * (word_bytes - size);
     return (std::endian::native == std::endian::little ? bits << beyond : bits >> beyond) == 0;
   }
   const std::size_t last = size - word_bytes;
-  std::uint64_t bits = differing_bits(at + last, earlier.data() + last);
-  for (std::size_t i = 0; i < last; i += word_bytes) bits |= differing_bits(at + i, earlier.data() + i);
+  std::uint64_t bits = differing_bits(at + last, known + last);
+  for (std::size_t i = 0; i < last; i += word_bytes) bits |= differing_bits(at + i, known + i);
   return bits == 0;
 }
 
