@@ -98,8 +98,9 @@ double Tally::raw_moment(int output, int order) const {
 double Tally::central_moment(int output, int order) const {
   const double m = raw_moment(output, 1);
   const double second = raw_moment(output, 2);
-  // An output that does not vary leaves only the rounding of its sums.
-  if (second - m * m <= 1e-5 * m * m) return 0.0;
+  // An output that does not vary leaves only the rounding of its sums, which have up to 512 terms in single
+  // precision.
+  if (second - m * m <= 1e-4 * m * m) return 0.0;
   if (order == 2) return second - m * m;
   if (order == 3) return raw_moment(output, 3) - 3.0 * m * second + 2.0 * m * m * m;
   return raw_moment(output, 4) - 4.0 * m * raw_moment(output, 3) + 6.0 * m * m * second - 3.0 * m * m * m * m;

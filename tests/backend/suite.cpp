@@ -269,6 +269,14 @@ TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {
   }
 }
 
+TEST_P(EveryBackend, OutputsThatDoNotVaryHaveNoSpread) {
+  EkvResponseSpec response;
+  for (int k = 0; k < static_cast<int>(scaled(60, 3)); ++k)
+    response.performances.push_back({std::to_string(k), 0, Monitor::current, {0.2 + 0.013 * k, 0.1}});
+  const Tally tally = simulate_model({{}, {card}, {}, {}, {}, response}, *engine, {.samples = 1024});
+  for (int i = 0; i < std::ssize(response.performances); ++i) EXPECT_EQ(tally.sd(i), 0.0) << i;
+}
+
 TEST_P(EveryBackend, SumsDoNotDependOnHowChunksAreSplitAndSamplesPassTwoToThe32) {
   const StatisticalModel model = workload_model(card);
   const std::vector<core::OutputAxis> axes = simulate_model(model, *engine, {.samples = 100}).axes();
