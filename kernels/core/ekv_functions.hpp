@@ -69,7 +69,7 @@ class NormalisedCurrent {
     if constexpr (!exact) voltage.value = max(voltage.value, T(lowest_float_voltage));
     const T v = voltage.value;
     const Flag<T> strong = v > T(-0.35);
-    T y = T(0.5) * v + T(0.65) - T(0.5) * rough_log(max(v + T(1.6), T(1.0)));
+    T y = T(0.5) * v + T(0.65) - T(0.5) * rough_log(v + T(1.6));
     if (!all(strong)) y = select(strong, y, T(1.0) / (T(1.55) + rough_exp(-v)));
     charge_ = y;
   }

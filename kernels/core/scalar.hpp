@@ -56,9 +56,10 @@ WAFERFIT_INLINE float signed_value(std::uint32_t word) {
 WAFERFIT_INLINE bool all(bool condition) { return condition; }
 WAFERFIT_INLINE bool any(bool condition) { return condition; }
 
-/// For starting values that are refined afterwards. May be off by 0.03, absolutely.
+/// For starting values that are refined afterwards. May be off by 0.03, absolutely; meaningless unless x > 0.
 template <Scalar T>
 WAFERFIT_INLINE T rough_log(T x) {
+  x = abs(x);  // the library's way to report a negative argument is slow
 #if defined(__CUDA_ARCH__)
   if constexpr (std::is_same_v<T, float>) return __logf(x);
 #endif

@@ -11,21 +11,23 @@ namespace detail {
 
 inline constexpr double ln_two = 0.6931471805599453;
 
+/// x = 2^exponent · mantissa, with the mantissa in [2/3, 4/3). This is the exponent, where a float has it:
+/// times 2^23.
 WAFERFIT_INLINE auto binade(Vector x) {
   constexpr std::int32_t two_thirds = 0x3F2AAAAB;
-  return hn::ShiftRight<23>(hn::Sub(hn::BitCast(IntTag(), x), hn::Set(IntTag(), two_thirds)));
+  return hn::And(hn::Sub(hn::BitCast(IntTag(), x), hn::Set(IntTag(), two_thirds)),
+                 hn::Set(IntTag(), -0x800000));
 }
 
-/// x = 2^exponent · mantissa, with the mantissa in [2/3, 4/3).
 template <int D>
-WAFERFIT_INLINE Vectors<D> exponent(const Vectors<D>& x) {
+WAFERFIT_INLINE Vectors<D> shifted_exponent(const Vectors<D>& x) {
   WAFERFIT_EACH(Vectors<D>, hn::ConvertTo(FloatTag(), binade(x.part[k])));
 }
 
 template <int D>
 WAFERFIT_INLINE Vectors<D> mantissa(const Vectors<D>& x) {
-  WAFERFIT_EACH(Vectors<D>, hn::BitCast(FloatTag(), hn::Sub(hn::BitCast(IntTag(), x.part[k]),
-                                                            hn::ShiftLeft<23>(binade(x.part[k])))));
+  WAFERFIT_EACH(Vectors<D>,
+                hn::BitCast(FloatTag(), hn::Sub(hn::BitCast(IntTag(), x.part[k]), binade(x.part[k]))));
 }
 
 /// The bits of a float, read as a whole number, are 2^23 (log2 x + exponent_bias), within ±0.043 octaves.
@@ -47,11 +49,11 @@ WAFERFIT_INLINE Vectors<D> log(const Vectors<D>& x) {
                           Vectors<D>(-0.16307429318690478);
   const Vectors<D> middle = Vectors<D>(0.19784325703363856) * f + Vectors<D>(-0.25014342604835677);
   const Vectors<D> low = Vectors<D>(0.33338043436413467) * f + Vectors<D>(-0.49999831981141046);
-  return detail::exponent(x) * Vectors<D>(detail::ln_two) +
+  return detail::shifted_exponent(x) * Vectors<D>(0x1p-23 * detail::ln_two) +
          (((high * square + middle) * square + low) * square + f);
 }
 
-/// For positive normal x: within 0.03.
+/// For positive normal x: within 0.03. Anything else gives a meaningless value.
 template <int D>
 WAFERFIT_INLINE Vectors<D> rough_log(const Vectors<D>& x) {
   return detail::bits_as_number(x) * Vectors<D>(0x1p-23 * detail::ln_two) -
