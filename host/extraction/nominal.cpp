@@ -10,7 +10,6 @@
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
-
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 

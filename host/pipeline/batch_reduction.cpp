@@ -62,13 +62,11 @@ ReducedBatch reduce_batch(Job& job, WaferStore::Batch batch, const std::map<Card
   }
   job.lap(depth == Depth::fit ? "fit" : "screen");
 
-  const std::vector<Parameter> columns = depth == Depth::fit ? options.free : std::vector<Parameter>{};
-  ReducedBatch reduced{std::vector<ReducedPiece>((batch.entries.size() + piece_devices - 1) / piece_devices),
-                       batch.counts};
-  parallel_ranges(batch.entries.size(), piece_devices, [&](std::size_t begin, std::size_t end) {
-    reduced.pieces[begin / piece_devices] =
-        reduce_piece(std::span(batch.entries).subspan(begin, end - begin), cards, columns);
-  });
+  const std::vector<Parameter> columns = fitted_columns(options, depth);
+  const auto reduce = [&](std::size_t begin, std::size_t end) {
+    return reduce_piece(std::span(batch.entries).subspan(begin, end - begin), cards, columns);
+  };
+  ReducedBatch reduced{parallel_pieces(batch.entries.size(), piece_devices, reduce), batch.counts};
   job.lap("write");
   return reduced;
 }

@@ -12,6 +12,11 @@ enum class Depth {
   fit,     ///< fit every device, and write devices.csv
 };
 
+/// The parameters that the table of devices has columns for.
+inline std::vector<Parameter> fitted_columns(const FitOptions& options, Depth depth) {
+  return depth == Depth::fit ? options.free : std::vector<Parameter>{};
+}
+
 /// Of consecutive devices.
 struct ReducedPiece {
   std::vector<CardKey> keys;

@@ -151,7 +151,7 @@ std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth de
   TidyCounts counts;
   std::size_t points = 0;
   const std::string table = depth == Depth::fit ? "devices.csv" : "rejected.csv";
-  job_.write(table, device_header(depth == Depth::fit ? options_.fit.free : std::vector<Parameter>{}));
+  job_.write(table, device_header(fitted_columns(options_.fit, depth)));
   for (std::size_t batch = 0; job_.cluster().is_leader() && batch < store_.batches(); ++batch) {
     ReducedBatch result = store_.batches() == 1 ? compute(batch) : ReducedBatch{};
     if (store_.batches() > 1) from_bytes(work.load(name_of_batch(batch)).value_or(""), result);

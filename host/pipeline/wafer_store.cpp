@@ -31,7 +31,7 @@ std::string pack_runs(std::vector<Run>& runs, std::size_t& next, std::size_t byt
     writer(run.file, run.sequence, run.fragments);
     for (const Fragment& fragment : run.fragments) {
       bool fresh = !last || (last != fragment.device.bias && !same_grid(*last, *fragment.device.bias));
-      if (last != fragment.device.bias) last = fragment.device.bias;
+      last = fragment.device.bias;
       std::vector<Bias> grid = fresh ? *last : std::vector<Bias>{};
       writer(fresh, grid);
     }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <exception>
+#include <vector>
 
 namespace waferfit {
 
@@ -32,6 +33,15 @@ void parallel_ranges(std::size_t count, std::size_t grain, const Work& work) {
   parallel_for((count + grain - 1) / grain, [&](std::size_t part) {
     work(part * grain, count < (part + 1) * grain ? count : (part + 1) * grain);
   });
+}
+
+/// What `work(begin, end)` returns for each such range, in order.
+template <class Work>
+auto parallel_pieces(std::size_t count, std::size_t grain, const Work& work) {
+  std::vector<decltype(work(count, count))> pieces((count + grain - 1) / grain);
+  parallel_ranges(count, grain,
+                  [&](std::size_t begin, std::size_t end) { pieces[begin / grain] = work(begin, end); });
+  return pieces;
 }
 
 /// Runs independent tasks side by side.

@@ -112,7 +112,7 @@ const char* QuickRows::read_row(const char* at, const char* end) {
   return at;
 }
 
-// One function, with the number parser inlined, is a fifth faster.
+// Flattened, so that a row costs no calls, even to the number parser.
 __attribute__((flatten)) void QuickRows::read(RecordReader& record, FragmentBuilder& builder) {
   if (!following_) return;
   const std::string_view text = record.rest();

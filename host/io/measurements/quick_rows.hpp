@@ -19,7 +19,7 @@ class QuickRows {
  private:
   enum class Use { ignored, identity, bias, current };
 
-  /// Both texts end with their separator.
+  /// A bias as a row had it. The text ends with its separator.
   struct Seen {
     std::string_view text;
     double value;

@@ -192,13 +192,11 @@ class Tidier {
 }  // namespace
 
 TidyCounts tidy(std::span<Fragment* const> devices, const ReadOptions& options) {
-  constexpr std::size_t grain = 512;
   SharedGrids grids;
-  std::vector<TidyCounts> parts(devices.size() / grain + 1);
-  parallel_ranges(devices.size(), grain, [&](std::size_t begin, std::size_t end) {
+  const auto parts = parallel_pieces(devices.size(), 512, [&](std::size_t begin, std::size_t end) {
     Tidier tidier(options, grids);
     for (Fragment* whole : devices.subspan(begin, end - begin)) tidier.tidy(*whole);
-    parts[begin / grain] = tidier.counts();
+    return tidier.counts();
   });
   TidyCounts counts;
   for (const TidyCounts& part : parts) counts += part;
