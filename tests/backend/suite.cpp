@@ -112,7 +112,7 @@ TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
   EXPECT_GT(errors.size(), 1500);
   EXPECT_LT(median(errors), 2e-6);
   EXPECT_LT(std::ranges::max(errors), 5e-5);
-  EXPECT_LT(std::ranges::max(at_a_millivolt), 1e-3);
+  EXPECT_LT(std::ranges::max(at_a_millivolt), 3e-4);
 }
 
 TEST_P(EveryBackend, FitsOfARaggedBatchMatchDoublePrecision) {

@@ -25,9 +25,11 @@ TEST_F(Usage, MistakesHaveTheirStatusAndASuggestion) {
   EXPECT_THAT(refused("waferfit run s/wafer.csv --free VT0,LAMDA"), HasSubstr("VTO"));
   EXPECT_THAT(refused("waferfit run s/wafer.csv --column die_x=diex_"), HasSubstr("die_x"));
   EXPECT_THAT(refused("waferfit run missing.csv"), HasSubstr("missing.csv"));
-  write("c.toml", "['run']\nsampels = 5\n");
-  EXPECT_THAT(refused("waferfit run s/wafer.csv --config c.toml"),
-              AllOf(HasSubstr("c.toml:2"), HasSubstr("samples")));
+  for (const char* text : {"seed = 1\nsampels = 5\n", "['run']\nsampels = 5\n"}) {
+    write("c.toml", text);
+    EXPECT_THAT(refused("waferfit run s/wafer.csv --config c.toml"),
+                AllOf(HasSubstr("c.toml:2"), HasSubstr("samples")));
+  }
   EXPECT_FALSE(exists(at("waferfit-out")));
 }
 

@@ -29,7 +29,7 @@ Measurements planted_devices(RandomStream& random, int count) {
 
 TEST_F(Reading, ALongFileGivesItsNumbersWhateverTheOrderOfItsColumns) {
   for_seeds(12, [&](RandomStream& random) {
-    const Measurements planted = planted_devices(random, 600);
+    const Measurements planted = planted_devices(random, 1500);
     std::array<std::size_t, 7> order{};
     std::iota(order.begin(), order.end(), 0);
     shuffle(order, random);
@@ -53,11 +53,14 @@ TEST_F(Reading, ALongFileGivesItsNumbersWhateverTheOrderOfItsColumns) {
 }
 
 TEST_F(Reading, OfTwoMistakesInALongFileTheFirstIsNamed) {
-  std::string text = "dut,w,l,vg,vd,id\n";
-  for (int line = 2; line < 60'000; ++line)
-    text += fmt::format("{},1u,1u,{},1,{}\n", line / 50, line % 50,
-                        line == 31'234 || line == 42'000 ? "1e-6x!" : "1e-6");
-  EXPECT_THAT(complaint(text), HasSubstr("data.csv:31234:"));
+  // In the first block, and in one whose lines are counted on from those before it.
+  for (const int first : {31'234, 101'234}) {
+    std::string text = "dut,w,l,vg,vd,id\n";
+    for (int line = 2; line < first + 40'000; ++line)
+      text += fmt::format("{},1u,1u,{},1,{}\n", line / 50, line % 50,
+                          line == first || line == first + 30'000 ? "1e-6x!" : "1e-6");
+    EXPECT_THAT(complaint(text), HasSubstr(fmt::format("data.csv:{}:", first)));
+  }
 }
 
 TEST(OrderedStream, GivesAndFailsAsThePlainLoopWould) {
