@@ -29,6 +29,7 @@ class Engine {
   virtual void weakest_directions(int size, std::span<const float> matrices, float* results) = 0;
 
   /// Joins the sums of chunks [first, first + count), in order, into `sums`, and adds to `histograms`.
+  /// `count` is under 2^20.
   virtual void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
                         std::uint64_t* histograms) = 0;
 

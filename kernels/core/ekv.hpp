@@ -48,6 +48,7 @@ class Channel {
       for (const int r : rows.indices())
         channels[r].use_field_mobility(rows.transistor(r), rows.bias(r), structure);
     }
+    for (const int r : rows.indices()) channels[r].find_inversion(rows.transistor(r));
     for (const int r : rows.indices()) channels[r].find_saturation(rows.transistor(r));
     for (const int r : rows.indices()) channels[r].find_reverse_voltage(rows.transistor(r), rows.bias(r));
     for (const int r : rows.indices()) channels[r].reverse_.guess();
@@ -56,7 +57,11 @@ class Channel {
           limit_drain(channels[r].half_vdss_, channels[r].rounding_, rows.bias(r).half_vds);
       channels[r].reverse_.check();
     }
-    for (const int r : rows.indices()) channels[r].find_current(rows.transistor(r), rows.bias(r));
+    for (const int r : rows.indices()) {
+      channels[r].find_length(rows.transistor(r), rows.bias(r));
+      channels[r].find_ideal_current();
+    }
+    for (const int r : rows.indices()) channels[r].find_current(rows.transistor(r));
   }
 
  private:
@@ -106,12 +111,16 @@ class Channel {
         widen<by_mobility>(sqrt(psi_ + 4.0 * t.thermal) * (t.field_voltage + field) / t.mobility_scale);
   }
 
+  WAFERFIT_INLINE void find_inversion(const Device& t) {
+    inversion_ = sqrt(forward_current_);
+    reverse_drive_ = t.thermal * (inversion_ - 0.75 * log(forward_current_));
+  }
+
   WAFERFIT_INLINE void find_saturation(const Device& t) {
-    const auto root = sqrt(forward_current_);
-    half_vdss_ = saturation_voltage(t.thermal * root, t.per_critical);
-    reverse_vdss_ = saturation_voltage(t.thermal * (root - 0.75 * log(forward_current_)), t.per_critical) +
-                    t.saturation_offset;
-    rounding_ = 16.0 * t.thermal_squared * (t.lambda * (root - half_vdss_ * t.per_thermal) + 1.0 / 64.0);
+    half_vdss_ = saturation_voltage(t.thermal * inversion_, t.per_critical);
+    rounding_ =
+        16.0 * t.thermal_squared * (t.lambda * (inversion_ - half_vdss_ * t.per_thermal) + 1.0 / 64.0);
+    reverse_vdss_ = saturation_voltage(reverse_drive_, t.per_critical) + t.saturation_offset;
   }
 
   WAFERFIT_INLINE void find_reverse_voltage(const Device& t, const Terminals<T>& bias) {
@@ -119,21 +128,31 @@ class Channel {
     reverse_.voltage = forward_.voltage - drain * t.per_thermal;
   }
 
-  WAFERFIT_INLINE void find_current(const Device& t, const Terminals<T>& bias) {
+  WAFERFIT_INLINE void find_length(const Device& t, const Terminals<T>& bias) {
     const Dual<T> half_vds{bias.half_vds};
     const auto shortening = t.modulation * log(1.0 + (half_vds - limited_) * t.per_junction_voltage);
-    const auto length =
-        soft_positive(1.0 + ((half_vds + limited_) * t.per_critical - shortening), Dual<T>{T(0.01)});
-    current = t.gain * (numerator_ * (forward_current_ - reverse_.corrected()) / (denominator_ * length));
+    length_ = 1.0 + ((half_vds + limited_) * t.per_critical - shortening);
+  }
+
+  WAFERFIT_INLINE void find_ideal_current() {
+    ideal_ = numerator_ * (forward_current_ - reverse_.corrected());
+  }
+
+  WAFERFIT_INLINE void find_current(const Device& t) {
+    current = t.gain * (ideal_ / (denominator_ * soft_positive(length_, Dual<T>{T(0.01)})));
   }
 
   Dual<T, by_gate> psi_;  // the pinch-off voltage plus PHI
   NormalisedCurrent<T, by_gate> forward_;
   Dual<T, by_gate> forward_current_, numerator_;
+  Dual<T, by_gate> inversion_;      // the root of the forward current
+  Dual<T, by_gate> reverse_drive_;  // what the reverse saturation voltage would be without UCRIT
   Dual<T, by_mobility> denominator_;
   Dual<T, by_velocity> half_vdss_, reverse_vdss_;
   Dual<T, by_drain> rounding_, limited_;
   NormalisedCurrent<T, by_drain> reverse_;
+  Dual<T, by_drain | free_among<N, P::xj>> length_;  // equivalent, relative to L + DL
+  Dual<T, by_drain> ideal_;                          // the current before the gain and the losses
 };
 
 /// The rows of Channel::solve for a single point.

@@ -9,7 +9,7 @@ namespace waferfit::core {
 /// Smooth max(x, 0). `corner` has the unit of x².
 template <class T, Variables X, Variables C>
 WAFERFIT_INLINE auto soft_positive(const Dual<T, X>& x, const Dual<T, C>& corner) {
-  const T root = sqrt(x.value * x.value + corner.value);
+  const T root = positive_sqrt(x.value * x.value + corner.value);
   const T value = T(0.5) * (x.value + root);
   const T inverse = T(1.0) / root;
   return chain(value, value * inverse, x, T(0.25) * inverse, corner);
@@ -19,7 +19,7 @@ WAFERFIT_INLINE auto soft_positive(const Dual<T, X>& x, const Dual<T, C>& corner
 template <class T, Variables U, Variables G>
 WAFERFIT_INLINE auto pinch_off(const Dual<T, U>& drive, const Dual<T, G>& body) {
   const T half_body = T(0.5) * body.value;
-  const T root = sqrt(drive.value + half_body * half_body);
+  const T root = positive_sqrt(drive.value + half_body * half_body);
   const T excess = root - half_body;
   const T share = excess / root;
   // Equal to drive - body * excess, but never negative after rounding.
@@ -29,7 +29,7 @@ WAFERFIT_INLINE auto pinch_off(const Dual<T, U>& drive, const Dual<T, G>& body) 
 /// Vc (sqrt(1/4 + unlimited / Vc) - 1/2), in a form that does not cancel in long channels.
 template <class T, Variables U, Variables C>
 WAFERFIT_INLINE auto saturation_voltage(const Dual<T, U>& unlimited, const Dual<T, C>& per_critical) {
-  const T root = sqrt(T(0.25) + unlimited.value * per_critical.value);
+  const T root = positive_sqrt(T(0.25) + unlimited.value * per_critical.value);
   const T voltage = unlimited.value / (root + T(0.5));
   const T slope = T(0.5) / root;
   return chain(voltage, slope, unlimited, -slope * voltage * voltage, per_critical);
@@ -40,8 +40,8 @@ template <class T, Variables X, Variables D>
 WAFERFIT_INLINE auto limit_drain(const Dual<T, X>& saturation, const Dual<T, D>& rounding,
                                  const T& half_vds) {
   const T beyond = half_vds - saturation.value;
-  const T near_root = sqrt(saturation.value * saturation.value + rounding.value);
-  const T far_root = sqrt(beyond * beyond + rounding.value);
+  const T near_root = positive_sqrt(saturation.value * saturation.value + rounding.value);
+  const T far_root = positive_sqrt(beyond * beyond + rounding.value);
   const T value = near_root - far_root;
   const T inverse = T(1.0) / (near_root * far_root);
   return chain(value, (saturation.value * far_root + beyond * near_root) * inverse, saturation,
@@ -56,8 +56,8 @@ inline constexpr double lowest_float_voltage = -60.0;
 /// steps in order.
 ///
 /// The model defines y by a guess and two Newton steps, which come within 7e-8 of the root. In single
-/// precision, rough functions leave the guess 7 % off at most, and one step of fourth order brings it within
-/// 3e-7 (Fritsch, Shafer and Crowley, 1973).
+/// precision, rough functions leave the guess 9 % off at most, and one step of fourth order brings it within
+/// 6e-7 (Fritsch, Shafer and Crowley, 1973).
 template <class T, Variables V>
 class NormalisedCurrent {
   static constexpr bool exact = std::is_same_v<T, double>;
@@ -68,13 +68,16 @@ class NormalisedCurrent {
   WAFERFIT_INLINE void guess() {
     if constexpr (!exact) voltage.value = max(voltage.value, T(lowest_float_voltage));
     const T v = voltage.value;
-    const Flag<T> strong = v > T(-0.35);
+    const Flag<T> strong = v > T(exact ? -0.35 : -0.3);
     T y = T(0.5) * v + T(0.65) - T(0.5) * rough_log(v + T(1.6));
     if (!all(strong)) y = select(strong, y, T(1.0) / (T(1.55) + rough_exp(-v)));
     charge_ = y;
   }
 
-  WAFERFIT_INLINE void check() { miss_ = voltage.value - T(2.0) * charge_ - log(charge_); }
+  WAFERFIT_INLINE void check() {
+    const T log_charge = snap_and_log(charge_);
+    miss_ = voltage.value - T(2.0) * charge_ - log_charge;
+  }
 
   /// The derivative is y, as nearly as y is the root.
   [[nodiscard]] WAFERFIT_INLINE Dual<T, V> corrected() const {

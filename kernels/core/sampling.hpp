@@ -168,9 +168,12 @@ WAFERFIT_INLINE T normal_quantile(const T& tail) {
 }
 
 /// One of `count` equally likely choices.
-WAFERFIT_INLINE int pick(std::uint32_t coordinate, int count) {
-  return static_cast<int>((static_cast<std::uint64_t>(coordinate) * static_cast<std::uint32_t>(count)) >>
-                          32U);
+template <class U>
+WAFERFIT_INLINE U pick(const U& coordinate, int count) {
+  U choice;
+  U fraction;
+  multiply_wide(coordinate, static_cast<std::uint32_t>(count), choice, fraction);
+  return choice;
 }
 
 }  // namespace waferfit::core

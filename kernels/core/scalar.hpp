@@ -38,6 +38,11 @@ template <Scalar T>
 WAFERFIT_INLINE T sqrt(T x) {
   return std::sqrt(x);
 }
+/// The same as sqrt, for x that is finite and above 0.
+template <Scalar T>
+WAFERFIT_INLINE T positive_sqrt(T x) {
+  return std::sqrt(x);
+}
 template <Scalar T>
 WAFERFIT_INLINE T log(T x) {
   return std::log(x);
@@ -63,6 +68,12 @@ WAFERFIT_INLINE T rough_log(T x) {
 #if defined(__CUDA_ARCH__)
   if constexpr (std::is_same_v<T, float>) return __logf(x);
 #endif
+  return log(x);
+}
+
+/// For starting values: may move x > 0 by 3.2 %, to where its logarithm is cheaper, and returns that.
+template <Scalar T>
+WAFERFIT_INLINE T snap_and_log(T& x) {
   return log(x);
 }
 

@@ -119,7 +119,8 @@ class CpuEngine final : public Engine {
     {
       std::vector<float> storage;
       float* scratch = aligned_scratch(storage, sample_scratch(plan.dimensions, plan.layout.outputs));
-      std::vector<std::uint64_t> counts(static_cast<std::size_t>(plan.layout.outputs) * core::histogram_bins);
+      // Narrow, to take less of the cache.
+      std::vector<std::uint32_t> counts(static_cast<std::size_t>(plan.layout.outputs) * core::histogram_bins);
 #pragma omp for schedule(dynamic) nowait
       for (int chunk = 0; chunk < count; ++chunk) {
         target_.simulate(plan, first + chunk, scratch, &chunk_sums[static_cast<std::size_t>(chunk) * size],

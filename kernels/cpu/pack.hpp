@@ -157,6 +157,11 @@ WAFERFIT_INLINE WordPack operator^(const WordPack& a, const WordPack& b) {
   WAFERFIT_EACH(WordPack, hn::Xor(a.part[k], b.part[k]));
 }
 
+template <int D = depth>
+WAFERFIT_INLINE WordPack operator*(const WordPack& a, const WordPack& b) {
+  WAFERFIT_EACH(WordPack, hn::Mul(a.part[k], b.part[k]));
+}
+
 /// first, first + 1, ...
 template <int D = depth>
 WAFERFIT_INLINE WordPack count_from(std::uint32_t first) {
@@ -166,6 +171,11 @@ WAFERFIT_INLINE WordPack count_from(std::uint32_t first) {
 template <int D = depth>
 WAFERFIT_INLINE WordPack load(const std::uint32_t* from) {
   WAFERFIT_EACH(WordPack, hn::LoadU(WordTag(), from + std::ptrdiff_t{k} * lanes));
+}
+
+template <int D = depth>
+WAFERFIT_INLINE WordPack bits_of(const Pack& x) {
+  WAFERFIT_EACH(WordPack, hn::BitCast(WordTag(), x.part[k]));
 }
 
 template <int D = depth>
@@ -186,6 +196,12 @@ WAFERFIT_INLINE void multiply_wide(const WordPack& a, std::uint32_t b, WordPack&
     const auto product = hn::GetLane(hn::MulEven(a.part[k], hn::Set(tag, b)));
     high.part[k] = hn::Set(tag, static_cast<std::uint32_t>(product >> 32U));
     low.part[k] = hn::Set(tag, static_cast<std::uint32_t>(product));
+#elif HWY_TARGET <= HWY_AVX3
+    // A masked shuffle moves and blends in one instruction.
+    const auto even = hn::MulEven(a.part[k], hn::Set(tag, b)).raw;
+    const auto odd = hn::MulEven(hn::Shuffle2301(a.part[k]), hn::Set(tag, b)).raw;
+    high.part[k].raw = _mm512_mask_shuffle_epi32(odd, 0x5555, even, _MM_PERM_CDAB);
+    low.part[k].raw = _mm512_mask_shuffle_epi32(even, 0xAAAA, odd, _MM_PERM_CDAB);
 #else
     const hn::RepartitionToWide<WordTag> wide;
     const auto even = hn::MulEven(a.part[k], hn::Set(tag, b));
@@ -197,12 +213,39 @@ WAFERFIT_INLINE void multiply_wide(const WordPack& a, std::uint32_t b, WordPack&
   }
 }
 
-/// The columns of a table that has a row of four floats for each lane.
-WAFERFIT_INLINE void load_columns(const float (&rows)[pack_lanes][4], Pack (&columns)[4]) {
+/// Four floats from `table + starts[0]`, then four from `table + starts[4]`, and so on.
+template <class Tag>
+WAFERFIT_INLINE hn::Vec<Tag> load_rows(Tag tag, const float* table, const std::uint32_t* starts) {
+  if constexpr (hn::MaxLanes(Tag()) <= 4) {
+    return hn::LoadU(tag, table + *starts);
+  } else {
+    const hn::Half<Tag> half;
+    return Combine(tag, load_rows(half, table, starts + hn::MaxLanes(half)), load_rows(half, table, starts));
+  }
+}
+
+/// `columns[j]` gets `table[start + j]`, with a start for each lane. By loading rows, since gathering each
+/// column is far slower on many processors.
+WAFERFIT_INLINE void load_columns(const float* table, const std::uint32_t (&starts)[pack_lanes],
+                                  Pack (&columns)[4]) {
+  const FloatTag tag;
   WAFERFIT_UNROLL
   for (std::ptrdiff_t k = 0; k < depth; ++k) {
-    hn::LoadInterleaved4(FloatTag(), rows[k * lanes], columns[0].part[k], columns[1].part[k],
-                         columns[2].part[k], columns[3].part[k]);
+#if HWY_TARGET == HWY_SCALAR
+    for (int j = 0; j < 4; ++j) columns[j].part[k] = hn::Set(tag, table[starts[k] + j]);
+#else
+    Vector rows[4];
+    WAFERFIT_UNROLL
+    for (int j = 0; j < 4; ++j) rows[j] = load_rows(tag, table, starts + k * lanes + j);
+    const Vector even_low = hn::InterleaveLower(tag, rows[0], rows[2]);
+    const Vector odd_low = hn::InterleaveLower(tag, rows[1], rows[3]);
+    const Vector even_high = hn::InterleaveUpper(tag, rows[0], rows[2]);
+    const Vector odd_high = hn::InterleaveUpper(tag, rows[1], rows[3]);
+    columns[0].part[k] = hn::InterleaveLower(tag, even_low, odd_low);
+    columns[1].part[k] = hn::InterleaveUpper(tag, even_low, odd_low);
+    columns[2].part[k] = hn::InterleaveLower(tag, even_high, odd_high);
+    columns[3].part[k] = hn::InterleaveUpper(tag, even_high, odd_high);
+#endif
   }
 }
 

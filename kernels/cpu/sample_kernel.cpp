@@ -78,20 +78,16 @@ struct TileDraws {
     return load(first_row + dimension * pitch);
   }
 
-  /// By copying rows, since gathering each column is far slower on many processors.
   template <int N>
   WAFERFIT_INLINE void add_row(int dimension, const float* table, int sites, std::ptrdiff_t width,
                                Pack (&sums)[N]) const {
+    std::uint32_t starts[pack_lanes];
+    store(core::pick(bits_of(normal(dimension)), sites) * WordPack(static_cast<std::uint32_t>(width)),
+          starts);
+    asm("" : "+m"(starts));  // GCC would take each start out of its register, which is slower than a load
     for (int group = 0; group < N; group += 4) {
-      alignas(Pack) float rows[pack_lanes][4];
-      WAFERFIT_UNROLL
-      for (int lane = 0; lane < pack_lanes; ++lane) {
-        const auto coordinate =
-            static_cast<std::uint32_t>(core::float_bits(first_row[dimension * pitch + lane]));
-        memcpy(rows[lane], table + width * core::pick(coordinate, sites) + group, sizeof rows[lane]);
-      }
       Pack columns[4];
-      load_columns(rows, columns);
+      load_columns(table + group, starts, columns);
       WAFERFIT_UNROLL
       for (int k = 0; k < 4; ++k) {
         if (group + k < N) sums[group + k] = sums[group + k] + columns[k];
@@ -100,39 +96,74 @@ struct TileDraws {
   }
 };
 
-/// Many samples of a transistor, at one bias.
-struct SampleRows {
-  const core::Transistor<Pack>* transistors;
+using Transistor = core::Transistor<Pack>;
+
+/// Copies what depends on the first N parameters.
+template <int N>
+WAFERFIT_INLINE void copy_varying(const Transistor& from, Transistor& to) {
+  if constexpr (N == core::common_parameters) {
+    static_assert(sizeof(core::Transistor<float, N>) - sizeof(core::Transistor<float>) == 7 * sizeof(float),
+                  "each member with a derivative is copied here");
+    to.lambda = from.lambda;
+    to.gate_offset = from.gate_offset;
+    to.per_critical = from.per_critical;
+    to.saturation_offset = from.saturation_offset;
+    to.modulation = from.modulation;
+    to.per_junction_voltage = from.per_junction_voltage;
+    to.gain = from.gain;
+  } else {
+    to = from;
+  }
+}
+
+/// Many samples of a transistor. What they share is read from one place, so that the compiler can take it out
+/// of the loops.
+struct Samples {
+  Transistor shared;
+  Transistor varying[rows_in_flight];
+};
+
+template <int N>
+struct SamplesAtBias {
+  const Samples& samples;
   core::Terminals<Pack> terminals;
 
   [[nodiscard]] WAFERFIT_INLINE static core::Indices<rows_in_flight> indices() { return {rows_in_flight}; }
-  [[nodiscard]] WAFERFIT_INLINE const core::Transistor<Pack>& transistor(int row) const {
-    return transistors[row];
+  [[nodiscard]] WAFERFIT_INLINE Transistor transistor(int row) const {
+    Transistor whole = samples.shared;
+    copy_varying<N>(samples.varying[row], whole);
+    return whole;
   }
   [[nodiscard]] WAFERFIT_INLINE const core::Terminals<Pack>& bias(int /*row*/) const { return terminals; }
 };
 
-__attribute__((noinline)) void find_currents(const core::Transistor<Pack>* transistors,
-                                             const core::Structure structure,
-                                             const core::Terminals<float>& bias, float* currents) {
+template <int N>
+__attribute__((noinline, flatten)) void find_currents(const Samples& samples, const core::Structure structure,
+                                                      const core::Terminals<float>& bias, float* currents) {
   core::Channel<Pack> channels[rows_in_flight];
-  core::Channel<Pack>::solve(SampleRows{transistors, core::convert<Pack>(bias)}, structure, channels);
+  core::Channel<Pack>::solve(SamplesAtBias<N>{samples, core::convert<Pack>(bias)}, structure, channels);
   for (std::ptrdiff_t row = 0; row < rows_in_flight; ++row)
     store(channels[row].current.value, currents + row * pack_lanes);
 }
 
 /// The device is a copy, so that the compiler knows that storing a result does not change it.
 template <int N>
-__attribute__((noinline)) void evaluate_tile(const core::SamplePlan& plan, const core::SampledDevice device,
-                                             int length, const float* draws, float* values) {
-  core::Transistor<Pack> transistors[rows_in_flight];
+__attribute__((noinline, flatten)) void evaluate_tile(const core::SamplePlan& plan,
+                                                      const core::SampledDevice device, int length,
+                                                      const float* draws, float* values) {
+  const auto sample_at = [&](std::ptrdiff_t at) {
+    Transistor sample;
+    sample.set(core::SampledCard<Pack, N>(plan, device, TileDraws{draws + at}), device.structure,
+               core::convert<Pack>(device.temperature));
+    return sample;
+  };
+  Samples samples;
+  samples.shared = sample_at(0);
   for (int at = 0; at < length; at += samples_in_flight) {
-    for (const std::ptrdiff_t row : SampleRows::indices()) {
-      transistors[row].set(core::SampledCard<Pack, N>(plan, device, TileDraws{draws + at + row * pack_lanes}),
-                           device.structure, core::convert<Pack>(device.temperature));
-    }
+    for (std::ptrdiff_t row = 0; row < rows_in_flight; ++row)
+      copy_varying<N>(sample_at(at + row * pack_lanes), samples.varying[row]);
     for (int output = device.first_output; output < device.end_output; ++output)
-      find_currents(transistors, device.structure, plan.bias[output], values + output * pitch + at);
+      find_currents<N>(samples, device.structure, plan.bias[output], values + output * pitch + at);
   }
 }
 
@@ -140,7 +171,7 @@ WAFERFIT_INLINE double total(const Pack& x) {
   return static_cast<double>(hn::GetLane(hn::SumOfLanes(FloatTag(), accumulate(Single(0.0), x).part[0])));
 }
 
-void add_to_histogram(const core::OutputAxis& axis, int count, const float* row, std::uint64_t* histogram) {
+void add_to_histogram(const core::OutputAxis& axis, int count, const float* row, std::uint32_t* histogram) {
   const auto origin = static_cast<float>(axis.origin);
   const auto per_unit = static_cast<float>(axis.per_unit);
   int bins[tile];
@@ -199,7 +230,7 @@ double dot(const float* a, const float* b, int length) {
 }
 
 void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
-              std::uint64_t* histograms) {
+              std::uint32_t* histograms) {
   const SumLayout& layout = plan.layout;
   float* values = scratch + plan.dimensions * pitch;
   float* passed = values + layout.outputs * pitch;

@@ -19,7 +19,7 @@ struct Target {
 
   /// Sums one chunk into `sums`, and adds to one histogram an output. Needs sample_scratch() floats.
   void (*simulate)(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
-                   std::uint64_t* histograms);
+                   std::uint32_t* histograms);
 };
 
 /// Points of one device that make one number.

@@ -61,6 +61,14 @@ TEST_F(BackendChoice, TheSelfTestAndBenchCheckEveryResult) {
     EXPECT_TRUE(row["checked"].get<bool>() && row["per_second"].get<double>() > 0.0) << row;
 }
 
+// Half of AVX-512's roots come from multiplications, and its tables are read in another way.
+TEST_F(BackendChoice, Avx2AndAvx512FitToTheSameBytes) {
+  if (index_of(cpu::instruction_sets(), "avx512") < 0) GTEST_SKIP() << "this machine does not run avx512";
+  must("waferfit synth " + small_wafer +
+       " -o w && for set in avx2 avx512; do WAFERFIT_ISA=$set waferfit extract w/wafer.csv -o $set; done");
+  expect_same_results("avx2", "avx512");
+}
+
 // The linker keeps one copy of each inline function. If that were a copy with AVX in it, older machines would
 // crash.
 TEST_F(BackendChoice, KernelObjectsShareNoCodeWithOtherInstructionSets) {
