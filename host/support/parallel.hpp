@@ -1,31 +1,15 @@
 #pragma once
 
 #include <cstddef>
-#include <exception>
+#include <functional>
 #include <vector>
 
 namespace waferfit {
 
-/// Runs `work(0)` to `work(count - 1)` on OpenMP's threads. If some throw, the one with the lowest index
-/// is rethrown, so that the error does not depend on the threads.
-template <class Work>
-void parallel_for(std::size_t count, const Work& work) {
-  std::exception_ptr error;
-  std::size_t error_index = count;
-#pragma omp parallel for schedule(dynamic) if (count > 1)
-  for (std::size_t i = 0; i < count; ++i) {
-    try {
-      work(i);
-    } catch (...) {
-#pragma omp critical(waferfit_first_error)
-      if (i < error_index) {
-        error_index = i;
-        error = std::current_exception();
-      }
-    }
-  }
-  if (error) std::rethrow_exception(error);
-}
+/// Runs `work(0)` to `work(count - 1)` on OpenMP's threads. Within another such call, it gets the threads
+/// that have run out of work there. If some throw, the one with the lowest index is rethrown, so that the
+/// error does not depend on the threads.
+void parallel_for(std::size_t count, const std::function<void(std::size_t)>& work);
 
 /// The same for cheap work: `work(begin, end)` gets ranges of `grain` indices.
 template <class Work>
@@ -42,6 +26,16 @@ auto parallel_pieces(std::size_t count, std::size_t grain, const Work& work) {
   parallel_ranges(count, grain,
                   [&](std::size_t begin, std::size_t end) { pieces[begin / grain] = work(begin, end); });
   return pieces;
+}
+
+/// What `work(i)` returns for each index, in order.
+template <class Work>
+auto parallel_map(std::size_t count, std::size_t grain, const Work& work) {
+  std::vector<decltype(work(count))> results(count);
+  parallel_ranges(count, grain, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) results[i] = work(i);
+  });
+  return results;
 }
 
 /// Runs independent tasks side by side.

@@ -62,6 +62,8 @@ double sd_of(std::span<const double> values) {
 double correlation(std::span<const double> a, std::span<const double> b) {
   std::vector<double> x;
   std::vector<double> y;
+  x.reserve(a.size());
+  y.reserve(a.size());
   for (std::size_t i = 0; i < a.size(); ++i) {
     if (!std::isfinite(a[i]) || !std::isfinite(b[i])) continue;
     x.push_back(a[i]);

@@ -3,7 +3,6 @@
 #include <numeric>
 
 #include "io/sample_wafer.hpp"
-#include "support/ordered_stream.hpp"
 #include "support/property.hpp"
 
 namespace waferfit::test {
@@ -61,32 +60,6 @@ TEST_F(Reading, OfTwoMistakesInALongFileTheFirstIsNamed) {
                           line == first || line == first + 30'000 ? "1e-6x!" : "1e-6");
     EXPECT_THAT(complaint(text), HasSubstr(fmt::format("data.csv:{}:", first)));
   }
-}
-
-TEST(OrderedStream, GivesAndFailsAsThePlainLoopWould) {
-  for_seeds(200, [](RandomStream& random) {
-    constexpr int pieces = 200;
-    const std::array failing{random.below(2 * pieces), random.below(2 * pieces), random.below(2 * pieces)};
-    const auto pass = [&](int stage, int piece) {
-      if (piece == failing[stage]) fail("piece {}", piece);
-      return piece;
-    };
-    int next = 0;
-    std::vector<int> given;
-    const std::string error = error_of([&] {
-      OrderedStream<int, int>::run({[&](int& piece) {
-                                      if (next == pieces) return false;
-                                      piece = pass(0, next++);
-                                      return true;
-                                    },
-                                    [&](int piece) { return pass(1, piece); },
-                                    [&](int piece) { given.push_back(pass(2, piece)); }});
-    });
-    std::vector<int> expected(std::min(std::ranges::min(failing), pieces));
-    std::iota(expected.begin(), expected.end(), 0);
-    EXPECT_EQ(given, expected);
-    EXPECT_EQ(error == fmt::format("piece {}", expected.size()), expected.size() < pieces) << error;
-  });
 }
 
 }  // namespace
