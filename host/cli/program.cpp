@@ -1,12 +1,10 @@
 #include "cli/program.hpp"
 
-#include <omp.h>
-
 #include <CLI/CLI.hpp>
 #include <csignal>
-#include <thread>
 
 #include "cli/commands/commands.hpp"
+#include "cli/process_setup.hpp"
 #include "cli/terminal.hpp"
 #include "io/config_file.hpp"
 #include "io/numbers.hpp"
@@ -76,20 +74,12 @@ BackendOptions backend_options(const SharedFlags& flags) {
   return options;
 }
 
-void set_threads(int wanted, const Cluster& cluster) {
-  // Ranks that a launcher has not bound to cores would each start a thread on every core.
-  const bool crowded = cluster.local_size() > 1 && std::getenv("OMP_NUM_THREADS") == nullptr &&
-                       omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
-  if (wanted > 0 || crowded)
-    omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
-}
-
 int execute(Command& command, Cluster& world) {
   const SharedFlags& flags = command.shared;
   Cluster alone;
   if (!command.has(Command::uses_ranks) && !world.is_leader()) return done;
   Cluster& cluster = command.has(Command::uses_ranks) ? world : alone;
-  set_threads(flags.threads, cluster);
+  start_threads(flags.threads, cluster);
 
   ProgressLine progress(!flags.quiet && cluster.is_leader());
   Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume,
