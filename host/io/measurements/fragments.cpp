@@ -118,7 +118,7 @@ void FragmentBuilder::add_row(const Fields& fields, std::size_t line, int only) 
       fail_at(line, "the temperature {:g} °C is at or below absolute zero", values[index(Role::temp)]);
     Device& device = fragments_.back().device;
     if (worst == Reading::ok) {
-      add_point(values, sources);
+      add_point(bias_of(values, sources), values, sources);
     } else {
       ++(worst == Reading::clipped ? device.clipped_points : device.invalid_points);
     }

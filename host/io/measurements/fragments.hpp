@@ -31,21 +31,23 @@ class FragmentBuilder {
   /// The constants of the first point, for a reader that fills in the columns itself.
   [[nodiscard]] const PointValues& constants() const { return constants_[0]; }
 
-  /// A point of the same device as the row before.
-  void add_point(const PointValues& values, const PointSources& sources) {
+  [[nodiscard]] static Bias bias_of(const PointValues& values, const PointSources& sources) {
     const double vs = values[index(Role::vs)];
     const auto potential = [&](Role role) {
-      const Spelling& spelling = sources[index(role)].spelling;
-      const double value = spelling.reversed ? -values[index(role)] : values[index(role)];
-      return spelling.from_source ? value + vs : value + 0.0;
+      return signed_value(role, values, sources) + (sources[index(role)].spelling.from_source ? vs : 0.0);
     };
-    const double current = potential(Role::id);
+    return {potential(Role::vg), potential(Role::vd), vs + 0.0, potential(Role::vb),
+            values[index(Role::temp)]};
+  }
+
+  /// A point of the same device as the row before. Only the current is taken from `values`.
+  void add_point(const Bias& bias, const PointValues& values, const PointSources& sources) {
+    const double current = signed_value(Role::id, values, sources) + 0.0;
     if (map_.compliance > 0.0 && std::abs(current) >= clipping_share * map_.compliance) {
       ++fragments_.back().device.clipped_points;
       return;
     }
-    bias_.push_back(
-        {potential(Role::vg), potential(Role::vd), vs + 0.0, potential(Role::vb), values[index(Role::temp)]});
+    bias_.push_back(bias);
     current_.push_back(current);
   }
 
@@ -56,6 +58,9 @@ class FragmentBuilder {
 
  private:
   static constexpr std::size_t index(Role role) { return static_cast<std::size_t>(role); }
+  static double signed_value(Role role, const PointValues& values, const PointSources& sources) {
+    return sources[index(role)].spelling.reversed ? -values[index(role)] : values[index(role)];
+  }
   void start_device(const Fields& fields, std::size_t line);
   void close_device();
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstring>
+#include <utility>
 
 #include "io/plain_number.hpp"
 
@@ -57,8 +58,9 @@ QuickRows::QuickRows(const ColumnMap& map, const Dialect& dialect, const PointVa
       return;
     }
     if (role < point_roles) use = role == index_of(Role::id) ? Use::current : Use::bias;
-    if (use != Use::identity || steps_.empty() || steps_.back().use != use)
-      steps_.push_back({use, role, column, column, dialect.delimiter});
+    roles_.push_back(role);
+    if (use == Use::ignored || steps_.empty() || steps_.back().use != use)
+      steps_.push_back({use, column, column, dialect.delimiter});
     steps_.back().last_column = column;
   }
   steps_.back().separator = '\n';
@@ -71,43 +73,50 @@ void QuickRows::follow(const Fields& raw) {
     if (!following_ || step.use != Use::identity) continue;
     const std::string_view text(raw[step.first_column].begin(), raw[step.last_column].end());
     following_ = text.find('\n') == std::string_view::npos;
-    step.identity = {text.data(), text.size() + 1};
+    step.text = {text.data(), text.size() + 1};
   }
 }
 
-const char* QuickRows::read_number(const char* at, const char* end, const Step& step) {
-  at = read_plain_number(at, end, dialect_.decimal_comma, values_[step.role]);
-  return at != nullptr && *at == step.separator ? at + 1 : nullptr;
+const char* QuickRows::read_numbers(const char* at, const char* end, const Step& step) {
+  for (std::size_t column = step.first_column; column <= step.last_column; ++column) {
+    at = read_plain_number(at, end, dialect_.decimal_comma, values_[roles_[column]]);
+    if (at == nullptr || *at++ != (column == step.last_column ? step.separator : dialect_.delimiter))
+      return nullptr;
+  }
+  return at;
 }
 
-__attribute__((noinline)) const char* QuickRows::read_new_bias(const char* at, const char* end, Step& step) {
-  const char* const after = read_number(at, end, step);
-  if (after == nullptr || (step.role == index_of(Role::temp) && values_[step.role] < -273.0)) return nullptr;
-  const Seen seen{{at, after}, values_[step.role]};
-  if (row_of_device_ >= step.seen.size()) step.seen.resize(row_of_device_ + 1, seen);
-  step.seen[row_of_device_] = seen;
-  return after;
-}
-
+template <bool SameBias>
 const char* QuickRows::read_row(const char* at, const char* end) {
   // A comment could otherwise pass for the text of an ignored column.
   if (at == end || (steps_[0].use == Use::ignored && !is_digit(*at))) return nullptr;
   for (Step& step : steps_) {
-    if (step.use == Use::identity) {
-      if (!repeats(at, end, step.identity)) return nullptr;
-      at += step.identity.size();
-    } else if (step.use == Use::current) {
-      at = read_number(at, end, step);
+    if (step.use == Use::identity || (SameBias && step.use == Use::bias)) {
+      const std::string_view earlier = step.use == Use::identity ? step.text : step.seen[row_of_device_];
+      if (!repeats(at, end, earlier)) return nullptr;
+      at += earlier.size();
     } else if (step.use == Use::ignored) {
       while (*at != dialect_.delimiter && *at != '\n' && *at != '"') ++at;
       if (*at++ != step.separator) return nullptr;
-    } else if (row_of_device_ < step.seen.size() && repeats(at, end, step.seen[row_of_device_].text)) {
-      values_[step.role] = step.seen[row_of_device_].value;
-      at += step.seen[row_of_device_].text.size();
     } else {
-      at = read_new_bias(at, end, step);
+      const char* const start = std::exchange(at, read_numbers(at, end, step));
+      if (at == nullptr) return nullptr;
+      if constexpr (!SameBias) step.text = {start, at};
     }
-    if (at == nullptr) return nullptr;
+  }
+  return at;
+}
+
+__attribute__((noinline, flatten)) const char* QuickRows::read_row_with_new_bias(const char* at,
+                                                                                 const char* end) {
+  at = read_row<false>(at, end);
+  if (at == nullptr || values_[index_of(Role::temp)] < -273.0) return nullptr;
+  biases_.resize(std::max(biases_.size(), row_of_device_ + 1));
+  biases_[row_of_device_] = FragmentBuilder::bias_of(values_, sources_);
+  for (Step& step : steps_) {
+    if (step.use != Use::bias) continue;
+    step.seen.resize(biases_.size());
+    step.seen[row_of_device_] = step.text;
   }
   return at;
 }
@@ -118,9 +127,12 @@ __attribute__((flatten)) void QuickRows::read(RecordReader& record, FragmentBuil
   const std::string_view text = record.rest();
   const std::size_t first_row = row_of_device_;
   const char* at = text.data();
-  while (const char* const next = read_row(at, text.data() + text.size())) {
-    builder.add_point(values_, sources_);
-    ++row_of_device_;
+  const char* const end = at + text.size();
+  for (;; ++row_of_device_) {
+    const char* next = row_of_device_ < biases_.size() ? read_row<true>(at, end) : nullptr;
+    if (next == nullptr) next = read_row_with_new_bias(at, end);
+    if (next == nullptr) break;
+    builder.add_point(biases_[row_of_device_], values_, sources_);
     at = next;
   }
   record.skip_lines(row_of_device_ - first_row, static_cast<std::size_t>(at - text.data()));

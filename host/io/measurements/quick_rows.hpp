@@ -19,32 +19,28 @@ class QuickRows {
  private:
   enum class Use { ignored, identity, bias, current };
 
-  /// A bias as a row had it. The text ends with its separator.
-  struct Seen {
-    std::string_view text;
-    double value;
-  };
-
-  /// One column, or neighbouring ones that name the device.
+  /// One column, or neighbouring ones that name the device or give the bias.
   struct Step {
     Use use;
-    int role;
     std::size_t first_column;
     std::size_t last_column;
     char separator;
-    std::string_view identity{};
-    /// By row of the device. Most devices are measured like the one before, so their biases need no parsing.
-    std::vector<Seen> seen{};
+    std::string_view text{};               ///< as last read, with the separator
+    std::vector<std::string_view> seen{};  ///< a bias's text, for each of `biases_`
   };
 
+  template <bool SameBias>
   const char* read_row(const char* at, const char* end);
-  const char* read_number(const char* at, const char* end, const Step& step);
-  const char* read_new_bias(const char* at, const char* end, Step& step);
+  const char* read_numbers(const char* at, const char* end, const Step& step);
+  const char* read_row_with_new_bias(const char* at, const char* end);
 
   const PointSources& sources_;
   Dialect dialect_;
   PointValues values_;
   std::vector<Step> steps_;  // empty when no row of this file is plain
+  std::vector<int> roles_;   // by column
+  /// By row of the device. Most devices are measured like the one before, so their biases need no parsing.
+  std::vector<Bias> biases_;
   bool following_ = false;
   std::size_t row_of_device_ = 0;
 };
