@@ -3,6 +3,7 @@
 #include "core/levenberg_marquardt.hpp"
 #include "model/evaluate.hpp"
 #include "model/parameters.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -36,17 +37,27 @@ Residual residual_of(double model, double measured, double floor, Loss loss) {
 
 core::NormalEquations<double, curve_width> normal_equations(const Card& card, const Curve& curve,
                                                             const std::vector<Parameter>& free, Loss loss) {
-  const CurrentsAndSlopes model = differentiate(card, curve.bias, free);
-  core::NormalEquations<double, curve_width> equations{};
-  for (Index i = 0; i < model.currents.size(); ++i) {
-    const Residual residual = residual_of(model.currents(i), curve.current(i), curve.floor, loss);
-    double row[curve_width] = {};
-    for (Index j = 0; j < model.slopes.cols(); ++j) {
-      row[j] = residual.by_current * model.slopes(i, j) *
-               (is_logarithmic(free[j]) ? card[free[j]] : info(free[j]).typical);
+  struct Row {
+    double residual;
+    double slopes[curve_width];
+  };
+  std::vector<Row> rows(curve.bias.size());
+  parallel_ranges(rows.size(), 50, [&](std::size_t begin, std::size_t end) {
+    const CurrentsAndSlopes model =
+        differentiate(card, std::span(curve.bias).subspan(begin, end - begin), free);
+    for (Index i = 0; i < model.currents.size(); ++i) {
+      const Residual residual =
+          residual_of(model.currents(i), curve.current(static_cast<Index>(begin) + i), curve.floor, loss);
+      Row& row = rows[begin + i];
+      row.residual = residual.value;
+      for (Index j = 0; j < model.slopes.cols(); ++j) {
+        row.slopes[j] = residual.by_current * model.slopes(i, j) *
+                        (is_logarithmic(free[j]) ? card[free[j]] : info(free[j]).typical);
+      }
     }
-    equations.add(residual.value, row);
-  }
+  });
+  core::NormalEquations<double, curve_width> equations{};
+  for (const Row& row : rows) equations.add(row.residual, row.slopes);
   return equations;
 }
 

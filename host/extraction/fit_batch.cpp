@@ -100,10 +100,15 @@ FitBatch::FitBatch(const Card& card, const core::Structure& structure, const Dev
     : items_(devices.size()) {
   std::unordered_map<const void*, const Grid*> known;
   grid_of_item_.reserve(devices.size());
-  for (const Device* device : devices) {
-    const Grid*& grid = known[device->bias.get()];
-    if (grid == nullptr) grid = &grids_.emplace_back(Grid{device->bias.get()});
-    grid_of_item_.push_back(grid);
+  const Grid* last = nullptr;
+  for (const auto* bias :
+       parallel_map(devices.size(), 1024, [&](std::size_t i) { return devices[i]->bias.get(); })) {
+    if (last == nullptr || last->bias != bias) {
+      const Grid*& filed = known[bias];
+      if (filed == nullptr) filed = &grids_.emplace_back(Grid{bias});
+      last = filed;
+    }
+    grid_of_item_.push_back(last);
   }
   parallel_for(grids_.size(), [&](std::size_t i) { prepare(card, structure, grids_[i]); });
   parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {

@@ -51,8 +51,7 @@ GroupFit::GroupFit(const Card& card, const DeviceList& devices, const FitOptions
   engine.fit(setup_, batch_.items(), records_.get());
   refit_without_starter(engine);
   find_weakest_directions(engine);
-  std::vector<double> errors(items);
-  for (std::size_t i = 0; i < items; ++i) errors[i] = rms(i);
+  const auto errors = parallel_map(items, 1024, [&](std::size_t i) { return rms(i); });
   max_rms_ =
       options.max_rms > 0.0 ? options.max_rms : std::clamp(5.0 * median(finite_only(errors)), 0.05, 0.3);
 }

@@ -49,33 +49,40 @@ Curve thin_curve(const Curve& curve, std::size_t most) {
   return select_points(curve, points);
 }
 
-/// Scans the threshold over the gate range. For each, the median current ratio gives KP.
+/// Scales KP by the median current ratio, and returns how far the card then is from the curve.
+double match_gain(Card& card, const Curve& curve) {
+  const Vector model = drain_currents(card, curve.bias);
+  std::vector<double> ratios;
+  for (Index i = 0; i < model.size(); ++i) {
+    if (std::abs(curve.current(i)) > 30.0 * curve.floor && model(i) * curve.current(i) > 0.0)
+      ratios.push_back(curve.current(i) / model(i));
+  }
+  const double gain = ratios.empty() ? 1.0 : median(ratios);
+  card[P::kp] = std::clamp(gain * card[P::kp], info(P::kp).fit_low, info(P::kp).fit_high);
+  double cost = 0.0;
+  for (Index i = 0; i < model.size(); ++i)
+    cost += std::abs(std::asinh(gain * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
+  return cost;
+}
+
+/// Scans the threshold over the gate range.
 void guess_threshold_and_gain(Card& card, const Curve& curve) {
   const double sign = sign_of(card.type);
   const auto [low, high] =
       std::ranges::minmax(curve.bias, {}, [&](const Bias& b) { return sign * (b.vg - b.vs); });
   const double first = std::min(sign * (low.vg - low.vs), 0.0) - 0.3;
   const double last = sign * (high.vg - high.vs) + 0.3;
-  double best = infinity;
-  Card trial = card;
   constexpr int steps = 30;
-  for (int step = 0; step <= steps; ++step) {
-    trial[P::vto] = sign * std::lerp(first, last, static_cast<double>(step) / steps);
-    const Vector model = drain_currents(trial, curve.bias);
-    std::vector<double> ratios;
-    for (Index i = 0; i < model.size(); ++i) {
-      if (std::abs(curve.current(i)) > 30.0 * curve.floor && model(i) * curve.current(i) > 0.0)
-        ratios.push_back(curve.current(i) / model(i));
-    }
-    const double gain = ratios.empty() ? 1.0 : median(ratios);
-    double cost = 0.0;
-    for (Index i = 0; i < model.size(); ++i)
-      cost +=
-          std::abs(std::asinh(gain * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
-    if (!(cost < best)) continue;
-    best = cost;
-    card[P::vto] = trial[P::vto];
-    card[P::kp] = std::clamp(gain * trial[P::kp], info(P::kp).fit_low, info(P::kp).fit_high);
+  std::vector<Card> trials(steps + 1, card);
+  const auto costs = parallel_map(trials.size(), 1, [&](std::size_t step) {
+    trials[step][P::vto] = sign * std::lerp(first, last, static_cast<double>(step) / steps);
+    return match_gain(trials[step], curve);
+  });
+  double best = infinity;
+  for (std::size_t step = 0; step < trials.size(); ++step) {
+    if (!(costs[step] < best)) continue;
+    best = costs[step];
+    card = trials[step];
   }
 }
 

@@ -4,6 +4,7 @@
 
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -21,8 +22,7 @@ std::array<double, 3> shape_of(const Device& device) {
 
 /// The most central devices first.
 DeviceList by_centrality(const DeviceList& devices) {
-  std::vector<std::array<double, 3>> shapes;
-  for (const Device* device : devices) shapes.push_back(shape_of(*device));
+  const auto shapes = parallel_map(devices.size(), 64, [&](std::size_t i) { return shape_of(*devices[i]); });
   std::vector<double> distance(devices.size());
   for (std::size_t k = 0; k < 3; ++k) {
     std::vector<double> feature;

@@ -2,6 +2,7 @@
 
 #include "io/csv_writer.hpp"
 #include "model/bias.hpp"
+#include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
@@ -123,8 +124,10 @@ Tally simulate(Job& job, const Experiment& experiment, MonteCarloOptions options
 }
 
 void write_statistics(Job& job, const Names& outputs, const Tally& tally) {
-  job.write("statistics.csv", statistics_table(outputs, tally));
-  job.write("histogram.csv", histogram_table(outputs, tally));
+  std::string histograms;
+  parallel_tasks([&] { job.write("statistics.csv", statistics_table(outputs, tally)); },
+                 [&] { histograms = histogram_table(outputs, tally); });
+  job.write("histogram.csv", histograms);
   write_correlations(job, outputs, tally);
   write_yield(job, outputs, tally);
 }

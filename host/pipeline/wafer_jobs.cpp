@@ -56,13 +56,15 @@ StatisticalModel analyse_wafers(Job& job, std::vector<CardResult>& cards, const 
   model.provenance = job.provenance();
   job.counts["factors"] = model.factors.size();
   job.lap("spatial");
-  write_spatial_tables(job, cards, options.fit.free);
+  std::string model_text;
+  parallel_tasks([&] { write_spatial_tables(job, cards, options.fit.free); },
+                 [&] { model_text = model.cards.empty() ? "" : format_model(model); });
   if (model.cards.empty()) {
     job.failure =
         "no statistical model could be made, because no device gave usable values; the warnings and the list "
         "of devices say why";
   } else {
-    job.write("model.json", format_model(model));
+    job.write("model.json", model_text);
   }
   job.lap("write");
   return model;

@@ -258,14 +258,19 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
     std::ranges::move(std::exchange(parts_[index].runs, {}), std::back_inserter(runs));
   std::ranges::stable_sort(runs, {}, [](const Run& run) { return std::pair(run.file, run.sequence); });
   Batch& loaded = loaded_[batch];
-  for (Run& run : runs) loaded.owner.add(std::move(run.fragments));
+  std::vector<std::vector<Fragment>> in_order;
+  in_order.reserve(runs.size());
+  for (Run& run : runs) in_order.push_back(std::move(run.fragments));
+  loaded.owner.add(std::move(in_order));
   const std::vector<Fragment*> devices = loaded.owner.finish();
   loaded.counts = tidy(devices, options_);
   loaded.entries.reserve(devices.size());
-  for (Fragment* whole : devices) {
-    DeviceList& group = loaded.groups[key_of(whole->device)];
-    loaded.entries.push_back({&whole->device, group.size()});
-    group.push_back(&whole->device);
+  const auto keys =
+      parallel_map(devices.size(), 1024, [&](std::size_t i) { return key_of(devices[i]->device); });
+  for (std::size_t i = 0; i < devices.size(); ++i) {
+    DeviceList& group = loaded.groups[keys[i]];
+    loaded.entries.push_back({&devices[i]->device, group.size()});
+    group.push_back(&devices[i]->device);
   }
   return loaded;
 }

@@ -107,7 +107,9 @@ PointSelector::Candidates PointSelector::describe_points(std::vector<Bias> bias)
   const Matrix changes = (pilot_values(pilot_.cards, free_).rowwise() - s.values.transpose()) *
                          reciprocal(s.scales).asDiagonal();
   Matrix currents(changes.rows(), s.currents.size());
-  for (Index k = 0; k < currents.rows(); ++k) currents.row(k) = drain_currents(pilot_.cards[k], bias);
+  parallel_for(pilot_.cards.size(), [&](std::size_t k) {
+    currents.row(static_cast<Index>(k)) = drain_currents(pilot_.cards[k], bias);
+  });
   const Matrix missed = s.relative(currents) - changes * s.matrix.transpose();
   const Vector spread = standard_deviations(covariance_of(changes)).cwiseMax(1e-3);
   const Vector noise =
@@ -163,18 +165,24 @@ PointChoice PointSelector::optimal(std::size_t count) const {
 
 PointChoice PointSelector::exchange(std::vector<int> rows, std::size_t count) const {
   const int total = static_cast<int>(candidates_.bias.size());
-  const auto cost = [&] { return assess(candidates_, rows, {}).total_error.squaredNorm(); };
+  const auto cost_of = [&](const std::vector<int>& design) {
+    return assess(candidates_, design, {}).total_error.squaredNorm();
+  };
   // Gives one place in the design to the candidate that serves best; true if that changed it.
-  const auto improve = [&](std::size_t place, double best_cost) {
+  const auto improve = [&](std::size_t place) {
+    const auto costs = parallel_map(candidates_.bias.size(), 8, [&](std::size_t candidate) {
+      if (std::ranges::find(rows, static_cast<int>(candidate)) != rows.end()) return infinity;
+      std::vector<int> design = rows;
+      design[place] = static_cast<int>(candidate);
+      return cost_of(design);
+    });
     const int before = rows[place];
     int best = before;
+    double best_cost = cost_of(rows);
     for (int candidate = 0; candidate < total; ++candidate) {
-      if (std::ranges::find(rows, candidate) != rows.end()) continue;
-      rows[place] = candidate;
-      if (const double trial = cost(); trial < best_cost * (1.0 - 1e-9)) {
-        best_cost = trial;
-        best = candidate;
-      }
+      if (!(costs[candidate] < best_cost * (1.0 - 1e-9))) continue;
+      best_cost = costs[candidate];
+      best = candidate;
     }
     rows[place] = best;
     return best != before;
@@ -183,11 +191,11 @@ PointChoice PointSelector::exchange(std::vector<int> rows, std::size_t count) co
     int unused = 0;
     while (std::ranges::find(rows, unused) != rows.end()) ++unused;
     rows.push_back(unused);
-    improve(rows.size() - 1, cost());
+    improve(rows.size() - 1);
   }
   for (bool changed = true; changed;) {
     changed = false;
-    for (std::size_t place = 0; place < rows.size(); ++place) changed = improve(place, cost()) || changed;
+    for (std::size_t place = 0; place < rows.size(); ++place) changed = improve(place) || changed;
   }
   std::ranges::sort(rows);
   return assess(candidates_, rows, "optimal");

@@ -18,7 +18,10 @@ struct Html {
     text += more.text;
     return *this;
   }
-  friend Html operator+(Html a, const Html& b) { return a += b; }
+  friend Html operator+(Html a, const Html& b) {
+    a += b;
+    return a;
+  }
 };
 
 /// part(0) + part(1) + ...

@@ -63,8 +63,9 @@ Html wafer_maps(const CardResult& card, const std::vector<Parameter>& free, std:
       continue;
     }
     budget -= cost;
-    Html rows;
-    for (Index j = 0; j < std::ssize(free); ++j) rows += parameter_maps(card, dies, free[j], j, all_methods);
+    const Html rows = joined_in_parallel(free.size(), [&](std::size_t j) {
+      return parameter_maps(card, dies, free[j], static_cast<Index>(j), all_methods);
+    });
     const Die& first = card.population.dies[dies[0]];
     maps += wafers.size() == 1
                 ? rows

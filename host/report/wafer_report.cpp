@@ -90,9 +90,12 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
   const std::string pattern =
       terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "."
                        : "No pattern stands out from the noise.";
-  const Html monte_carlo = tally == nullptr ? Html{} : check_table(checks) + check_plots(checks, *tally);
-  Html currents, maps, in_die, agreement, sensitivity;
+  Html currents, maps, in_die, rejected, agreement, monte_carlo, sensitivity;
   parallel_tasks([&] { maps = wafer_maps(card, free, budget); }, [&] { in_die = in_die_maps(card, free); },
+                 [&] {
+                   if (tally != nullptr) monte_carlo = check_table(checks) + check_plots(checks, *tally);
+                 },
+                 [&] { rejected = rejection_map(card.population); },
                  [&] { agreement = agreement_plots(card, free); },
                  [&] { currents = current_plots(card.setup.nominal); },
                  [&] { sensitivity = sensitivity_plots(card.setup, free); });
@@ -102,7 +105,7 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
                  maps, level) +
          section("Within the die", "Each site's mean deviation from its die.", in_die, level) +
          section("Rejected devices", "The share at each die position. devices.csv gives each one's reason.",
-                 rejection_map(card.population), level) +
+                 rejected, level) +
          section("Propagation against golden",
                  "Golden is the mean of a die's per-device fits; the other methods use only the currents at "
                  "a few points.",
@@ -114,18 +117,13 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
                  sensitivity, level);
 }
 
-}  // namespace
-
-std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards,
-                         const std::vector<Parameter>& free, const std::vector<PointCheck>& checks,
-                         const Tally* tally) {
-  Html sigmas;
+Html all_details(const std::vector<CardResult>& cards, const std::vector<Parameter>& free,
+                 const std::vector<PointCheck>& checks, const Tally* tally) {
   Html details = section("Nominal cards", {}, card_table(cards, free));
   Html by_card;
   std::size_t budget = map_budget;
   std::size_t left_out = 0;
   for (const CardResult& card : cards) {
-    if (!card.analysis.hierarchy.components.empty()) sigmas += sigma_table(card, free);
     if (cards.size() == 1) {
       details += card_details(card, free, checks, tally, budget, "h2");
     } else if (by_card.text.size() < detail_bytes) {
@@ -142,8 +140,22 @@ std::string wafer_report(const ReportHeading& heading, const std::vector<CardRes
       section("Mismatch against area", "Pelgrom's law, for one device; a pair's difference has √2 more.",
               pelgrom_plots(fit_pelgrom(cards, free))) +
       section("Each card", {}, by_card);
+  return details;
+}
+
+}  // namespace
+
+std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards,
+                         const std::vector<Parameter>& free, const std::vector<PointCheck>& checks,
+                         const Tally* tally) {
+  Html details, tiles, sigmas;
+  parallel_tasks([&] { details = all_details(cards, free, checks, tally); },
+                 [&] { tiles = summary_tiles(cards, checks); });
+  for (const CardResult& card : cards) {
+    if (!card.analysis.hierarchy.components.empty()) sigmas += sigma_table(card, free);
+  }
   return html_page(
-      "Statistical model", heading, summary_tiles(cards, checks),
+      "Statistical model", heading, tiles,
       section("Variation by level", "Fit noise has been taken out. variance.csv has the intervals.", sigmas),
       details);
 }

@@ -154,9 +154,17 @@ double Tally::quantile(int output, double probability) const {
   // For a negative quantity on a logarithmic axis, the bins run from high values to low.
   double left = std::clamp(axes_[output].per_unit > 0.0 ? probability : 1.0 - probability, 0.0, 1.0) *
                 static_cast<double>(samples);
-  for (int bin = 0; bin < core::histogram_bins; ++bin) {
-    const auto count =
-        static_cast<double>(histograms[static_cast<std::size_t>(output) * core::histogram_bins + bin]);
+  const auto counts = std::span(histograms).subspan(static_cast<std::size_t>(output) * core::histogram_bins);
+  constexpr int stride = 64;
+  int bin = 0;
+  for (; bin < core::histogram_bins; bin += stride) {
+    const auto group = counts.subspan(bin).first<stride>();
+    const auto count = static_cast<double>(std::reduce(group.begin(), group.end()));
+    if (count > 0.0 && left <= count) break;
+    left -= count;
+  }
+  for (; bin < core::histogram_bins; ++bin) {
+    const auto count = static_cast<double>(counts[bin]);
     if (count > 0.0 && left <= count)
       return std::lerp(bin_edge(output, bin), bin_edge(output, bin + 1), left / count);
     left -= count;
@@ -175,7 +183,7 @@ double Tally::share_below(int output, double value) const {
   const auto is_passed = [&](int bin) { return (bin_edge(output, bin + 1) < value) == rising; };
   const auto bin = static_cast<int>(std::ranges::partition_point(bins, is_passed) - bins.begin());
   const auto counts = std::span(histograms).subspan(static_cast<std::size_t>(output) * core::histogram_bins);
-  const std::uint64_t passed = std::accumulate(counts.begin(), counts.begin() + bin, std::uint64_t{0});
+  const std::uint64_t passed = std::reduce(counts.begin(), counts.begin() + bin);
   const auto [low, high] = std::minmax({bin_edge(output, bin), bin_edge(output, bin + 1)});
   const double part = value > high ? 1.0 : (value <= low ? 0.0 : (value - low) / (high - low));
   const auto whole = static_cast<double>(rising ? passed : samples - passed - counts[bin]);

@@ -121,15 +121,16 @@ std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, con
   const std::vector<Performance>& points = std::get<EkvResponseSpec>(model.response).performances;
   const std::vector<int> outputs = currents_of_card(model, card);
   const Matrix currents = population.current_matrix();
-  const auto column = [&](Index k) {
-    return currents.rows() == 0 ? std::vector<double>{} : to_std(currents.col(k));
+  const auto column = [&](std::size_t k) {
+    const auto rows = static_cast<std::size_t>(currents.rows());
+    return std::span(currents.data() + k * rows, rows);
   };
   const std::array<double, 3> units = count_units(population);
   std::vector<PointCheck> checks(outputs.size());
   parallel_for(outputs.size(), [&](std::size_t k) {
     const int output = outputs[k];
-    PointCheck& check = checks[k] = {
-        output, model.cards[card].name, points[output].bias, finite_only(column(static_cast<Index>(k))), {}};
+    PointCheck& check =
+        checks[k] = {output, model.cards[card].name, points[output].bias, finite_only(column(k)), {}};
     std::ranges::sort(check.measured);
     check.comparisons = {{"mean", mean_of(check.measured), tally.mean(output), not_a_number},
                          {"sd", sd_of(check.measured), tally.sd(output), not_a_number}};
@@ -140,8 +141,10 @@ std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, con
         sampling_error(model, points[output], units, static_cast<double>(check.measured.size()), kurtosis,
                        static_cast<double>(tally.samples));
     compare_distribution(check, tally, error, tolerance);
+    const auto correlations =
+        parallel_map(k, 1, [&](std::size_t other) { return correlation(column(k), column(other)); });
     for (std::size_t other = 0; other < k; ++other) {
-      const double measured = correlation(column(static_cast<Index>(k)), column(static_cast<Index>(other)));
+      const double measured = correlations[other];
       const double simulated = tally.correlation(output, outputs[other]);
       // Fisher's z has the error 1 / sqrt(n), where σ has 1 / sqrt(2 n).
       const double edge =

@@ -22,23 +22,29 @@ class CardAnalyser {
   CardAnalysis run() {
     if (population_.members.empty()) return std::move(result_);
     const bool fitted = !population_.golden.empty();
-    Matrix values = population_.golden_matrix();
+    std::optional<InDieSplit> split;
+    std::optional<SecondOrder> second;
+    Matrix golden_means;
+    parallel_tasks(
+        [&] {
+          if (!can_propagate()) return;
+          add_published_methods();
+          second = add_second_order();
+        },
+        [&] {
+          if (!fitted) return;
+          const Matrix values = population_.golden_matrix();
+          golden_means = die_means(population_, values);
+          split = split_within_dies(population_, values);
+        });
     if (fitted) {
-      result_.noise = Eigen::Map<const Matrix>(population_.noise_sum.data(), values.cols(), values.cols()) /
-                      static_cast<double>(values.rows());
-      add_golden(die_means(population_, values));
+      add_golden(golden_means);
+    } else if (second) {
+      split = split_within_dies(population_, second->devices);
+      result_.noise = second->noise;
     }
-    if (can_propagate()) {
-      add_published_methods();
-      SecondOrder second = add_second_order();
-      if (!fitted) {
-        values = std::move(second.devices);
-        result_.noise = second.noise;
-      }
-    }
-    if (values.cols() > 0)
-      result_.hierarchy =
-          analyse_hierarchy(population_, values, result_.noise, stray_dies_, zones_, result_.notices);
+    if (split)
+      result_.hierarchy = analyse_hierarchy(*split, result_.noise, stray_dies_, zones_, result_.notices);
     return std::move(result_);
   }
 
@@ -82,11 +88,16 @@ class CardAnalyser {
     result_.methods.push_back(std::move(method));
   }
 
+  /// Its methods go first, as the reference for the others.
   void add_golden(const Matrix& means) {
+    const auto others = std::ssize(result_.methods);
     result_.methods.push_back({"golden", means, population_.members.size()});
     add_parabola_method("golden-parabola", means, [](const Matrix& values, const Matrix& basis) -> Matrix {
       return basis * least_squares(basis, values);
     });
+    std::ranges::rotate(result_.methods, result_.methods.begin() + others);
+    result_.noise = Eigen::Map<const Matrix>(population_.noise_sum.data(), means.cols(), means.cols()) /
+                    static_cast<double>(population_.members.size());
   }
 
   bool can_propagate() {

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -11,6 +12,35 @@ void Nesting::remove_level(std::size_t level) {
   parents.erase(parents.begin() + static_cast<std::ptrdiff_t>(level));
 }
 
+namespace {
+
+/// Over some observations, each a vector of 1, its effects and its values.
+struct RowSums {
+  Matrix products;
+  std::map<int, Vector> by_unit;
+};
+
+RowSums sum_rows(const Nesting& nesting, const std::vector<FixedEffect>& effects, const Matrix& values,
+                 Index columns, Index begin, Index end) {
+  RowSums sums{Matrix::Zero(columns, columns), {}};
+  constexpr Index block_size = 512;
+  for (Index first = begin; first < end; first += block_size) {
+    Matrix block = Matrix::Ones(columns, std::min(block_size, end - first));
+    for (Index i = 0; i < block.cols(); ++i) {
+      Index at = 1;
+      for (const FixedEffect& effect : effects) {
+        for (Index j = 0; j < effect.rows.cols(); ++j) block(at++, i) = effect.rows(effect.key[first + i], j);
+      }
+      block.col(i).tail(values.cols()) = values.row(first + i);
+      sums.by_unit.try_emplace(nesting.unit[first + i], Vector::Zero(columns)).first->second += block.col(i);
+    }
+    sums.products.noalias() += block * block.transpose();
+  }
+  return sums;
+}
+
+}  // namespace
+
 NestedLikelihood::NestedLikelihood(const Nesting& nesting, const std::vector<FixedEffect>& effects,
                                    const Matrix& values)
     : parents_(nesting.parents), observations_(static_cast<double>(values.rows())) {
@@ -19,18 +49,12 @@ NestedLikelihood::NestedLikelihood(const Nesting& nesting, const std::vector<Fix
   const Index units = parents_.empty() ? 1 : std::ssize(parents_.back());
   Matrix sums = Matrix::Zero(columns, units);
   within_ = Matrix::Zero(columns, columns);
-  constexpr Index block_size = 512;
-  for (Index first = 0; first < values.rows(); first += block_size) {
-    Matrix block = Matrix::Ones(columns, std::min(block_size, values.rows() - first));
-    for (Index i = 0; i < block.cols(); ++i) {
-      Index at = 1;
-      for (const FixedEffect& effect : effects) {
-        for (Index j = 0; j < effect.rows.cols(); ++j) block(at++, i) = effect.rows(effect.key[first + i], j);
-      }
-      block.col(i).tail(values.cols()) = values.row(first + i);
-      sums.col(nesting.unit[first + i]) += block.col(i);
-    }
-    within_.noalias() += block * block.transpose();
+  const auto sum_range = [&](std::size_t begin, std::size_t end) {
+    return sum_rows(nesting, effects, values, columns, static_cast<Index>(begin), static_cast<Index>(end));
+  };
+  for (const RowSums& piece : parallel_pieces(static_cast<std::size_t>(values.rows()), 2048, sum_range)) {
+    within_ += piece.products;
+    for (const auto& [unit, sum] : piece.by_unit) sums.col(unit) += sum;
   }
 
   std::map<std::pair<int, double>, Siblings> siblings;

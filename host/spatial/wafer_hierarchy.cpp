@@ -6,15 +6,7 @@ namespace {
 /// More classes than this are names of devices, and not layouts.
 constexpr std::size_t most_layouts = 100;
 
-/// The usable devices, with their dies, wafers and lots numbered afresh.
-struct Layout {
-  std::vector<int> rows;
-  std::vector<int> dies;  // indices into the population's
-  Nesting nesting;
-  std::array<Names, 3> unit_names;
-  Arrangement in_die;
-  Arrangement in_wafer;
-};
+using Layout = InDieSplit::Layout;
 
 Layout arrange(const Population& population, const Matrix& values) {
   Layout layout;
@@ -109,30 +101,42 @@ Matrix WaferHierarchy::covariance(Scope scope) const {
   return sum;
 }
 
-WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all_values, const Matrix& noise,
-                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
-                                 Notices& notices) {
-  Layout layout = arrange(population, all_values);
-  WaferHierarchy hierarchy;
-  if (layout.rows.empty()) return hierarchy;
-  const Matrix values = select_rows(all_values, layout.rows);
-  const Vector ones = Vector::Ones(values.rows());
-  hierarchy.mean = values.colwise().mean();
-  if (values.rows() < 2) return hierarchy;
-  const bool one_a_die = layout.dies.size() == layout.rows.size();
-  hierarchy.residual_scope = one_a_die ? Scope::die : Scope::device;
-  if (one_a_die || layout.in_die.categories.size() > std::min(most_layouts, layout.rows.size() / 4)) {
+InDieSplit split_within_dies(const Population& population, const Matrix& values) {
+  InDieSplit split{arrange(population, values)};
+  Layout& layout = split.layout;
+  split.values = select_rows(values, layout.rows);
+  if (layout.rows.size() < 2) return split;
+  if (layout.one_a_die() ||
+      layout.in_die.categories.size() > std::min(most_layouts, layout.rows.size() / 4)) {
     if (layout.in_die.categories.size() > 1)
-      notify(notices, "the {} layout classes have too few devices in each die to be told apart",
+      notify(split.notices, "the {} layout classes have too few devices in each die to be told apart",
              layout.in_die.categories.size());
     layout.in_die.category.clear();
     layout.in_die.categories.clear();
   }
+  const Vector ones = Vector::Ones(split.values.rows());
+  split.pattern = find_common_pattern(layout.in_die, split.values, ones, {});
+  split.die_means = group_means(
+      layout.nesting.unit, split.values - select_rows(split.pattern.shifts, split.pattern.effect.key), ones);
+  split.die_weights = die_weights(layout, split.values, split.die_means);
+  return split;
+}
 
-  const CommonPattern in_die = find_common_pattern(layout.in_die, values, ones, {});
-  const Matrix means =
-      group_means(layout.nesting.unit, values - select_rows(in_die.shifts, in_die.effect.key), ones);
-  Vector weights = die_weights(layout, values, means);
+WaferHierarchy analyse_hierarchy(const InDieSplit& split, const Matrix& noise,
+                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
+                                 Notices& notices) {
+  const Layout& layout = split.layout;
+  const Matrix& values = split.values;
+  WaferHierarchy hierarchy;
+  if (layout.rows.empty()) return hierarchy;
+  hierarchy.mean = values.colwise().mean();
+  if (values.rows() < 2) return hierarchy;
+  hierarchy.residual_scope = layout.one_a_die() ? Scope::die : Scope::device;
+  append(notices, split.notices);
+
+  const CommonPattern& in_die = split.pattern;
+  const Matrix& means = split.die_means;
+  Vector weights = split.die_weights;
   for (Index die = 0; die < weights.size(); ++die) {
     if (std::ranges::find(stray_dies, layout.dies[die]) != stray_dies.end()) weights(die) *= 1e-6;
   }
@@ -144,8 +148,9 @@ WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& all
                                              {by_device, in_die.effect}, values, notices);
   const Vector device_noise =
       hierarchy.components.back().covariance.diagonal() / static_cast<double>(values.rows());
-  const Vector die_noise = device_noise + (one_a_die ? 0.0 : 1.0 / static_cast<double>(means.rows())) *
-                                              hierarchy.covariance(Scope::die).diagonal();
+  const Vector die_noise =
+      device_noise + (layout.one_a_die() ? 0.0 : 1.0 / static_cast<double>(means.rows())) *
+                         hierarchy.covariance(Scope::die).diagonal();
   remove_noise(hierarchy.components.back(), noise);
   add_pattern(hierarchy, in_wafer.by_place, "across_wafer", Scope::die, die_noise);
   add_pattern(hierarchy, in_die.by_place, "across_die", Scope::device, device_noise);

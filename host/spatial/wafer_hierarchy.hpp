@@ -22,9 +22,34 @@ struct WaferHierarchy {
   [[nodiscard]] Matrix covariance(Scope scope) const;
 };
 
-/// `values` has a row for each member; rows with NaN are passed over. `noise` is the covariance of their
-/// errors, and is taken out of the residual. `stray_dies` have no say in the pattern.
-WaferHierarchy analyse_hierarchy(const Population& population, const Matrix& values, const Matrix& noise,
+/// The first step towards a hierarchy: the pattern within dies, and the means that it leaves.
+struct InDieSplit {
+  /// The usable devices, with their dies, wafers and lots numbered afresh.
+  struct Layout {
+    std::vector<int> rows;
+    std::vector<int> dies;  ///< indices into the population's
+    Nesting nesting;
+    std::array<Names, 3> unit_names;
+    Arrangement in_die;
+    Arrangement in_wafer;
+
+    [[nodiscard]] bool one_a_die() const { return dies.size() == rows.size(); }
+  };
+
+  Layout layout;
+  Matrix values{};
+  CommonPattern pattern{};
+  Matrix die_means{};
+  Vector die_weights{};
+  Notices notices{};
+};
+
+/// `values` has a row for each member; rows with NaN are passed over.
+InDieSplit split_within_dies(const Population& population, const Matrix& values);
+
+/// `noise` is the covariance of the values' errors, and is taken out of the residual. `stray_dies` have no
+/// say in the pattern.
+WaferHierarchy analyse_hierarchy(const InDieSplit& split, const Matrix& noise,
                                  const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
                                  Notices& notices);
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "io/limits.hpp"
+#include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -38,6 +39,12 @@ std::partial_ordering compare_identities(const Fragment& a, const Fragment& b) {
   if (const auto order = numbers_of(a) <=> numbers_of(b); std::is_neq(order)) return order;
   const int order = natural_compare(a.device.dut, b.device.dut);
   return order != 0 ? order <=> 0 : a.device.layout <=> b.device.layout;
+}
+
+std::size_t ascending_length(const std::vector<Fragment>& run) {
+  const auto last = std::ranges::adjacent_find(
+      run, [](const Fragment& a, const Fragment& b) { return !std::is_lt(compare_identities(a, b)); });
+  return std::min(static_cast<std::size_t>(last - run.begin()) + 1, run.size());
 }
 
 }  // namespace
@@ -75,10 +82,17 @@ void FragmentMerger::join_to(Device& device, const Device& more) {
   }
 }
 
-void FragmentMerger::add(std::vector<Fragment> run) {
+void FragmentMerger::add(std::vector<std::vector<Fragment>> runs) {
+  const auto ascending =
+      parallel_map(runs.size(), 8, [&](std::size_t k) { return ascending_length(runs[k]); });
+  for (std::size_t k = 0; k < runs.size(); ++k) add_run(std::move(runs[k]), ascending[k]);
+}
+
+void FragmentMerger::add_run(std::vector<Fragment> run, std::size_t ascending) {
   const std::size_t known = devices_.size();
-  for (Fragment& fragment : run) {
-    Fragment& first = first_of(fragment);
+  for (std::size_t i = 0; i < run.size(); ++i) {
+    Fragment& fragment = run[i];
+    Fragment& first = i > 0 && i < ascending && by_identity_.empty() ? fragment : first_of(fragment);
     if (&first == &fragment) {
       devices_.push_back(&fragment);
     } else {

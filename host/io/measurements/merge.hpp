@@ -9,12 +9,15 @@ namespace waferfit {
 /// Joins the fragments of each device, in the order in which they come. They stay where the reader put them.
 class FragmentMerger {
  public:
-  void add(std::vector<Fragment> run);
+  /// Runs of fragments that follow those added before.
+  void add(std::vector<std::vector<Fragment>> runs);
 
   /// One fragment a device, by lot, wafer, die, size and name. They live as long as the merger.
   std::vector<Fragment*> finish();
 
  private:
+  /// The first `ascending` fragments are known to be different devices, in order.
+  void add_run(std::vector<Fragment> run, std::size_t ascending);
   /// The fragment that began this device, which is `fragment` itself for a new one.
   Fragment& first_of(Fragment& fragment);
   void join_to(Device& device, const Device& more);
