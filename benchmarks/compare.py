@@ -22,11 +22,18 @@ def command(line: str) -> str:
     return subprocess.run(line.split(), check=True, capture_output=True, text=True).stdout
 
 
-def waferfit(arguments: str) -> Callable[[], str]:
-    return partial(command, f"waferfit {arguments} --backend cpu --quiet")
+def waferfit(arguments: str, prefix: str = "") -> Callable[[], str]:
+    return partial(command, f"{prefix} waferfit {arguments} --backend cpu --quiet")
 
 
-def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def by_instruction_set(arguments: str) -> dict[str, Callable[[], str]]:
+    """The best set that this machine runs comes first."""
+    info = command("waferfit info")
+    sets = [name for name in ("avx512", "avx2") if name in info] or ["portable"]
+    return {name: waferfit(arguments, f"env WAFERFIT_ISA={name}") for name in sets}
+
+
+def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
     """Contenders take turns, so that a busy spell of the machine does not fall on one of them."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
@@ -38,23 +45,25 @@ def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int =
 
 
 def fits() -> None:
-    table = command("fit_benchmark s/wafer.csv r/cards.lib")
-    print(table, end="")
-    tiny_solver = float(next(line for line in table.splitlines() if "Ceres TinySolver" in line).split()[3])
+    print(command("fit_benchmark s/wafer.csv r/cards.lib"), end="")
 
-    count = 200
+    count = 100
     card = numpy_ekv.card_of(json.loads(Path("r/model.json").read_text()))
     rows = pd.read_csv("s/wafer.csv", nrows=100 * count)
     vg, vd, measured = (rows[name].to_numpy().reshape(count, 100) for name in ("vg", "vd", "id"))
+    ours = by_instruction_set("extract s/wafer.csv --threads 1 -o out")
+    rates: list[float] = []  # timed by the benchmark itself, which leaves out its reading
     seconds = median_seconds(
         {
             "scipy": lambda: [numpy_ekv.fit_device(card, *device) for device in zip(vg, vd, measured, strict=True)],
-            "extract": waferfit("extract s/wafer.csv --threads 1 -o out"),
+            "tiny": lambda: rates.append(float(command("fit_benchmark s/wafer.csv r/cards.lib --tiny-solver"))),
+            **ours,
         }
     )
     print(f"SciPy least_squares: {count / seconds['scipy']:.0f} fits/s")
-    ratio = DEVICES / seconds["extract"] / tiny_solver
-    print(f"extract on one thread, file to file: {seconds['extract']:.3f} s, {ratio:.1f} x TinySolver's fitting")
+    for name in ours:
+        ratio = DEVICES / seconds[name] / statistics.median(rates)
+        print(f"extract on one thread, {name}, file to file: {seconds[name]:.3f} s, {ratio:.1f} x TinySolver's fitting")
 
 
 def pipeline() -> None:
@@ -71,19 +80,19 @@ def pipeline() -> None:
 def monte_carlo() -> None:
     model = json.loads(Path("r/model.json").read_text())
     command("waferfit export r/model.json --runs 20 -o spice")
-    samples = {"waferfit": 20_000_000, "NumPy, whole arrays": 1_000_000, "NumPy, in blocks": 1_000_000, "ngspice": 20}
-    seconds = median_seconds(
-        {
-            "waferfit": waferfit("mc r/model.json --samples 2e7 --threads 1 -o out"),
-            "NumPy, whole arrays": partial(numpy_ekv.monte_carlo, model, 1_000_000, 1_000_000),
-            "NumPy, in blocks": partial(numpy_ekv.monte_carlo, model, 1_000_000, 2000),
-            "ngspice": partial(command, "env -C spice ngspice -b mc.cir"),
-        },
-        rounds=5,
-    )
-    each = {name: seconds[name] / count for name, count in samples.items()}
+    ours = by_instruction_set("mc r/model.json --samples 2e7 --threads 1 -o out")
+    peers: dict[str, tuple[int, Callable[[], object]]] = {
+        "NumPy, whole arrays": (1_000_000, partial(numpy_ekv.monte_carlo, model, 1_000_000, 1_000_000)),
+        "NumPy, in blocks": (1_000_000, partial(numpy_ekv.monte_carlo, model, 1_000_000, 2000)),
+        "ngspice": (20, partial(command, "env -C spice ngspice -b mc.cir")),
+    }
+    seconds = median_seconds({**ours, **{name: work for name, (_, work) in peers.items()}})
+    each = {name: seconds[name] / 2e7 for name in ours}
     for name, cost in each.items():
-        print(f"{name}: {1e9 * cost:.0f} ns a sample on one core, {cost / each['waferfit']:.1f} x ours")
+        print(f"waferfit {name}: {1e9 * cost:.0f} ns a sample on one core")
+    for peer, (count, _) in peers.items():
+        ratios = ", ".join(f"{seconds[peer] / count / cost:.1f} x {name}" for name, cost in each.items())
+        print(f"{peer}: {1e9 * seconds[peer] / count:.0f} ns, {ratios}")
     difference = numpy_ekv.monte_carlo(model, 1_000_000, 2000) / pd.read_csv("out/statistics.csv")["sd"].to_numpy() - 1
     print(f"NumPy's σ is within {100 * np.abs(difference).max():.2f} % of ours")
 

@@ -1,5 +1,7 @@
 // Fits per second on one core (and ours on two), against general solvers: the same model, data and start, in
-// one run. Usage: fit_benchmark [WAFER.csv CARDS.lib]; without files it makes a synthetic wafer in memory.
+// one run. Usage: fit_benchmark [WAFER.csv CARDS.lib [--tiny-solver]]. Without files it makes a synthetic
+// wafer in memory. With the flag it prints only TinySolver's rate, for a caller that times something else in
+// turns with it.
 
 #include <omp.h>
 
@@ -28,6 +30,12 @@ struct Contender {
   /// Afterwards: device i's parameters.
   std::function<std::vector<double>(std::size_t)> answer;
   std::vector<double> rates{};
+
+  [[nodiscard]] double measure_rate() const {
+    const Stopwatch watch;
+    run();
+    return static_cast<double>(devices) / watch.seconds();
+  }
 };
 
 class Contest {
@@ -47,13 +55,11 @@ class Contest {
     if (free == 4) add_ours(cpu::instruction_sets().front(), devices.size(), 2);
   }
 
+  [[nodiscard]] const Contender& tiny_solver() const { return contenders_[0]; }
+
   void report() {
     for (int round = 0; round < rounds; ++round) {
-      for (Contender& one : contenders_) {
-        const Stopwatch watch;
-        one.run();
-        one.rates.push_back(static_cast<double>(one.devices) / watch.seconds());
-      }
+      for (Contender& one : contenders_) one.rates.push_back(one.measure_rate());
     }
     std::vector<std::vector<double>> optima;
     for (std::size_t i = 0; i < contenders_[2].devices; ++i)
@@ -64,7 +70,7 @@ class Contest {
         deviations.push_back(
             (to_vector(one.answer(i)).cwiseQuotient(to_vector(optima[i])).array() - 1.0).abs().maxCoeff());
       fmt::print("{:>4}  {:<26} {:>9.0f} {:>12.1f} {:>12.1e} {:>9.1e}\n", free_, one.name, median(one.rates),
-                 median(one.rates) / median(contenders_[0].rates), median(deviations),
+                 median(one.rates) / median(tiny_solver().rates), median(deviations),
                  std::ranges::max(deviations));
     }
   }
@@ -114,9 +120,13 @@ class Contest {
 
 int main(int argc, char** argv) try {
   using namespace waferfit;
-  const Card card = argc == 3 ? read_cards(argv[2]).cards.front() : workload_card();
-  const Measurements wafer = argc == 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
+  const Card card = argc >= 3 ? read_cards(argv[2]).cards.front() : workload_card();
+  const Measurements wafer = argc >= 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
   const DeviceList devices = group_devices(wafer.devices).begin()->second;
+  if (argc == 4 && std::string_view(argv[3]) == "--tiny-solver") {
+    fmt::print("{:.0f}\n", Contest(card, devices, 4).tiny_solver().measure_rate());
+    return 0;
+  }
   fmt::print("{}, {} synthetic devices, LETA = {}\n", processor_name(), devices.size(),
              card[Parameter::leta]);
   fmt::print("free  solver                        fits/s  x TinySolver  from the optimum: median, worst\n");
