@@ -46,17 +46,16 @@ Html pair_plots(const std::vector<Axis>& axes, const Vector& means, const Matrix
   std::ranges::stable_sort(
       pairs, {}, [&](const std::vector<int>& pair) { return -std::abs(correlations(pair[0], pair[1])); });
   pairs.resize(std::min<std::size_t>(pairs.size(), 8));
-  Html plots;
-  for (const std::vector<int>& pair : pairs) {
+  return gallery(joined_in_parallel(pairs.size(), [&](std::size_t k) {
+    const std::vector<int>& pair = pairs[k];
     Plot plot(fmt::format("{} and {}: ρ = {:.3f}", axes[pair[0]].name, axes[pair[1]].name,
                           correlations(pair[0], pair[1])),
               axes[pair[0]], axes[pair[1]]);
     plot.dots(places_of(select_rows(samples.leftCols(std::min<Index>(samples.cols(), 1000)), pair)),
               series_colour(0), 1.2);
     add_ellipses(plot, select_rows(means, pair), select_columns(select_rows(covariance, pair), pair));
-    plots += plot.render();
-  }
-  return gallery(plots);
+    return plot.render();
+  }));
 }
 
 Html speed_plot(const StatisticalModel& model, const CornerSpace& space, const std::vector<Corner>& corners) {
