@@ -7,7 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -31,6 +32,12 @@ def by_instruction_set(arguments: str) -> dict[str, Callable[[], str]]:
     info = command("waferfit info")
     sets = [name for name in ("avx512", "avx2") if name in info] or ["portable"]
     return {name: waferfit(arguments, f"env WAFERFIT_ISA={name}") for name in sets}
+
+
+def side_by_side(works: Sequence[Callable[[], object]]) -> None:
+    with ThreadPoolExecutor(len(works)) as pool:
+        for future in [pool.submit(work) for work in works]:
+            future.result()
 
 
 def median_seconds(contenders: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
@@ -69,12 +76,19 @@ def fits() -> None:
 def pipeline() -> None:
     jobs = {"run": "run s/wafer.csv", "extract": "extract s/wafer.csv", "mc": "mc r/model.json --samples 2e7"}
     ours = {f"{name} {n}": waferfit(f"{job} --threads {n} -o out") for name, job in jobs.items() for n in (1, 2)}
-    seconds = median_seconds({"pandas": partial(pd.read_csv, "s/wafer.csv"), **ours})
+    # Two processes share nothing, so they show what this machine's second core is worth.
+    apart = [waferfit(f"{jobs['mc']} --threads 1 -o out{k}") for k in (1, 2)]
+    peers: dict[str, Callable[[], object]] = {
+        "pandas": partial(pd.read_csv, "s/wafer.csv"),
+        "apart": partial(side_by_side, apart),
+    }
+    seconds = median_seconds({**peers, **ours})
     ratio = seconds["pandas"] / seconds["run 2"]
     print(f"pandas.read_csv {seconds['pandas']:.3f} s; run on two threads {seconds['run 2']:.3f} s, {ratio:.2f} x")
     for name in jobs:
         one, two = seconds[f"{name} 1"], seconds[f"{name} 2"]
         print(f"{name}: {one:.3f} s on one thread, {two:.3f} s on two, {one / two:.2f} x")
+    print(f"two separate mc processes against one: {2 * seconds['mc 1'] / seconds['apart']:.2f} x")
 
 
 def monte_carlo() -> None:

@@ -50,8 +50,9 @@ class Contest {
              [this](const Device& device) { return peers::fit_with_ceres(card_, device, free_); });
     add_peer("cminpack", few / 2,
              [this](const Device& device) { return peers::fit_with_cminpack(card_, device, free_); });
-    for (const std::string& set : cpu::instruction_sets())
-      add_ours(set, set == "portable" || free == 9 ? few : devices.size(), 1);
+    // Enough to keep the lanes full while the slowest fits end.
+    const std::size_t many = free == 9 ? std::min<std::size_t>(devices.size(), 4000) : devices.size();
+    for (const std::string& set : cpu::instruction_sets()) add_ours(set, set == "portable" ? few : many, 1);
     if (free == 4) add_ours(cpu::instruction_sets().front(), devices.size(), 2);
   }
 
