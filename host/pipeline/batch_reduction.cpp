@@ -2,7 +2,7 @@
 
 #include "extraction/group_fit.hpp"
 #include "pipeline/wafer_tables.hpp"
-#include "support/parallel.hpp"
+#include "support/ordered_stream.hpp"
 
 namespace waferfit {
 namespace {
@@ -49,8 +49,8 @@ ReducedPiece reduce_piece(std::span<const WaferStore::Entry> entries,
 
 }  // namespace
 
-ReducedBatch reduce_batch(Job& job, WaferStore::Batch batch, const std::map<CardKey, CardSetup>& setups,
-                          const FitOptions& options, Depth depth) {
+void reduce_batch(Job& job, WaferStore::Batch batch, const std::map<CardKey, CardSetup>& setups,
+                  const FitOptions& options, Depth depth, const PieceSink& sink) {
   std::map<CardKey, CardVerdicts> cards;
   for (const auto& [key, devices] : batch.groups) {
     CardVerdicts& card = cards.emplace(key, CardVerdicts{&setups.at(key)}).first->second;
@@ -63,12 +63,17 @@ ReducedBatch reduce_batch(Job& job, WaferStore::Batch batch, const std::map<Card
   job.lap(depth == Depth::fit ? "fit" : "screen");
 
   const std::vector<Parameter> columns = fitted_columns(options, depth);
-  const auto reduce = [&](std::size_t begin, std::size_t end) {
-    return reduce_piece(std::span(batch.entries).subspan(begin, end - begin), cards, columns);
+  using Entries = std::span<const WaferStore::Entry>;
+  Entries left = batch.entries;
+  const auto take = [&](Entries& piece) {
+    piece = left.first(std::min(left.size(), piece_devices));
+    left = left.subspan(piece.size());
+    return !piece.empty();
   };
-  ReducedBatch reduced{parallel_pieces(batch.entries.size(), piece_devices, reduce), batch.counts};
+  OrderedStream<Entries, ReducedPiece>::run(
+      {take, [&](Entries piece) { return reduce_piece(piece, cards, columns); }, sink});
+  batch.owner.clear();
   job.lap("write");
-  return reduced;
 }
 
 }  // namespace waferfit

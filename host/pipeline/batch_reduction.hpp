@@ -25,6 +25,9 @@ struct ReducedPiece {
   std::size_t points = 0;
 };
 
+using PieceSink = std::function<void(ReducedPiece)>;
+
+/// As it is kept in the work folder.
 struct ReducedBatch {
   std::vector<ReducedPiece> pieces;
   TidyCounts counts;
@@ -39,7 +42,8 @@ void archive(A& a, ReducedBatch& b) {
   a(b.pieces, b.counts);
 }
 
-ReducedBatch reduce_batch(Job& job, WaferStore::Batch batch, const std::map<CardKey, CardSetup>& setups,
-                          const FitOptions& options, Depth depth);
+/// Gives the pieces to `sink` in order, one at a time, while later ones are still being made.
+void reduce_batch(Job& job, WaferStore::Batch batch, const std::map<CardKey, CardSetup>& setups,
+                  const FitOptions& options, Depth depth, const PieceSink& sink);
 
 }  // namespace waferfit

@@ -132,16 +132,19 @@ std::map<CardKey, CardSetup> WaferData::make_setups(const SetupMaker& make_setup
 std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth depth) {
   const std::map<CardKey, CardSetup> setups = make_setups(make_setup);
   const WorkFolder& work = job_.open_work();
-  const auto compute = [&](std::size_t batch) {
+  const auto compute = [&](std::size_t batch, const PieceSink& sink) {
     job_.progress("devices", static_cast<double>(batch) / static_cast<double>(store_.batches()));
     WaferStore::Batch loaded = store_.take(batch);
     job_.lap("read");
-    return reduce_batch(job_, std::move(loaded), setups, options_.fit, depth);
+    const TidyCounts counts = loaded.counts;
+    reduce_batch(job_, std::move(loaded), setups, options_.fit, depth, sink);
+    return counts;
   };
   const auto name_of_batch = [](std::size_t batch) { return fmt::format("batch-{}", batch); };
   for (std::size_t batch = 0; store_.batches() > 1 && batch < store_.batches(); ++batch) {
     if (!job_.cluster().owns(batch) || work.has(name_of_batch(batch))) continue;
-    ReducedBatch result = compute(batch);
+    ReducedBatch result;
+    result.counts = compute(batch, [&](ReducedPiece piece) { result.pieces.push_back(std::move(piece)); });
     work.save(name_of_batch(batch), to_bytes(result));
   }
   if (store_.batches() > 1) return_free_memory();
@@ -152,20 +155,20 @@ std::vector<CardResult> WaferData::reduce(const SetupMaker& make_setup, Depth de
   std::size_t points = 0;
   const std::string table = depth == Depth::fit ? "devices.csv" : "rejected.csv";
   job_.write(table, device_header(fitted_columns(options_.fit, depth)));
+  const auto absorb = [&](const ReducedPiece& piece) {
+    job_.write(table, piece.device_rows);
+    for (std::size_t i = 0; i < piece.keys.size(); ++i)
+      populations[piece.keys[i]].append(piece.populations[i]);
+    points += piece.points;
+  };
   for (std::size_t batch = 0; job_.cluster().is_leader() && batch < store_.batches(); ++batch) {
-    ReducedBatch result = store_.batches() == 1 ? compute(batch) : ReducedBatch{};
-    if (store_.batches() > 1) from_bytes(work.load(name_of_batch(batch)).value_or(""), result);
-    parallel_tasks(
-        [&] {
-          for (const ReducedPiece& piece : result.pieces) job_.write(table, piece.device_rows);
-        },
-        [&] {
-          for (const ReducedPiece& piece : result.pieces) {
-            for (std::size_t i = 0; i < piece.keys.size(); ++i)
-              populations[piece.keys[i]].append(piece.populations[i]);
-            points += piece.points;
-          }
-        });
+    ReducedBatch result;
+    if (store_.batches() == 1) {
+      result.counts = compute(batch, absorb);
+    } else {
+      from_bytes(work.load(name_of_batch(batch)).value_or(""), result);
+      std::ranges::for_each(result.pieces, absorb);
+    }
     counts += result.counts;
   }
   job_.counts["points"] = points;

@@ -117,4 +117,9 @@ std::vector<Fragment*> FragmentMerger::finish() {
   return std::move(devices_);
 }
 
+void FragmentMerger::clear() {
+  parallel_for(runs_.size(), [&](std::size_t k) { runs_[k].clear(); });
+  *this = {};
+}
+
 }  // namespace waferfit

@@ -15,6 +15,9 @@ class FragmentMerger {
   /// One fragment a device, by lot, wafer, die, size and name. They live as long as the merger.
   std::vector<Fragment*> finish();
 
+  /// Frees them on all threads.
+  void clear();
+
  private:
   /// The first `ascending` fragments are known to be different devices, in order.
   void add_run(std::vector<Fragment> run, std::size_t ascending);
