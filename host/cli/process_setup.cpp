@@ -28,8 +28,8 @@ void prepare_heaps() {
   constexpr int wafer_bytes = 60 << 20;
   constexpr int huge_page = 2 << 20;
   const int share = wafer_bytes / omp_get_max_threads();
-  mallopt(M_TOP_PAD, share);
   if (share < 2 * huge_page) return;
+  mallopt(M_TOP_PAD, share);
   constexpr int usual_mappings = 65536;
   mallopt(M_MMAP_MAX, 0);
 #pragma omp parallel

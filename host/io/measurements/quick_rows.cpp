@@ -80,8 +80,9 @@ void QuickRows::follow(const Fields& raw) {
 const char* QuickRows::read_numbers(const char* at, const char* end, const Step& step) {
   for (std::size_t column = step.first_column; column <= step.last_column; ++column) {
     at = read_plain_number(at, end, dialect_.decimal_comma, values_[roles_[column]]);
-    if (at == nullptr || *at++ != (column == step.last_column ? step.separator : dialect_.delimiter))
+    if (at == nullptr || *at != (column == step.last_column ? step.separator : dialect_.delimiter))
       return nullptr;
+    ++at;
   }
   return at;
 }
