@@ -117,10 +117,11 @@ class Channel {
   }
 
   WAFERFIT_INLINE void find_saturation(const Device& t) {
-    half_vdss_ = saturation_voltage(t.thermal * inversion_, t.per_critical);
+    Dual<T, by_velocity> reverse;
+    saturation_voltages(t.thermal * inversion_, reverse_drive_, t.per_critical, half_vdss_, reverse);
     rounding_ =
         16.0 * t.thermal_squared * (t.lambda * (inversion_ - half_vdss_ * t.per_thermal) + 1.0 / 64.0);
-    reverse_vdss_ = saturation_voltage(reverse_drive_, t.per_critical) + t.saturation_offset;
+    reverse_vdss_ = reverse + t.saturation_offset;
   }
 
   WAFERFIT_INLINE void find_reverse_voltage(const Device& t, const Terminals<T>& bias) {

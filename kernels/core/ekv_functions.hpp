@@ -26,13 +26,24 @@ WAFERFIT_INLINE auto pinch_off(const Dual<T, U>& drive, const Dual<T, G>& body) 
   return chain(excess * excess, share, drive, -share * excess, body);
 }
 
-/// Vc (sqrt(1/4 + unlimited / Vc) - 1/2), in a form that does not cancel in long channels.
+/// Vc (sqrt(1/4 + unlimited / Vc) - 1/2) for two voltages, which share their divisions. This form does not
+/// cancel in long channels.
 template <class T, Variables U, Variables C>
-WAFERFIT_INLINE auto saturation_voltage(const Dual<T, U>& unlimited, const Dual<T, C>& per_critical) {
-  const T root = positive_sqrt(T(0.25) + unlimited.value * per_critical.value);
-  const T voltage = unlimited.value / (root + T(0.5));
-  const T slope = T(0.5) / root;
-  return chain(voltage, slope, unlimited, -slope * voltage * voltage, per_critical);
+WAFERFIT_INLINE void saturation_voltages(const Dual<T, U>& unlimited_a, const Dual<T, U>& unlimited_b,
+                                         const Dual<T, C>& per_critical, Dual<T, (U | C)>& a,
+                                         Dual<T, (U | C)>& b) {
+  const T root_a = positive_sqrt(T(0.25) + unlimited_a.value * per_critical.value);
+  const T root_b = positive_sqrt(T(0.25) + unlimited_b.value * per_critical.value);
+  const T sum_a = root_a + T(0.5);
+  const T sum_b = root_b + T(0.5);
+  const T per_sums = T(1.0) / (sum_a * sum_b);
+  const T half_per_roots = T(0.5) / (root_a * root_b);
+  const T voltage_a = unlimited_a.value * sum_b * per_sums;
+  const T voltage_b = unlimited_b.value * sum_a * per_sums;
+  const T slope_a = half_per_roots * root_b;
+  const T slope_b = half_per_roots * root_a;
+  a = chain(voltage_a, slope_a, unlimited_a, -slope_a * voltage_a * voltage_a, per_critical);
+  b = chain(voltage_b, slope_b, unlimited_b, -slope_b * voltage_b * voltage_b, per_critical);
 }
 
 /// Follows `half_vds` up to `saturation`, then stays there; `rounding` is in V².
