@@ -1,10 +1,17 @@
 #include "report/plot.hpp"
 
+#include <charconv>
 #include <set>
 #include <utility>
 
 namespace waferfit {
 namespace {
+
+/// As "{:.1f}" gives it, but several times as fast. Plots have thousands of these.
+std::string tenths(double pixels) {
+  char digits[320];  // holds the largest double
+  return {digits, std::to_chars(digits, std::end(digits), pixels, std::chars_format::fixed, 1).ptr};
+}
 
 struct Frame {
   double left;
@@ -80,7 +87,7 @@ void Plot::line(const Places& points, std::string_view colour, bool dashed) {
   shapes_.emplace_back([shown, dashed, stroke = std::string(colour)](const Projection& project) {
     std::string path;
     for (const Place& point : shown)
-      path += fmt::format("{:.1f},{:.1f} ", project(point).x, project(point).y);
+      path += fmt::format("{},{} ", tenths(project(point).x), tenths(project(point).y));
     return fmt::format("<polyline fill=\"none\" stroke=\"{}\" stroke-width=\"1.4\"{} points=\"{}\"/>", stroke,
                        dashed ? " stroke-dasharray=\"4 3\"" : "", path);
   });
@@ -92,7 +99,7 @@ void Plot::dots(const Places& points, std::string_view colour, double radius) {
   shapes_.emplace_back([shown, radius, stroke = std::string(colour)](const Projection& project) {
     std::string path;
     for (const Place& point : shown)
-      path += fmt::format("M{:.1f} {:.1f}h0", project(point).x, project(point).y);
+      path += fmt::format("M{} {}h0", tenths(project(point).x), tenths(project(point).y));
     return fmt::format(
         "<path stroke=\"{}\" stroke-width=\"{}\" stroke-linecap=\"round\" opacity=\".75\" d=\"{}\"/>", stroke,
         2.0 * radius, path);

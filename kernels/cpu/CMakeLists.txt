@@ -6,6 +6,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(flags_avx512 -march=skylake-avx512 -maes -mprefer-vector-width=512)
 endif()
 
+# Its loops make few passes, of a known number.
+set_source_files_properties(sample_kernel.cpp PROPERTIES COMPILE_OPTIONS -funroll-loops)
+
 set(objects)
 foreach(set IN LISTS instruction_sets)
   add_library(waferfit_${set} OBJECT fit_kernel.cpp sample_kernel.cpp)

@@ -129,9 +129,8 @@ class CpuEngine final : public Engine {
 #pragma omp critical(waferfit_histograms)
       for (std::size_t bin = 0; bin < counts.size(); ++bin) histograms[bin] += counts[bin];
     }
-    for (std::size_t i = 0; i < chunk_sums.size(); ++i) {
-      const auto at = static_cast<int>(i % size);
-      sums[at] = plan.layout.join(at, sums[at], chunk_sums[i]);
+    for (std::size_t start = 0; start < chunk_sums.size(); start += size) {
+      for (int at = 0; at < size; ++at) sums[at] = plan.layout.join(at, sums[at], chunk_sums[start + at]);
     }
   }
 

@@ -177,8 +177,14 @@ void add_to_histogram(const core::OutputAxis& axis, int count, const float* row,
   int bins[tile];
   for (int i = 0; i < tile; ++i)
     bins[i] = core::histogram_bin((row[i] - origin) * per_unit, axis.first_key, axis.shift);
-  WAFERFIT_UNROLL
-  for (int i = 0; i < count; ++i) ++histogram[bins[i]];
+  // Loads and stores bound this loop, so the bins are read in pairs.
+  for (int i = 0; i + 1 < count; i += 2) {
+    std::uint64_t pair = 0;
+    memcpy(&pair, bins + i, sizeof pair);
+    ++histogram[static_cast<std::uint32_t>(pair)];
+    ++histogram[pair >> 32U];
+  }
+  if (count % 2 != 0) ++histogram[bins[count - 1]];
 }
 
 /// Clears `passed` for the samples outside an output's limits, and counts them.
@@ -248,19 +254,24 @@ void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch,
       (common ? evaluate_tile<core::common_parameters>
               : evaluate_tile<parameter_count>)(plan, plan.devices[d], length, scratch, values);
     }
-    for (int i = 0; i < tile; ++i) passed[i] = real[i] = i < count ? 1.0F : 0.0F;
+    if (first % core::chunk_samples == 0 || count < tile) {
+      for (int i = 0; i < tile; ++i) real[i] = i < count ? 1.0F : 0.0F;
+    }
+    const float* inside = real;  // all limits so far
     for (int output = 0; output < layout.outputs; ++output) {
       const core::OutputAxis& axis = plan.axes[output];
       float* row = values + output * pitch;
       add_to_histogram(axis, count, row, histograms + std::ptrdiff_t{output} * core::histogram_bins);
-      if (axis.lower_limit > -HUGE_VAL || axis.upper_limit < HUGE_VAL)
+      if (axis.lower_limit > -HUGE_VAL || axis.upper_limit < HUGE_VAL) {
+        if (inside == real) inside = static_cast<float*>(memcpy(passed, real, tile * sizeof(float)));
         sums[SumLayout::moment(output, SumLayout::outside)] += count_outside(axis, length, row, real, passed);
+      }
       sum_moments(axis, length, row, real, sums + SumLayout::moment(output, SumLayout::first));
       for (int other = layout.pairs ? 0 : output; other <= output; ++other) {
         sums[layout.product(output, other)] += dot(row, values + other * pitch, length);
       }
     }
-    sums[SumLayout::passed] += dot(passed, real, length);
+    sums[SumLayout::passed] += inside == real ? count : dot(passed, real, length);
   }
 }
 
