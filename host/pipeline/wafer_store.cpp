@@ -261,7 +261,7 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
   std::vector<std::vector<Fragment>> in_order;
   in_order.reserve(runs.size());
   for (Run& run : runs) in_order.push_back(std::move(run.fragments));
-  loaded.owner.add(std::move(in_order));
+  loaded.owner.add_all(std::move(in_order));
   const std::vector<Fragment*> devices = loaded.owner.finish();
   loaded.counts = tidy(devices, options_);
   loaded.entries.reserve(devices.size());

@@ -82,13 +82,13 @@ void FragmentMerger::join_to(Device& device, const Device& more) {
   }
 }
 
-void FragmentMerger::add(std::vector<std::vector<Fragment>> runs) {
+void FragmentMerger::add_all(std::vector<std::vector<Fragment>> runs) {
   const auto ascending =
       parallel_map(runs.size(), 8, [&](std::size_t k) { return ascending_length(runs[k]); });
-  for (std::size_t k = 0; k < runs.size(); ++k) add_run(std::move(runs[k]), ascending[k]);
+  for (std::size_t k = 0; k < runs.size(); ++k) add(std::move(runs[k]), ascending[k]);
 }
 
-void FragmentMerger::add_run(std::vector<Fragment> run, std::size_t ascending) {
+void FragmentMerger::add(std::vector<Fragment> run, std::size_t ascending) {
   const std::size_t known = devices_.size();
   for (std::size_t i = 0; i < run.size(); ++i) {
     Fragment& fragment = run[i];

@@ -9,8 +9,10 @@ namespace waferfit {
 /// Joins the fragments of each device, in the order in which they come. They stay where the reader put them.
 class FragmentMerger {
  public:
-  /// Runs of fragments that follow those added before.
-  void add(std::vector<std::vector<Fragment>> runs);
+  /// The first `ascending` fragments are known to be different devices, in order.
+  void add(std::vector<Fragment> run, std::size_t ascending = 0);
+  /// Adds each in turn, after checking their order on all threads.
+  void add_all(std::vector<std::vector<Fragment>> runs);
 
   /// One fragment a device, by lot, wafer, die, size and name. They live as long as the merger.
   std::vector<Fragment*> finish();
@@ -19,8 +21,6 @@ class FragmentMerger {
   void clear();
 
  private:
-  /// The first `ascending` fragments are known to be different devices, in order.
-  void add_run(std::vector<Fragment> run, std::size_t ascending);
   /// The fragment that began this device, which is `fragment` itself for a new one.
   Fragment& first_of(Fragment& fragment);
   void join_to(Device& device, const Device& more);

@@ -40,11 +40,7 @@ Notices summarise_files(std::span<const FileReport> reports) {
 Measurements read_measurements(const std::vector<std::filesystem::path>& paths, const ReadOptions& options) {
   const FileList list = list_files(paths, options);
   FragmentMerger merger;
-  const FragmentSink sink = [&](std::vector<Fragment> run) {
-    std::vector<std::vector<Fragment>> one;
-    one.push_back(std::move(run));
-    merger.add(std::move(one));
-  };
+  const FragmentSink sink = [&](std::vector<Fragment> run) { merger.add(std::move(run)); };
   std::vector<FileReport> reports;
   reports.reserve(list.files.size());
   for (const DataFile& file : list.files) reports.push_back(read_data_file(file, options, sink));
