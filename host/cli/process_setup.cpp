@@ -43,13 +43,15 @@ void prepare_heaps() {
 
 }  // namespace
 
-void start_threads(int wanted, const Cluster& cluster) {
+void set_threads(int wanted, const Cluster& cluster) {
   // Ranks that a launcher has not bound to cores would each start a thread on every core.
   const bool crowded = cluster.local_size() > 1 && std::getenv("OMP_NUM_THREADS") == nullptr &&
                        omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
   if (wanted > 0 || crowded)
     omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
+}
 
+void prepare_threads() {
   // Linux often starts a thread on its parent's core, and takes up to 50 ms to part the two.
   const int home = sched_getcpu();
 #pragma omp parallel

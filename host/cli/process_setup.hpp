@@ -7,6 +7,10 @@
 namespace waferfit::cli {
 
 /// `wanted` is 0 for this rank's share of the cores.
-void start_threads(int wanted, const Cluster& cluster);
+void set_threads(int wanted, const Cluster& cluster);
+
+/// Starts the threads on separate cores, with large heaps. It takes milliseconds, which only long jobs win
+/// back.
+void prepare_threads();
 
 }  // namespace waferfit::cli

@@ -79,7 +79,8 @@ int execute(Command& command, Cluster& world) {
   Cluster alone;
   if (!command.has(Command::uses_ranks) && !world.is_leader()) return done;
   Cluster& cluster = command.has(Command::uses_ranks) ? world : alone;
-  start_threads(flags.threads, cluster);
+  set_threads(flags.threads, cluster);
+  if (command.has(Command::uses_ranks)) prepare_threads();
 
   ProgressLine progress(!flags.quiet && cluster.is_leader());
   Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume,
