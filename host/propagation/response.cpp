@@ -2,6 +2,7 @@
 
 #include "propagation/deck.hpp"
 #include "propagation/monitors.hpp"
+#include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
@@ -19,19 +20,24 @@ class EkvResponse final : public Response {
 
   [[nodiscard]] Matrix evaluate(const Matrix& parameters) const override {
     Matrix values(std::ssize(performances_), parameters.cols());
-    for (Index sample = 0; sample < values.cols(); ++sample) {
-      Card card;
-      for (Index i = 0; i < values.rows(); ++i) {
-        const Performance& p = performances_[i];
-        if (i == 0 || !same_device(p, performances_[i - 1]))
-          card = model_.card_at(p.card, parameters.col(sample), p.w, p.l);
-        values(i, sample) = measure(card, p.monitor, p.bias);
-      }
-    }
+    parallel_ranges(static_cast<std::size_t>(values.cols()), 64, [&](std::size_t begin, std::size_t end) {
+      for (auto sample = static_cast<Index>(begin); sample < static_cast<Index>(end); ++sample)
+        evaluate_sample(parameters.col(sample), values.col(sample));
+    });
     return values;
   }
 
  private:
+  void evaluate_sample(const Vector& parameters, Eigen::Ref<Vector> values) const {
+    Card card;
+    for (Index i = 0; i < values.size(); ++i) {
+      const Performance& p = performances_[i];
+      if (i == 0 || !same_device(p, performances_[i - 1]))
+        card = model_.card_at(p.card, parameters, p.w, p.l);
+      values(i) = measure(card, p.monitor, p.bias);
+    }
+  }
+
   StatisticalModel model_;
   std::vector<Performance> performances_;
 };

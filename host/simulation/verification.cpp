@@ -1,5 +1,6 @@
 #include "simulation/verification.hpp"
 
+#include <boost/sort/pdqsort/pdqsort.hpp>
 #include <numbers>
 #include <set>
 
@@ -131,7 +132,8 @@ std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, con
     const int output = outputs[k];
     PointCheck& check =
         checks[k] = {output, model.cards[card].name, points[output].bias, finite_only(column(k)), {}};
-    std::ranges::sort(check.measured);
+    // Its comparisons do not branch, which counts on values in random order.
+    boost::sort::pdqsort_branchless(check.measured.begin(), check.measured.end());
     check.comparisons = {{"mean", mean_of(check.measured), tally.mean(output), not_a_number},
                          {"sd", sd_of(check.measured), tally.sd(output), not_a_number}};
     if (check.measured.size() < fewest_devices) return;
