@@ -21,12 +21,8 @@ std::vector<CardResult> reduce_wafers(Job& job, const WaferOptions& options, boo
       },
       depth);
   write_cards(job, cards);
-  std::vector<double> errors;
-  for (const CardResult& card : cards) {
-    for (const Member& member : card.population.members) errors.push_back(static_cast<double>(member.rms));
-  }
-  if (depth == Depth::fit && !errors.empty())
-    job.terminal.back().back().back() += ", with a median rms of " + percent(median(std::move(errors)), 2);
+  if (depth == Depth::fit && job.counts["ok"] > 0)
+    job.terminal.back().back().back() += ", with a median rms of " + percent(median_fit_error(cards), 2);
   return cards;
 }
 

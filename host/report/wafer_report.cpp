@@ -17,10 +17,8 @@ constexpr std::size_t detail_bytes = 4'000'000;
 
 Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<PointCheck>& checks) {
   std::array<std::size_t, fit_status_count> statuses{};
-  std::vector<double> errors;
   for (const CardResult& card : cards) {
     for (std::size_t k = 0; k < statuses.size(); ++k) statuses[k] += card.population.statuses[k];
-    for (const Member& member : card.population.members) errors.push_back(static_cast<double>(member.rms));
   }
   Names reasons;
   for (int k = 1; k < fit_status_count; ++k) {
@@ -33,8 +31,9 @@ Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<Point
          tile(fmt::format("{}", fmt::group_digits(rejected)),
               reasons.empty() ? "rejected" : "rejected: " + join(reasons),
               rejected > statuses[0] ? Mood::bad : Mood::plain) +
-         (errors.empty() ? Html{}
-                         : tile(fmt::format("{:.2f} %", 100.0 * median(errors)), "median rms fit error")) +
+         (statuses[0] == 0
+              ? Html{}
+              : tile(fmt::format("{:.2f} %", 100.0 * median_fit_error(cards)), "median rms fit error")) +
          verdict_tile(checks);
 }
 

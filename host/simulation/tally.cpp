@@ -137,6 +137,11 @@ double Tally::correlation(int a, int b) const {
   return std::clamp((product - raw_moment(a, 1) * raw_moment(b, 1)) / spread, -1.0, 1.0);
 }
 
+std::span<const std::uint64_t> Tally::counts_of(int output) const {
+  return std::span(histograms)
+      .subspan(static_cast<std::size_t>(output) * core::histogram_bins, core::histogram_bins);
+}
+
 double Tally::bin_edge(int output, int bin) const {
   const core::OutputAxis& axis = axes_[output];
   const Interval range = extremes(output);
@@ -154,7 +159,7 @@ double Tally::quantile(int output, double probability) const {
   // For a negative quantity on a logarithmic axis, the bins run from high values to low.
   double left = std::clamp(axes_[output].per_unit > 0.0 ? probability : 1.0 - probability, 0.0, 1.0) *
                 static_cast<double>(samples);
-  const auto counts = std::span(histograms).subspan(static_cast<std::size_t>(output) * core::histogram_bins);
+  const auto counts = counts_of(output);
   constexpr int stride = 64;
   int bin = 0;
   for (; bin < core::histogram_bins; bin += stride) {
@@ -182,7 +187,7 @@ double Tally::share_below(int output, double value) const {
   const auto bins = std::views::iota(0, core::histogram_bins - 1);
   const auto is_passed = [&](int bin) { return (bin_edge(output, bin + 1) < value) == rising; };
   const auto bin = static_cast<int>(std::ranges::partition_point(bins, is_passed) - bins.begin());
-  const auto counts = std::span(histograms).subspan(static_cast<std::size_t>(output) * core::histogram_bins);
+  const auto counts = counts_of(output);
   const std::uint64_t passed = std::reduce(counts.begin(), counts.begin() + bin);
   const auto [low, high] = std::minmax({bin_edge(output, bin), bin_edge(output, bin + 1)});
   const double part = value > high ? 1.0 : (value <= low ? 0.0 : (value - low) / (high - low));

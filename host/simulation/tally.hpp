@@ -50,6 +50,7 @@ class Tally {
  private:
   [[nodiscard]] double raw_moment(int output, int order) const;
   [[nodiscard]] double central_moment(int output, int order) const;
+  [[nodiscard]] std::span<const std::uint64_t> counts_of(int output) const;
   [[nodiscard]] double bin_edge(int output, int bin) const;
 
   std::vector<core::OutputAxis> axes_;

@@ -5,6 +5,7 @@
 
 #include "model/bias.hpp"
 #include "model/parameters.hpp"
+#include "support/statistics.hpp"
 
 namespace waferfit {
 namespace {
@@ -87,6 +88,14 @@ void add_patterns(StatisticalModel& model, const Block& block) {
 double CardResult::area() const {
   return card().w * card().l * static_cast<double>(population.members.size()) /
          population.inverse_multiplier_sum;
+}
+
+double median_fit_error(const std::vector<CardResult>& cards) {
+  std::vector<double> errors;
+  for (const CardResult& card : cards) {
+    for (const Member& member : card.population.members) errors.push_back(static_cast<double>(member.rms));
+  }
+  return median(std::move(errors));
 }
 
 StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {

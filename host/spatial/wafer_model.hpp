@@ -15,6 +15,9 @@ struct CardResult {
   [[nodiscard]] double area() const;
 };
 
+/// Over the usable devices of all cards, which must have been fitted. NaN if there are none.
+double median_fit_error(const std::vector<CardResult>& cards);
+
 /// Joins the cards into one model. Cards that were measured on the same dies share factors and pattern
 /// sites, so the model keeps their correlation, that of NMOS with PMOS included.
 StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free);
