@@ -132,10 +132,12 @@ TEST_F(Emulated, AutoCarriesOnWithTheCpuAndSaysSo) {
 
 TEST(EmulationDeathTest, CatchesPlantedBugs) {
   EXPECT_EQ(emulation::run_planted(Bug::none), 62.0F);
-  EXPECT_DEATH(emulation::run_planted(Bug::divergent_barrier), "never reach|data race");
   if (__tsan_acquire != nullptr) {
+    // The threads that skip the barrier race before the others are found stuck.
+    EXPECT_DEATH(emulation::run_planted(Bug::divergent_barrier), "data race");
     EXPECT_DEATH(emulation::run_planted(Bug::missing_barrier), "data race");
   } else {
+    EXPECT_DEATH(emulation::run_planted(Bug::divergent_barrier), "never reach");
     EXPECT_DEATH(emulation::run_planted(Bug::shared_overrun), "use-after-poison");
     EXPECT_DEATH(emulation::run_planted(Bug::global_overrun), "heap-buffer-overflow");
   }
