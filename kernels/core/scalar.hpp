@@ -71,7 +71,7 @@ WAFERFIT_INLINE T rough_log(T x) {
   return log(x);
 }
 
-/// For starting values: may move x > 0 by 3.2 %, to where its logarithm is cheaper, and returns that.
+/// For starting values: may move x > 0 by 3.2 %, to where ln x is cheaper. Returns ln of the moved x.
 template <Scalar T>
 WAFERFIT_INLINE T snap_and_log(T& x) {
   return log(x);
