@@ -82,7 +82,7 @@ def pipeline() -> None:
         "pandas": partial(pd.read_csv, "s/wafer.csv"),
         "apart": partial(side_by_side, apart),
     }
-    seconds = median_seconds({**peers, **ours})
+    seconds = median_seconds({**peers, **ours}, rounds=45)  # these ratios are wanted within a few per cent
     ratio = seconds["pandas"] / seconds["run 2"]
     print(f"pandas.read_csv {seconds['pandas']:.3f} s; run on two threads {seconds['run 2']:.3f} s, {ratio:.2f} x")
     for name in jobs:
