@@ -99,12 +99,20 @@ bool GroupFit::is_at_bound(const Record& result) const {
 
 /// A spike among the starter's few points can lead a fit astray, so doubtful ones run again from the card.
 void GroupFit::refit_without_starter(Engine& engine) {
+  const auto doubtful_among = [&](std::size_t begin, std::size_t end) {
+    std::vector<std::size_t> found;
+    for (std::size_t i = begin; i < end; ++i) {
+      if (!(record(i).converged() && rms(i) < 0.1) || is_at_bound(record(i))) found.push_back(i);
+    }
+    return found;
+  };
   std::vector<std::size_t> doubtful;
   std::vector<core::FitItem> items;
-  for (std::size_t i = 0; i < batch_.items().size(); ++i) {
-    if (record(i).converged() && rms(i) < 0.1 && !is_at_bound(record(i))) continue;
-    doubtful.push_back(i);
-    items.push_back(batch_.items()[i]);
+  for (const auto& piece : parallel_pieces(batch_.items().size(), 1024, doubtful_among)) {
+    for (const std::size_t i : piece) {
+      doubtful.push_back(i);
+      items.push_back(batch_.items()[i]);
+    }
   }
   if (items.empty()) return;
   core::FitSetup cold = setup_;

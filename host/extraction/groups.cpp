@@ -66,9 +66,9 @@ DeviceList thin_out(const DeviceList& devices, std::size_t most) {
   for (std::size_t i = 0; i < most; ++i) {
     // The golden-ratio offset keeps the stride from locking onto one site of every die.
     const auto position = static_cast<double>(i);
-    chosen.push_back(
-        devices[static_cast<std::size_t>(position * stride) +
-                static_cast<std::size_t>(std::fmod(position * std::numbers::phi, 1.0) * std::floor(stride))]);
+    const double turns = position * std::numbers::phi;
+    const double offset = (turns - std::floor(turns)) * std::floor(stride);
+    chosen.push_back(devices[static_cast<std::size_t>(position * stride) + static_cast<std::size_t>(offset)]);
   }
   return chosen;
 }

@@ -83,6 +83,7 @@ FitStatus judge_device(const Device& device, const Conduction& c, double typical
 std::vector<FitStatus> screen(const DeviceList& devices, std::size_t fewest_points) {
   const std::vector<Conduction> all = conductions(devices);
   std::vector<double> working;
+  working.reserve(all.size());
   for (const Conduction& c : all) {
     if (c.on > dead_amperes && !gate_is_idle(c)) working.push_back(c.on);
   }
@@ -101,6 +102,7 @@ std::vector<FitStatus> screen(const DeviceList& devices, std::size_t fewest_poin
 
 DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuses) {
   DeviceList kept;
+  kept.reserve(devices.size());
   for (std::size_t i = 0; i < devices.size(); ++i) {
     if (statuses[i] == FitStatus::ok) kept.push_back(devices[i]);
   }

@@ -267,10 +267,11 @@ const WaferStore::Batch& WaferStore::load(std::size_t batch) {
   loaded.entries.reserve(devices.size());
   const auto keys =
       parallel_map(devices.size(), 1024, [&](std::size_t i) { return key_of(devices[i]->device); });
+  DeviceList* group = nullptr;
   for (std::size_t i = 0; i < devices.size(); ++i) {
-    DeviceList& group = loaded.groups[keys[i]];
-    loaded.entries.push_back({&devices[i]->device, group.size()});
-    group.push_back(&devices[i]->device);
+    if (i == 0 || keys[i] != keys[i - 1]) group = &loaded.groups[keys[i]];
+    loaded.entries.push_back({&devices[i]->device, group->size()});
+    group->push_back(&devices[i]->device);
   }
   return loaded;
 }
