@@ -99,20 +99,16 @@ bool GroupFit::is_at_bound(const Record& result) const {
 
 /// A spike among the starter's few points can lead a fit astray, so doubtful ones run again from the card.
 void GroupFit::refit_without_starter(Engine& engine) {
-  const auto doubtful_among = [&](std::size_t begin, std::size_t end) {
-    std::vector<std::size_t> found;
-    for (std::size_t i = begin; i < end; ++i) {
-      if (!(record(i).converged() && rms(i) < 0.1) || is_at_bound(record(i))) found.push_back(i);
-    }
-    return found;
-  };
+  // Not bool: threads cannot share the packed bits of its vector.
+  const auto trusted = parallel_map(batch_.items().size(), 1024, [&](std::size_t i) -> char {
+    return record(i).converged() && rms(i) < 0.1 && !is_at_bound(record(i));
+  });
   std::vector<std::size_t> doubtful;
   std::vector<core::FitItem> items;
-  for (const auto& piece : parallel_pieces(batch_.items().size(), 1024, doubtful_among)) {
-    for (const std::size_t i : piece) {
-      doubtful.push_back(i);
-      items.push_back(batch_.items()[i]);
-    }
+  for (std::size_t i = 0; i < trusted.size(); ++i) {
+    if (trusted[i]) continue;
+    doubtful.push_back(i);
+    items.push_back(batch_.items()[i]);
   }
   if (items.empty()) return;
   core::FitSetup cold = setup_;
