@@ -1,7 +1,6 @@
 #include "extraction/groups.hpp"
 
 #include <algorithm>
-#include <numbers>
 
 #include "io/card_writer.hpp"
 #include "model/evaluate.hpp"
@@ -65,10 +64,8 @@ DeviceList thin_out(const DeviceList& devices, std::size_t most) {
   const double stride = static_cast<double>(devices.size()) / static_cast<double>(most);
   for (std::size_t i = 0; i < most; ++i) {
     // The golden-ratio offset keeps the stride from locking onto one site of every die.
-    const auto position = static_cast<double>(i);
-    const double turns = position * std::numbers::phi;
-    const double offset = (turns - std::floor(turns)) * std::floor(stride);
-    chosen.push_back(devices[static_cast<std::size_t>(position * stride) + static_cast<std::size_t>(offset)]);
+    const auto offset = static_cast<std::size_t>(golden_fraction(i) * std::floor(stride));
+    chosen.push_back(devices[static_cast<std::size_t>(static_cast<double>(i) * stride) + offset]);
   }
   return chosen;
 }

@@ -1,6 +1,5 @@
 #include "extraction/nominal.hpp"
 
-#include <numbers>
 #include <numeric>
 
 #include "core/ekv_conditions.hpp"
@@ -41,10 +40,8 @@ Card physical_guess(const CardKey& key, const Curve& curve) {
 Curve thin_curve(const Curve& curve, std::size_t most) {
   if (curve.bias.size() <= most) return curve;
   std::vector<int> points;
-  for (std::size_t i = 0; i < most; ++i) {
-    points.push_back(static_cast<int>(std::fmod(static_cast<double>(i) * std::numbers::phi, 1.0) *
-                                      static_cast<double>(curve.bias.size())));
-  }
+  for (std::size_t i = 0; i < most; ++i)
+    points.push_back(static_cast<int>(golden_fraction(i) * static_cast<double>(curve.bias.size())));
   std::ranges::sort(points);
   return select_points(curve, points);
 }

@@ -17,6 +17,11 @@ using NoPromotion = boost::math::policies::policy<boost::math::policies::promote
 
 }  // namespace
 
+double golden_fraction(std::size_t i) {
+  const double turns = static_cast<double>(i) * std::numbers::phi;
+  return turns - std::floor(turns);
+}
+
 double quantile(std::vector<double> values, double probability) {
   if (values.empty()) return not_a_number;
   const double position = probability * static_cast<double>(values.size() - 1);

@@ -19,6 +19,9 @@ struct Interval {
 
 inline double square(double x) { return x * x; }
 
+/// The fractional part of i times the golden ratio: a sequence that covers [0, 1) evenly, with no period.
+double golden_fraction(std::size_t i);
+
 /// By linear interpolation between order statistics; NaN for no values.
 double quantile(std::vector<double> values, double probability);
 double sorted_quantile(std::span<const double> sorted, double probability);
