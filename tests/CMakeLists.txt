@@ -19,7 +19,11 @@ add_executable(waferfit_tests fuzz/parsers.cpp)
 waferfit_add_folders(waferfit_tests kernels io extraction spatial propagation simulation export cli)
 waferfit_configure_test(waferfit_tests)
 target_link_libraries(waferfit_tests PRIVATE test_support waferfit_peers GTest::gtest_main)
-add_dependencies(waferfit_tests waferfit_program)
+add_library(fault_injector MODULE support/fault_injector.cpp)
+waferfit_configure_target(fault_injector)
+set_target_properties(fault_injector PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+target_compile_definitions(waferfit_tests PRIVATE WAFERFIT_FAULT_INJECTOR="$<TARGET_FILE:fault_injector>")
+add_dependencies(waferfit_tests waferfit_program fault_injector)
 # Tests run side by side, and an OpenMP thread that spins would take the core of another.
 gtest_discover_tests(waferfit_tests NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST PROPERTIES ENVIRONMENT OMP_WAIT_POLICY=passive)
 

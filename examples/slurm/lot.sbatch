@@ -11,5 +11,6 @@
 set -euo pipefail
 export OMP_NUM_THREADS=$SLURM_CPUS_PER_TASK
 
-srun --mpi=pmix waferfit run "$1" --resume -o "$2/model"
-srun --mpi=pmix waferfit mc "$2/model/model.json" --samples 1e10 --resume -o "$2/mc"
+# From Slurm 22.05 to 23.02, srun does not inherit --cpus-per-task.
+srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" waferfit run "$1" --resume -o "$2/model"
+srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" waferfit mc "$2/model/model.json" --samples 1e10 --resume -o "$2/mc"

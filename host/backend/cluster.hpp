@@ -1,9 +1,12 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
+
+#include "support/fail.hpp"
 
 namespace waferfit {
 
@@ -42,11 +45,14 @@ class Cluster {
   bool failed_ = false;
 };
 
-/// Starts MPI if a launcher started this process as one of several. Otherwise MPI is not even loaded.
-std::unique_ptr<Cluster> join_cluster();
+enum class Sharing { automatic, share, alone };
 
-/// This process's rank by its launcher's environment; 0 without one.
-int launcher_rank();
+/// Starts MPI if a launcher started this process as one of several that can be joined. Otherwise MPI is not
+/// even loaded. `share` starts it even where that looks hopeless.
+std::unique_ptr<Cluster> join_cluster(Sharing sharing, Notices& notices);
+
+/// Throws UsageError on all ranks, with the first difference.
+void require_same_on_all_ranks(Cluster& cluster, const std::map<std::string, std::string>& settings);
 
 }  // namespace waferfit
 

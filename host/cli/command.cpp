@@ -99,7 +99,11 @@ void Command::complete() {
   count("--threads", shared.threads, 0, 4096, "CPU threads; all cores by default");
   added(app_->add_option("--seed", shared.seed, "Of all random numbers")->check(CLI::NonNegativeNumber), "N",
         "1");
-  if (has(uses_ranks)) toggle("--resume", shared.resume, "Carry on from where a killed run stopped");
+  if (has(uses_ranks)) {
+    toggle("--resume", shared.resume, "Carry on from where a killed run stopped");
+    choice("--ranks", sharing_names(), shared.ranks,
+           "Under mpirun or srun: one job for all ranks, or a job for each; also WAFERFIT_RANKS");
+  }
   if (has(verifies)) toggle("--strict", shared.strict, "Exit with 3 when the verification does not pass");
   toggle("-q,--quiet", shared.quiet, "Print only errors; warnings are still in summary.json");
   text("--config", "FILE.toml", shared.config, "Any flag as a key; the command line wins");

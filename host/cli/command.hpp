@@ -15,6 +15,9 @@ class Option;
 
 namespace waferfit::cli {
 
+/// In the order of Sharing.
+inline Names sharing_names() { return {"auto", "share", "alone"}; }
+
 /// The flags that every command has.
 struct SharedFlags {
   std::string output;
@@ -25,6 +28,7 @@ struct SharedFlags {
   bool quiet = false;
   bool resume = false;
   bool strict = false;
+  std::string ranks = "auto";
   std::string config;
 };
 

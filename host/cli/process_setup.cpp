@@ -9,6 +9,9 @@
 #include <cstdlib>
 #include <thread>
 
+#include "backend/launcher.hpp"
+#include "support/strings.hpp"
+
 namespace waferfit::cli {
 namespace {
 
@@ -49,6 +52,23 @@ void set_threads(int wanted, const Cluster& cluster) {
                        omp_get_num_procs() >= static_cast<int>(std::thread::hardware_concurrency());
   if (wanted > 0 || crowded)
     omp_set_num_threads(wanted > 0 ? wanted : std::max(1, omp_get_num_procs() / cluster.local_size()));
+}
+
+void check_binding(Cluster& cluster, Notices& notices) {
+  if (!current_launch().launched) return;
+  const int cores = omp_get_num_procs();
+  const int threads = omp_get_max_threads();
+  const std::string own = cores >= threads
+                              ? ""
+                              : fmt::format("rank {} is bound to {} but has {}", current_launch().rank,
+                                            counted(cores, "core"), counted(threads, "thread"));
+  Names crowded = cluster.exchange(own);
+  std::erase(crowded, "");
+  if (!crowded.empty())
+    notify(notices,
+           "{}, which will take turns; give srun --cpus-per-task, or mpirun --bind-to none or --map-by "
+           "slot:PE=N",
+           join_some(crowded, 1));
 }
 
 void prepare_threads() {

@@ -9,6 +9,9 @@ namespace waferfit::cli {
 /// `wanted` is 0 for this rank's share of the cores.
 void set_threads(int wanted, const Cluster& cluster);
 
+/// Warns when a launcher has bound a rank to fewer cores than its threads. Every rank must call it.
+void check_binding(Cluster& cluster, Notices& notices);
+
 /// Starts the threads on separate cores, with large heaps. It takes milliseconds, which only long jobs win
 /// back.
 void prepare_threads();

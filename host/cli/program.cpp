@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <csignal>
 
+#include "backend/launcher.hpp"
 #include "cli/commands/commands.hpp"
 #include "cli/process_setup.hpp"
 #include "cli/terminal.hpp"
@@ -74,18 +75,38 @@ BackendOptions backend_options(const SharedFlags& flags) {
   return options;
 }
 
-int execute(Command& command, Cluster& world) {
+/// The flag, or else the variable.
+Sharing sharing_of(const Command& command) {
+  const char* variable = std::getenv("WAFERFIT_RANKS");
+  const bool from_variable = !command.given("--ranks") && variable != nullptr && *variable != '\0';
+  const int index = index_of(sharing_names(), from_variable ? variable : command.shared.ranks);
+  if (index < 0) fail<UsageError>("WAFERFIT_RANKS must be one of {}", join(sharing_names()));
+  return static_cast<Sharing>(index);
+}
+
+/// What ranks that share a job must agree on.
+std::map<std::string, std::string> shared_work(const Command& command) {
+  std::map<std::string, std::string> work{{"the command", command.app().get_name()}};
+  for (const auto& [flag, value] : command.values()) {
+    if (index_of(words("gpu threads quiet memory config ranks"), flag) < 0)
+      work["the option " + flag] = value;
+  }
+  work["the option output"] = absolute_folder(command.shared.output);
+  return work;
+}
+
+int execute(Command& command, Cluster& cluster, Notices notices) {
   const SharedFlags& flags = command.shared;
-  Cluster alone;
-  if (!command.has(Command::uses_ranks) && !world.is_leader()) return done;
-  Cluster& cluster = command.has(Command::uses_ranks) ? world : alone;
+  if (cluster.size() > 1) require_same_on_all_ranks(cluster, shared_work(command));
   set_threads(flags.threads, cluster);
+  check_binding(cluster, notices);
   if (command.has(Command::uses_ranks)) prepare_threads();
 
   ProgressLine progress(!flags.quiet && cluster.is_leader());
   Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume,
            command.values(), [&](std::string_view what, double share) { progress.show(what, share); }},
           cluster);
+  job.circumstances = std::move(notices);
   job.input(flags.config);
   if (flags.backend == "cuda" && !command.has(Command::has_no_folder)) job.engine();
   command.action(job);
@@ -101,20 +122,25 @@ int execute(Command& command, Cluster& world) {
   return job.verification_failed && flags.strict ? not_verified : done;
 }
 
-/// Null after printing help or the version.
-Command* parse(CLI::App& program, Commands& commands, int argc, const char* const* argv) {
+Command* chosen_command(Commands& commands) {
+  const auto chosen =
+      std::ranges::find_if(commands.all, [](const Command& command) { return command.app().parsed(); });
+  return chosen == commands.all.end() ? nullptr : &*chosen;
+}
+
+/// False after printing help or the version.
+bool parse(CLI::App& program, Commands& commands, int argc, const char* const* argv) {
   try {
     program.parse(argc, argv);
   } catch (const CLI::Success& request) {
-    if (launcher_rank() == 0) program.exit(request);
-    return nullptr;
+    if (current_launch().rank == 0) program.exit(request);
+    return false;
   } catch (const CLI::ParseError& error) {
     throw UsageError(error.what());
   }
-  const auto chosen =
-      std::ranges::find_if(commands.all, [](const Command& command) { return command.app().parsed(); });
+  const Command* chosen = chosen_command(commands);
   const Names extras = program.remaining(true);
-  if (chosen == commands.all.end()) {
+  if (chosen == nullptr) {
     const Names names = command_names(commands);
     if (extras.empty()) fail<UsageError>("name a command: {}", join(names));
     fail<UsageError>("unknown command '{}'{}", excerpt(extras[0]), suggestion(extras[0], names));
@@ -128,11 +154,28 @@ Command* parse(CLI::App& program, Commands& commands, int argc, const char* cons
   chosen->check_required();
   if (chosen->has(Command::writes_folder) && chosen->shared.output.empty())
     fail<UsageError>("-o needs the name of a folder");
-  return &*chosen;
+  return true;
 }
 
-int report_error(const std::string& message, int status) {
-  if (launcher_rank() == 0) fmt::print(stderr, "waferfit: {}\n", message);
+/// Only work that is shared starts MPI. A mistake in its flags is shared too, so that no rank is left
+/// waiting.
+int parse_and_execute(CLI::App& program, Commands& commands, int argc, const char* const* argv,
+                      std::unique_ptr<Cluster>& cluster) {
+  std::exception_ptr mistake;
+  try {
+    if (!parse(program, commands, argc, argv)) return done;
+  } catch (const std::exception&) {
+    mistake = std::current_exception();
+  }
+  Command* command = chosen_command(commands);
+  Notices notices;
+  if (command != nullptr && command->has(Command::uses_ranks))
+    cluster = join_cluster(sharing_of(*command), notices);
+  int status = done;
+  cluster->run([&] {
+    if (mistake) std::rethrow_exception(mistake);
+    status = execute(*command, *cluster, notices);
+  });
   return status;
 }
 
@@ -152,14 +195,13 @@ int run_program(int argc, const char* const* argv) {
 
   // It outlives the message, so that no rank exits, and has the launcher end the others, before that is
   // printed.
-  std::unique_ptr<Cluster> cluster;
-  try {
-    cluster = join_cluster();
-    int status = done;
-    cluster->run([&] {
-      if (Command* command = parse(program, commands, argc, argv)) status = execute(*command, *cluster);
-    });
+  auto cluster = std::make_unique<Cluster>();
+  const auto report_error = [&](const std::string& message, int status) {
+    if (cluster->is_leader()) fmt::print(stderr, "waferfit: {}\n", message);
     return status;
+  };
+  try {
+    return parse_and_execute(program, commands, argc, argv, cluster);
   } catch (const UsageError& error) {
     const auto parsed = program.get_subcommands();
     return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(error.what()),

@@ -3,6 +3,7 @@
 // SPICE libraries of a statistical model.
 
 #include <array>
+#include <filesystem>
 
 #include "simulation/corners.hpp"
 
@@ -24,6 +25,8 @@ struct StatisticalSection {
   const char* name;
   bool process;
   bool mismatch;
+
+  [[nodiscard]] bool holds(Scope scope) const { return is_process(scope) ? process : mismatch; }
 };
 
 inline constexpr std::array<StatisticalSection, 3> statistical_sections{
@@ -34,6 +37,11 @@ ExportedFiles export_ngspice(const LibraryContents& contents);
 
 /// "xyce", "hspice" or "spectre": native cards, with the simulator's own statistics.
 ExportedFiles export_native(const LibraryContents& contents, std::string_view simulator);
+
+/// The `.spiceinit` that ngspice reads when it runs the model's deck; empty when there is none.
+std::filesystem::path startup_file_of(const StatisticalModel& model);
+/// Its text for another folder.
+std::string relocated_startup_file(const std::filesystem::path& file);
 
 // What the writers share.
 

@@ -63,7 +63,8 @@ class NativeLibrary {
   NativeLibrary(const LibraryContents& contents, const SimulatorSyntax& syntax)
       : contents_(contents), syntax_(syntax), model_(contents.model) {
     for (const Pattern& pattern : std::exchange(model_.patterns, {}))
-      model_.add_factors(pattern.name, Scope::die, covariance_of(pattern));
+      model_.add_factors(pattern.name, is_process(pattern.scope) ? Scope::die : Scope::device,
+                         covariance_of(pattern));
     // Without cards there is no subcircuit to draw mismatch in.
     for (Factor& factor : model_.factors) factor.area *= model_.cards.empty() ? 0.0 : 1.0;
   }
@@ -102,7 +103,7 @@ class NativeLibrary {
     std::vector<std::size_t> active;
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const bool own = model_.factors[k].scope == Scope::device;
-      if (!(own ? section.mismatch : section.process)) continue;
+      if (!section.holds(model_.factors[k].scope)) continue;
       active.push_back(k);
       text += spice_comment(model_.factors[k].name, syntax_.comment) +
               filled(own && !model_.cards.empty() ? syntax_.mismatch_declaration : syntax_.global_draw,

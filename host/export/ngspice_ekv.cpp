@@ -14,6 +14,9 @@
 namespace waferfit {
 namespace {
 
+constexpr std::string_view normal_draw = "agauss(0,1,1)";
+constexpr std::string_view uniform_draw = "aunif(0.5,0.5)";
+
 bool is_grouped(const Factor& factor) { return factor.scope == Scope::layout && !factor.effect.empty(); }
 
 std::string effect_name(const std::string& effect) { return lower(spice_name(effect)); }
@@ -49,7 +52,7 @@ class EkvLibrary {
       for (const std::string& effect : effects_of(model_))
         text += fmt::format(".param acv_{}=1\n", effect_name(effect));
       for (const std::string& effect : grouped_) text += fmt::format(".param acv_{}_reference=0\n", effect);
-      if (section.process) text += global_draws();
+      text += global_draws(section);
       for (int card = 0; card < std::ssize(cards_); ++card) text += subcircuit(card, nullptr, section);
       text += fmt::format(".endl {}\n", section.name);
     }
@@ -99,30 +102,35 @@ class EkvLibrary {
     return shown;
   }
 
-  [[nodiscard]] std::string global_draws() const {
+  [[nodiscard]] std::string global_draws(const StatisticalSection& section) const {
     std::string text;
     const auto draw = [&](const std::string& node, std::string_view distribution, const std::string& what) {
       text += spice_comment(what) + fmt::format(".global {0}\nV{0} {0} 0 {{{1}}}\n", node, distribution);
     };
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (factor.scope != Scope::device)
-        draw(fmt::format("{}_z{}", prefix_, k), "agauss(0,1,1)", factor.name);
-      if (is_grouped(factor))
-        draw(fmt::format("{}_y{}", prefix_, k), "agauss(0,1,1)", factor.name + ", group 2");
+      if (!section.holds(factor.scope)) continue;
+      if (factor.scope != Scope::device) draw(fmt::format("{}_z{}", prefix_, k), normal_draw, factor.name);
+      if (is_grouped(factor)) draw(fmt::format("{}_y{}", prefix_, k), normal_draw, factor.name + ", group 2");
     }
     for (std::size_t k = 0; k < model_.patterns.size(); ++k) {
-      const std::vector<int> slots = site_slots(model_.patterns[k]);
-      draw(fmt::format("{}_u{}", prefix_, k), "aunif(0.5,0.5)", model_.patterns[k].name + ": which site");
+      if (!section.process || !is_process(model_.patterns[k].scope)) continue;
+      draw(fmt::format("{}_u{}", prefix_, k), uniform_draw, model_.patterns[k].name + ": which site");
       for (Index j = 0; j < std::ssize(model_.parameters); ++j) {
-        const std::string table = staircase(model_.patterns[k], j, 1.0 / unit(j),
-                                            fmt::format("floor({}*v({}_u{}))", slots.size(), prefix_, k));
+        const std::string table = pattern_shift(k, j, fmt::format("{}_u{}", prefix_, k));
         if (!table.empty())
           text +=
               fmt::format(".global {0}_p{1}_{2}\nB{0}_p{1}_{2} {0}_p{1}_{2} 0 V={3}\n", prefix_, k, j, table);
       }
     }
     return text;
+  }
+
+  /// The pattern's shift of a parameter at the site that a node's uniform draw picks; empty for none.
+  [[nodiscard]] std::string pattern_shift(std::size_t k, Index j, const std::string& node) const {
+    const Pattern& pattern = model_.patterns[k];
+    return staircase(pattern, j, 1.0 / unit(j),
+                     fmt::format("floor({}*v({}))", site_slots(pattern).size(), node));
   }
 
   /// Shifts are carried in units of the parameter's own size, which suits ngspice's tolerances.
@@ -133,12 +141,14 @@ class EkvLibrary {
   /// The factor's draw as this instance sees it.
   [[nodiscard]] std::string seen_draw(std::size_t k) const {
     const Factor& factor = model_.factors[k];
-    std::string draw = factor.scope == Scope::device ? fmt::format("{{mc_mismatch}}*v(z{})", k)
-                                                     : fmt::format("{{mc_process}}*v({}_z{})", prefix_, k);
+    std::string draw = factor.scope == Scope::device
+                           ? fmt::format("{{mc_mismatch}}*v(z{})", k)
+                           : fmt::format("{{{}}}*v({}_z{})",
+                                         is_process(factor.scope) ? "mc_process" : "mc_mismatch", prefix_, k);
     const std::string effect = effect_name(factor.effect);
     if (is_grouped(factor)) {
       draw = fmt::format(
-          "{{mc_process}}*(({{{0}}} > 1.5 || ({{{0}}} < 0.5 && v(pick_{0}) > 0)) ? v({1}_y{2}) : "
+          "{{mc_mismatch}}*(({{{0}}} > 1.5 || ({{{0}}} < 0.5 && v(pick_{0}) > 0)) ? v({1}_y{2}) : "
           "{{1-acv_{0}_reference}}*v({1}_z{2}))",
           effect, prefix_, k);
     }
@@ -148,19 +158,25 @@ class EkvLibrary {
 
   /// Returns the sum of a parameter's random terms, and notes the device's own draws that it uses.
   std::string random_shift(Index j, const StatisticalSection& section,
-                           std::set<std::string>& own_draws) const {
+                           std::map<std::string, std::string_view>& own_draws) const {
     std::string sum;
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (factor.loadings(j) == 0.0 || !(factor.scope == Scope::device ? section.mismatch : section.process))
-        continue;
+      if (factor.loadings(j) == 0.0 || !section.holds(factor.scope)) continue;
       sum += "\n+" + plus_times(factor.loadings(j) / unit(j), seen_draw(k));
-      if (factor.scope == Scope::device) own_draws.insert(fmt::format("z{}", k));
-      if (is_grouped(factor)) own_draws.insert("pick_" + effect_name(factor.effect));
+      if (factor.scope == Scope::device) own_draws[fmt::format("z{}", k)] = normal_draw;
+      if (is_grouped(factor)) own_draws["pick_" + effect_name(factor.effect)] = normal_draw;
     }
-    for (std::size_t k = 0; section.process && k < model_.patterns.size(); ++k) {
-      if (moves(model_.patterns[k], j))
+    for (std::size_t k = 0; k < model_.patterns.size(); ++k) {
+      if (!section.holds(model_.patterns[k].scope) || !moves(model_.patterns[k], j)) continue;
+      if (is_process(model_.patterns[k].scope)) {
         sum += fmt::format("\n+ + {{mc_process}}*v({}_p{}_{})", prefix_, k, j);
+        continue;
+      }
+      // Within a die, each instance is at a site of its own.
+      const std::string site = fmt::format("site{}", k);
+      own_draws[site] = uniform_draw;
+      sum += "\n+ + {mc_mismatch}*" + pattern_shift(k, j, site);
     }
     return sum;
   }
@@ -175,7 +191,7 @@ class EkvLibrary {
     text += '\n';
     std::array<std::string, parameter_count> values;
     for (int i = 0; i < parameter_count; ++i) values[i] = fmt::format("{}", card.values[i]);
-    std::set<std::string> own_draws;
+    std::map<std::string, std::string_view> own_draws;
     for (Index j = 0; j < std::ssize(model_.parameters); ++j) {
       if (model_.parameters[j].card != index) continue;
       const Parameter p = parameter_named(model_.parameters[j].name);
@@ -194,7 +210,7 @@ class EkvLibrary {
         value = fmt::format("max({},{}{})", value, lowest,
                             sized ? fmt::format("-0.9*{{{}}}", name.substr(1)) : "");
     }
-    for (const std::string& node : own_draws) text += fmt::format("V{0} {0} 0 {{agauss(0,1,1)}}\n", node);
+    for (const auto& [node, draw] : own_draws) text += fmt::format("V{0} {0} 0 {{{1}}}\n", node, draw);
     return text + ekv_sources(card, values) + ".ends\n";
   }
 

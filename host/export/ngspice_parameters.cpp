@@ -46,13 +46,33 @@ std::string relocated(std::string_view line, const std::filesystem::path& home) 
                      rest.substr(std::min(end + (quoted ? 1 : 0), rest.size())));
 }
 
+/// A control line with the files that it loads, or the folders that it searches, made absolute.
+std::string relocated_command(std::string_view line, const std::filesystem::path& home) {
+  static const Names loaders = words("source osdi pre_osdi codemodel");
+  Names parts = words(line);
+  const bool sets_search_path = parts.size() > 1 && lower(parts[1]).starts_with("sourcepath");
+  if (parts.empty() || (index_of(loaders, parts[0]) < 0 && !sets_search_path)) return std::string(line);
+  std::string spaced;
+  for (const char c : line)
+    spaced += sets_search_path && (c == '(' || c == ')') ? fmt::format(" {} ", c) : std::string(1, c);
+  parts = words(spaced);
+  for (std::string& part : std::span(parts).subspan(1)) {
+    const std::filesystem::path file = home / join(words(part, "\"'"), "");
+    std::error_code unreadable;
+    if (!std::filesystem::exists(file, unreadable)) continue;
+    part = printable(file.lexically_normal().string());
+    if (part.find(' ') != std::string::npos) part = fmt::format("'{}'", part);
+  }
+  return join(parts, " ");
+}
+
 class ParameterLibrary {
  public:
   explicit ParameterLibrary(const LibraryContents& contents)
       : contents_(contents), model_(contents.model), names_(spice_names(model_.labels())) {
     // A lookup table has no place in a .param, so patterns go out as normal factors of the same covariance.
     for (const Pattern& pattern : std::exchange(model_.patterns, {}))
-      model_.add_factors(pattern.name, Scope::die, covariance_of(pattern));
+      model_.add_factors(pattern.name, pattern.scope, covariance_of(pattern));
   }
 
   [[nodiscard]] std::string library() const {
@@ -83,6 +103,7 @@ class ParameterLibrary {
     const auto* surface = std::get_if<SurfaceSpec>(&model_.response);
     const DeckSpec source =
         surface != nullptr ? deck_of_surface(*surface, model_, names_) : std::get<DeckSpec>(model_.response);
+    const std::filesystem::path home = std::filesystem::path(source.path).parent_path();
     std::string circuit;
     std::string analyses;
     bool in_control = false;
@@ -94,9 +115,7 @@ class ParameterLibrary {
         in_control = keyword == ".control";
       } else if (keyword != ".end" && keyword != "quit" && keyword != "exit") {
         (in_control ? analyses : circuit) +=
-            (in_control ? std::string(line)
-                        : relocated(line, std::filesystem::path(source.path).parent_path())) +
-            '\n';
+            (in_control ? relocated_command(line, home) : relocated(line, home)) + '\n';
       }
     }
     std::string draws;
@@ -122,7 +141,7 @@ class ParameterLibrary {
   [[nodiscard]] std::string random_shift(Index j, const StatisticalSection& section) const {
     std::string sum;
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
-      if (model_.factors[k].scope == Scope::device ? section.mismatch : section.process)
+      if (section.holds(model_.factors[k].scope))
         sum += plus_times(model_.factors[k].loadings(j), fmt::format("wf_z{}", k));
     }
     return sum;
@@ -134,6 +153,26 @@ class ParameterLibrary {
 };
 
 }  // namespace
+
+std::filesystem::path startup_file_of(const StatisticalModel& model) {
+  const auto* deck = std::get_if<DeckSpec>(&model.response);
+  for (const char* name : {".spiceinit", "spice.rc"}) {
+    const std::filesystem::path file =
+        deck == nullptr ? "" : std::filesystem::path(deck->path).parent_path() / name;
+    std::error_code unreadable;
+    if (std::filesystem::is_regular_file(file, unreadable)) return file;
+  }
+  return {};
+}
+
+std::string relocated_startup_file(const std::filesystem::path& file) {
+  const std::string original = read_text(file);
+  std::string text =
+      spice_comment("From " + file.string() + ", which ngspice reads beside the deck of this model.");
+  Lines lines(original);
+  for (std::string_view line; lines.next(line);) text += relocated_command(line, file.parent_path()) + '\n';
+  return text;
+}
 
 ExportedFiles export_ngspice_parameters(const LibraryContents& contents) {
   const ParameterLibrary library(contents);

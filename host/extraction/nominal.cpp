@@ -8,6 +8,7 @@
 #include "io/card_writer.hpp"
 #include "model/bias.hpp"
 #include "model/evaluate.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
@@ -104,18 +105,43 @@ Curve without_spikes(const Card& card, const Curve& curve) {
   return select_points(curve, kept);
 }
 
-/// The parameters worth trying, the most telling first.
+bool has_one_nonzero_body_bias(const Curve& curve) {
+  return !coverage_of(curve.bias).body_voltages && std::ranges::none_of(curve.bias, [](const Bias& b) {
+    return std::abs(b.vb - b.vs) <= one_voltage_span;
+  });
+}
+
+/// The parameters worth trying, the most telling first. WETA, DW, DL, Q0 and LK never are: they say how sizes
+/// differ, and at one size would only stand in for GAMMA, KP and VTO.
 std::vector<P> candidates_for(const Curve& curve) {
   const Coverage coverage = coverage_of(curve.bias);
   std::vector<P> candidates;
-  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::weta,
-                    P::tcv, P::bex, P::ucex}) {
-    // Without a body bias, PHI and WETA would only stand in for GAMMA, at values that mean nothing.
-    if ((p == P::phi || p == P::weta) && !coverage.body_voltages) continue;
+  for (const P p : {P::kp, P::vto, P::ucrit, P::lambda, P::gamma, P::theta, P::leta, P::phi, P::xj, P::tcv,
+                    P::bex, P::ucex}) {
+    // With one body bias, PHI would only stand in for GAMMA. GAMMA is then known from the slope factor alone,
+    // which is harmless at vb = vs, and elsewhere would set the distance to VTO.
+    if (p == P::phi && !coverage.body_voltages) continue;
+    if (p == P::gamma && has_one_nonzero_body_bias(curve)) continue;
     if (coverage.reveals(p) && candidates.size() + 1 < std::max<std::size_t>(curve.bias.size(), 2))
       candidates.push_back(p);
   }
   return candidates;
+}
+
+/// The first parameter that only imitates more telling ones: they reproduce nearly all of its effect, and
+/// what is left is lost in the misfit. A fit would buy a little rms with it, at values that hold nowhere
+/// else.
+std::optional<P> find_imitator(const Card& card, const Curve& curve, const std::vector<P>& free) {
+  // Parameters that measured silicon does determine keep over 1 % of their effect to themselves.
+  constexpr double least_own_share = 0.01;
+  const Matrix effects = weighted_jacobian(card, curve, free);
+  const double misfit = fit_residuals(card, curve).norm();
+  for (Index j = 1; j < effects.cols(); ++j) {
+    const Matrix earlier = effects.leftCols(j);
+    const double own = (effects.col(j) - earlier * least_squares(earlier, effects.col(j))).norm();
+    if (own < least_own_share * effects.col(j).norm() && own < misfit) return free[j];
+  }
+  return std::nullopt;
 }
 
 /// Gain and threshold, then the slope and mobility, then the short-channel effects from several starts:
@@ -194,9 +220,20 @@ void fit_card(NominalCard& nominal, const std::vector<Curve>& central, Curve& cu
   nominal.card = staged_fit(guess, curve, nominal.fitted);
   if (central.size() > 1) curve = aligned_average(nominal, central);
   const Curve clean = without_spikes(nominal.card, curve);
-  const double cost = fit_curve(nominal.card, clean, nominal.fitted, Loss::squares, 200);
+  double cost = fit_curve(nominal.card, clean, nominal.fitted, Loss::squares, 200);
+  while (const auto imitator = find_imitator(nominal.card, clean, nominal.fitted)) {
+    std::erase(nominal.fitted, *imitator);
+    nominal.card = staged_fit(guess, clean, nominal.fitted);
+    cost = fit_curve(nominal.card, clean, nominal.fitted, Loss::squares, 200);
+  }
   fix_unidentified(nominal.card, guess, clean, nominal.fitted, cost);
   std::ranges::sort(nominal.fitted);
+  if (has_one_nonzero_body_bias(curve))
+    notify(nominal.warnings,
+           "{}: the only body bias is vbs = {:.3g} V, which cannot tell GAMMA from VTO. GAMMA is held at a "
+           "guess, so "
+           "the card holds at that body bias alone; measure a second one, such as 0 V",
+           guess.name, curve.bias[0].vb - curve.bias[0].vs);
   if (clean.bias.size() < curve.bias.size()) {
     notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes; without them its rms is {:.1f} %",
            guess.name, counted(curve.bias.size() - clean.bias.size(), "point"),
@@ -224,7 +261,10 @@ Nominal extract_nominal(const CardKey& key, const DeviceList& devices, double ch
            given != nullptr ? "" : ", so the card holds only guesses");
     return nominal;
   }
-  if (given == nullptr) fit_card(fit, central, nominal.typical);
+  if (given == nullptr) {
+    fit_card(fit, central, nominal.typical);
+    fit.card.fitted_on = range_of(key.w, key.l, nominal.typical.bias);
+  }
   fit.rms = fit_rms(fit.card, nominal.typical);
   if (!(fit.rms < 0.2))
     notify(fit.warnings,

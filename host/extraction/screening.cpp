@@ -19,6 +19,11 @@ constexpr double dead_amperes = 1e-11;
 constexpr double telling_swing = 0.3;
 constexpr double gate_effect = 1.05;
 
+/// Under this on-current, in amperes, readings may be an instrument's noise. A transistor's all have the sign
+/// of its drain voltage, where noise cancels to under this share.
+constexpr double highest_noise = 1e-7;
+constexpr double least_net_share = 0.5;
+
 /// The point where a device should conduct most, and the one below it where it should conduct least.
 struct OnAndOff {
   int on = -1;
@@ -47,6 +52,18 @@ OnAndOff find_on_and_off(const std::vector<Bias>& grid, Polarity type) {
   return found;
 }
 
+/// It needs no working peers to compare with, so it also tells a wafer that was never contacted.
+bool reads_only_noise(const Device& device) {
+  double net = 0.0;
+  double gross = 0.0;
+  for (std::size_t i = 0; i < device.id.size(); ++i) {
+    const double power = device.id[i] * ((*device.bias)[i].vd - (*device.bias)[i].vs);
+    net += power;
+    gross += std::abs(power);
+  }
+  return std::abs(net) < least_net_share * gross;
+}
+
 struct Conduction {
   double on = not_a_number;  // amperes per parallel device
   double off = not_a_number;
@@ -73,6 +90,7 @@ FitStatus judge_device(const Device& device, const Conduction& c, double typical
   if (device.clipped_points > 9 * std::ssize(device.id)) return FitStatus::shorted;
   if (std::isnan(c.on)) return FitStatus::too_few_points;
   if (c.on < dead_amperes || c.on < dead_share * typical) return FitStatus::dead;
+  if (c.on < highest_noise && reads_only_noise(device)) return FitStatus::dead;
   if (c.on > 1e3 * typical) return FitStatus::shorted;
   if (!gate_is_idle(c)) return FitStatus::ok;
   return c.on < 0.5 * typical ? FitStatus::leaky : FitStatus::shorted;
@@ -132,10 +150,10 @@ Coverage coverage_of(std::span<const Bias> grid) {
     }
     return high - low > tolerance;
   };
-  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, 5 * bias_tolerance),
-          varies([](const Bias& b) { return b.vg - b.vs; }, 5 * bias_tolerance),
-          varies([](const Bias& b) { return b.vb - b.vs; }, 5 * bias_tolerance),
-          varies([](const Bias& b) { return b.temp; }, 5.0)};
+  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, one_voltage_span),
+          varies([](const Bias& b) { return b.vg - b.vs; }, one_voltage_span),
+          varies([](const Bias& b) { return b.vb - b.vs; }, one_voltage_span),
+          varies([](const Bias& b) { return b.temp; }, one_temperature_span)};
 }
 
 bool Coverage::reveals(Parameter parameter) const {

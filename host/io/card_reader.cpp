@@ -9,6 +9,7 @@
 #include "io/card_writer.hpp"
 #include "io/numbers.hpp"
 #include "io/text.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 
 namespace waferfit {
@@ -22,6 +23,7 @@ struct Token {
 struct Statement {
   std::vector<Token> tokens;
   std::string size_comment;
+  std::string range_comment;
 };
 
 struct Setting {
@@ -43,18 +45,21 @@ void add_tokens(std::string_view text, std::size_t line, std::vector<Token>& tok
 std::vector<Statement> read_statements(std::string_view text) {
   std::vector<Statement> statements;
   std::string size_comment;
+  std::string range_comment;
   bool continued = false;
   Lines lines(text);
   for (std::string_view line; lines.next(line);) {
     line = trim(line);
     if (line.starts_with(card_size_mark)) size_comment = line.substr(card_size_mark.size());
+    if (line.starts_with(card_range_mark)) range_comment = line.substr(card_range_mark.size());
     line = trim(line.substr(0, std::min({line.find(';'), line.find('$'), line.find("//")})));
     if (line.empty() || line.starts_with('*') || line.starts_with('#')) continue;
     if (line.starts_with('+')) {
       line.remove_prefix(1);
       continued = true;
     }
-    if (!continued || statements.empty()) statements.push_back({{}, std::exchange(size_comment, {})});
+    if (!continued || statements.empty())
+      statements.push_back({{}, std::exchange(size_comment, {}), std::exchange(range_comment, {})});
     continued = line.ends_with('\\');
     add_tokens(line.substr(0, line.size() - (continued ? 1 : 0)), lines.number(), statements.back().tokens);
   }
@@ -162,12 +167,31 @@ void read_size(const std::string& comment, std::size_t line, Card& card) {
   }
 }
 
+FittedRange read_range(const std::string& comment, std::size_t line) {
+  const Names settings = words(comment);
+  FittedRange range;
+  for (std::size_t k = 0; k < range_axes.size(); ++k) {
+    const Names parts = settings.size() == range_axes.size() ? words(settings[k], "=:") : Names{};
+    const bool named = (parts.size() == 2 || parts.size() == 3) && same_letters(parts[0], range_axes[k].name);
+    const auto low = named ? parse_number(parts[1]) : std::nullopt;
+    const auto high = named ? parse_number(parts.back()) : std::nullopt;
+    if (!low || !high || *low > *high)
+      fail_at(line,
+              "the comment above the card is not '{} w=... l=... vgs=LOW:HIGH vds=... vbs=... temp=...'; "
+              "mend or remove it",
+              card_range_mark);
+    range.*range_axes[k].extent = {*low, *high};
+  }
+  return range;
+}
+
 Card read_card(const Statement& statement, const std::string& file, Notices& notices) {
   const std::vector<Token>& tokens = statement.tokens;
   const std::size_t line = tokens[0].line;
   Card card = default_card(same_letters(tokens[2].text, "pmos") ? Polarity::pmos : Polarity::nmos);
   card.name = tokens[1].text;
   read_size(statement.size_comment, line, card);
+  if (!statement.range_comment.empty()) card.fitted_on = read_range(statement.range_comment, line);
   const Settings settings = read_settings(tokens);
   Names unmodelled;
   for (const auto& [name, setting] : settings) {

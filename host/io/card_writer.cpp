@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 
 namespace waferfit {
@@ -53,6 +54,11 @@ std::string format_cards(const std::vector<Card>& cards) {
   for (std::size_t c = 0; c < cards.size(); ++c) {
     const Card& card = cards[c];
     text += '\n';
+    if (card.fitted_on) {
+      text += fmt::format("{} {}\n", card_range_mark, format_range(*card.fitted_on));
+      const Names lines = explain_fitted_range(card);
+      if (lines.size() > 1) text += spice_comment(lines.back());
+    }
     if (card.w > 0.0 && card.l > 0.0) text += fmt::format("{} w={} l={}\n", card_size_mark, card.w, card.l);
     text += fmt::format(".model {} {} TNOM={}", names[c], name_of(card.type), card.tnom);
     for (int i = 0; i < parameter_count; ++i)

@@ -11,6 +11,9 @@ namespace waferfit {
 /// Starts the comment that ties the card below it to one drawn size.
 inline constexpr std::string_view card_size_mark = "* waferfit size:";
 
+/// Starts the comment that says what the card below it was fitted on.
+inline constexpr std::string_view card_range_mark = "* waferfit fitted on:";
+
 /// Letters, digits and underscores only, so that no name can end a line or start a directive.
 std::string spice_name(std::string_view name);
 

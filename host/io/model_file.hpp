@@ -8,7 +8,8 @@
 
 namespace waferfit {
 
-inline constexpr int model_format_version = 1;
+/// The newest. A model is written in the oldest version that holds it.
+inline constexpr int model_format_version = 2;
 
 std::string format_model(const StatisticalModel& model);
 

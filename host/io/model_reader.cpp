@@ -2,6 +2,7 @@
 #include "io/limits.hpp"
 #include "io/model_file.hpp"
 #include "model/evaluate.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 #include "support/fail.hpp"
 #include "support/statistics.hpp"
@@ -102,8 +103,19 @@ class Node {
   std::string place_;
 };
 
+FittedRange range_from(const Node& node) {
+  node.allow_only("w l vgs vds vbs temp");
+  FittedRange range;
+  for (const RangeAxis& axis : range_axes) {
+    const std::vector<Node> ends = node[axis.name].items();
+    if (ends.size() != 2) node[axis.name].refuse("is not [low, high]");
+    range.*axis.extent = {ends[0].number(), ends[1].number(ends[0].number())};
+  }
+  return range;
+}
+
 Card card_from(const Node& node, Names& taken) {
-  node.allow_only("name type w l tnom values");
+  node.allow_only("name type w l tnom values fitted_on");
   Card card = default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
   card.name = node.new_name(taken);
   card.w = node.number_or("w", 0.0, 0.0);
@@ -115,6 +127,7 @@ Card card_from(const Node& node, Names& taken) {
     card.values[i] = node["values"][std::string(about.name)].number(
         std::min(about.lowest, parameter_at(i) == Parameter::e0 ? 0.0 : infinity));
   }
+  if (node.has("fitted_on")) card.fitted_on = range_from(node["fitted_on"]);
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
   return card;
 }
@@ -249,7 +262,7 @@ StatisticalModel read_model(const std::filesystem::path& path) {
   }
   try {
     const Node root(json, "");
-    if (root["version"].number() != model_format_version)
+    if (const double number = root["version"].number(); number < 1.0 || number != std::floor(number))
       root["version"].refuse("is no version that was ever written");
     return model_from(root);
   } catch (const Error& error) {

@@ -1,5 +1,8 @@
+#include <algorithm>
+
 #include "io/json.hpp"
 #include "io/model_file.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 
 namespace waferfit {
@@ -8,8 +11,19 @@ namespace {
 Json card_json(const Card& card) {
   Json values = Json::object();
   for (int i = 0; i < parameter_count; ++i) values[std::string(name_of(parameter_at(i)))] = card.values[i];
-  return {{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w},
-          {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
+  Json json{{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w},
+            {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
+  if (!card.fitted_on) return json;
+  for (const RangeAxis& axis : range_axes) {
+    const Extent extent = (*card.fitted_on).*axis.extent;
+    json["fitted_on"][axis.name] = {extent.low, extent.high};
+  }
+  return json;
+}
+
+int oldest_version_for(const StatisticalModel& model) {
+  return std::ranges::any_of(model.cards, [](const Card& card) { return card.fitted_on.has_value(); }) ? 2
+                                                                                                       : 1;
 }
 
 Json factor_json(const Factor& factor, const Names& labels) {
@@ -75,7 +89,7 @@ Json response_json(const DeckSpec& spec, const StatisticalModel& /*model*/) {
 
 std::string format_model(const StatisticalModel& model) {
   Json json{
-      {"format", "waferfit-model"}, {"version", model_format_version}, {"provenance", model.provenance}};
+      {"format", "waferfit-model"}, {"version", oldest_version_for(model)}, {"provenance", model.provenance}};
   for (const char* list : {"cards", "parameters", "factors", "patterns"}) json[list] = Json::array();
   for (const Card& card : model.cards) json["cards"].push_back(card_json(card));
   for (const ModelParameter& p : model.parameters) {

@@ -1,24 +1,26 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
+#include "io/files.hpp"
+#include "io/folder_commit.hpp"
+#include "io/folder_record.hpp"
+#include "support/fail.hpp"
 #include "support/strings.hpp"
 
 namespace waferfit {
 
-/// Writes a whole file, or adds to one. Throws Error, which names a full disk as such.
-void write_file(const std::filesystem::path& path, std::string_view text, bool append = false);
-
-/// Absolute, without links or a final slash. The folder need not exist.
-std::filesystem::path absolute_folder(const std::filesystem::path& folder);
-
 /// The results of one run. They are written aside, and appear together or not at all.
 class OutputFolder {
  public:
-  /// No file of `inputs` is ever replaced.
-  OutputFolder(const std::filesystem::path& folder, std::vector<std::filesystem::path> inputs);
+  /// Makes and locks the folder, and undoes an interrupted commit. No file of `inputs` is ever replaced.
+  /// With `wait`, it waits for another waferfit to leave the folder; else that is an error.
+  OutputFolder(const std::filesystem::path& folder, std::vector<std::filesystem::path> inputs, bool wait,
+               Notices& notices);
   OutputFolder(const OutputFolder&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
@@ -26,21 +28,43 @@ class OutputFolder {
   /// Adds to the file when it has been written before.
   void write(const std::string& name, std::string_view text);
 
-  [[nodiscard]] const Names& names() const { return names_; }
-
-  /// Puts the files in place. `outdated` are an earlier run's, which would mislead beside them; they go.
-  void commit(const Names& outdated = {});
+  /// Decides what each file replaces, and tells of every file of the user's that is in the way. The files of
+  /// a `failed` run get other names where they would displace anything. Returns all names, the summary's
+  /// last.
+  Names plan(const std::string& command, bool failed, Notices& notices);
+  /// Puts the planned files in place.
+  void commit(const Json& summary);
 
  private:
-  [[nodiscard]] bool is_input(const std::string& name) const;
-  bool swap_folders(const Names& outdated);
-  void replace_one_by_one(const Names& outdated);
+  struct StagedFile {
+    std::string name;
+    int nameless = -1;  ///< an open file that vanishes with the process; else it is in the staging folder
+    Checksum checksum{};
+  };
 
+  [[nodiscard]] bool is_input(const std::string& name) const;
+  void check_target(const std::string& name) const;
+  StagedFile& start_file(const std::string& name);
+  void append(StagedFile& file, std::string_view text) const;
+  void stage(StagedFile& file, const std::string& name) const;
+  [[nodiscard]] bool would_displace_results(const FolderRecord& record) const;
+  void plan_change(FileChange change, const FolderRecord& record, Notices& notices);
+  void plan_leftovers(const FolderRecord& record, const std::string& command, Notices& notices);
+  void release();
+
+  std::filesystem::path shown_;  // as the user spelt it
   std::filesystem::path folder_;
-  std::filesystem::path staging_;
+  std::vector<std::filesystem::path> created_;  // the innermost first
+  std::optional<FolderLock> lock_;
   std::vector<std::filesystem::path> inputs_;
-  Names names_;
-  int lock_ = -1;
+  std::vector<StagedFile> files_;
+  std::string prefix_;
+  std::vector<FileChange> changes_;
+  std::map<std::string, RecordedFile> next_record_;
+  Names unproven_;  // backed up only because their release kept no checksums
 };
+
+/// Undoes an interrupted commit in the folder that holds an input, so that no mixture of two runs is read.
+void settle_input(const std::filesystem::path& input, Notices& notices);
 
 }  // namespace waferfit

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "io/output_folder.hpp"
+#include "io/files.hpp"
 #include "support/fail.hpp"
 
 namespace waferfit {

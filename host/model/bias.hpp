@@ -13,6 +13,10 @@ namespace waferfit {
 /// Voltages that are read back differ from the programmed ones by less than this.
 inline constexpr double bias_tolerance = 2e-3;
 
+/// Values within these spans, in volts and kelvin, are one setting: they show nothing of its effect.
+inline constexpr double one_voltage_span = 5 * bias_tolerance;
+inline constexpr double one_temperature_span = 5.0;
+
 /// The largest difference in any voltage; a degree counts as much as `bias_tolerance`.
 inline double bias_distance(const Bias& a, const Bias& b) {
   return std::max({std::abs(a.vg - b.vg), std::abs(a.vd - b.vd), std::abs(a.vs - b.vs), std::abs(a.vb - b.vb),

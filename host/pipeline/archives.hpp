@@ -14,7 +14,7 @@ void archive(A& a, Coordinate& c) {
 }
 template <class A>
 void archive(A& a, Card& c) {
-  a(c.name, c.type, c.tnom, c.w, c.l, c.values);
+  a(c.name, c.type, c.tnom, c.w, c.l, c.values, c.fitted_on);
 }
 template <class A>
 void archive(A& a, NominalCard& n) {

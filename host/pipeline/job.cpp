@@ -2,6 +2,7 @@
 
 #include <omp.h>
 
+#include "backend/launcher.hpp"
 #include "io/json.hpp"
 #include "waferfit/run.hpp"
 
@@ -10,7 +11,8 @@ namespace {
 
 /// Flags that change where and how fast a run is done, and not its results.
 bool leaves_results_alone(std::string_view flag) {
-  return index_of(words("output threads quiet resume strict config memory gpu backend timeout"), flag) >= 0;
+  return index_of(words("output threads quiet resume strict config memory gpu backend timeout ranks"),
+                  flag) >= 0;
 }
 
 }  // namespace
@@ -42,13 +44,15 @@ Engine& Job::engine() {
 }
 
 std::filesystem::path Job::input(const std::filesystem::path& path) {
-  if (!path.empty()) inputs_.push_back(path);
-  return path;
+  if (path.empty()) return path;
+  if (!folder_) settle_input(path, circumstances);
+  return inputs_.emplace_back(path);
 }
 
 void Job::open() {
+  // Ranks that each run alone may have been given one folder, and then take turns.
   if (!folder_ && cluster_.is_leader() && !settings_.output.empty())
-    folder_.emplace(settings_.output, inputs_);
+    folder_.emplace(settings_.output, inputs_, current_launch().size > cluster_.size(), circumstances);
 }
 
 std::string Job::fingerprint() const {
@@ -65,6 +69,13 @@ std::string Job::fingerprint() const {
 
 const WorkFolder& Job::open_work() {
   if (work_) return *work_;
+  std::map<std::string, std::string> inputs;
+  for (const std::filesystem::path& path : cluster_.size() > 1 ? inputs_ : decltype(inputs_){}) {
+    std::error_code unknown;
+    inputs["the input " + path.string()] =
+        fmt::format("of {} bytes", std::filesystem::file_size(path, unknown));
+  }
+  require_same_on_all_ranks(cluster_, inputs);
   open();
   const WorkFolder& work =
       work_.emplace(settings_.output.empty() ? scratch_.emplace().path() / "results" : settings_.output,
@@ -109,35 +120,20 @@ std::string Job::backend_line() const {
                      note.empty() ? "" : "; ", note);
 }
 
-/// What an earlier run of this command wrote and this one does not. Another command's files stay.
-Names Job::outdated_files() {
-  const std::filesystem::path path = settings_.output / "summary.json";
-  Names left;
-  try {
-    const Json earlier = std::filesystem::is_regular_file(path) ? read_json(path) : Json::object();
-    for (const std::string& name : earlier.value("outputs", Names{})) {
-      if (folder_ && name != "summary.json" && index_of(folder_->names(), name) < 0) left.push_back(name);
-    }
-    if (left.empty() || earlier.value("command", "") == settings_.command) return left;
-    notify(warnings, "the output folder still holds {} from 'waferfit {}'", join_some(left, 4),
-           earlier.value("command", ""));
-  } catch (const std::exception&) {
-    notify(warnings, "the output folder held a summary.json that waferfit did not write; it was replaced");
-  }
-  return {};
-}
-
 void Job::finish() {
   cluster_.exchange();
   open();
+  if (folder_) outputs_ = folder_->plan(settings_.command, !failure.empty(), circumstances);
+  warnings.insert(warnings.begin(), circumstances.begin(), circumstances.end());
   if (!folder_) return;
   OutputFolder& folder = *folder_;
-  const Names outdated = outdated_files();
+
+  if (outputs_.back() != "summary.json")
+    failure += fmt::format(". Earlier results are untouched, and this run's diagnostics are in {}",
+                           (settings_.output / "failed-*").string());
   lap("write");
   timings["total"] = seconds();
   Names inputs(inputs_.begin(), inputs_.end());
-  Names outputs = folder.names();
-  outputs.emplace_back("summary.json");
   Json summary{{"version", version()},
                {"command", settings_.command},
                {"options", settings_.options},
@@ -149,16 +145,13 @@ void Job::finish() {
                {"counts", counts}};
   for (const auto& [key, value] : results) summary[key] = value;
   if (!failure.empty()) summary["failure"] = failure;
-  summary.update({{"warnings", warnings}, {"timings", timings}, {"outputs", outputs}});
-  folder.write("summary.json", format_json(summary));
-  if (work_) work_->clear();
-  folder.commit(outdated);
+  summary.update({{"warnings", warnings}, {"timings", timings}, {"outputs", outputs_}});
+  folder.commit(summary);
 }
 
 std::vector<std::filesystem::path> Job::written() const {
   std::vector<std::filesystem::path> paths;
-  for (const std::string& name : folder_ ? folder_->names() : Names{})
-    paths.push_back(settings_.output / name);
+  for (const std::string& name : outputs_) paths.push_back(settings_.output / name);
   return paths;
 }
 

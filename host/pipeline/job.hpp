@@ -68,6 +68,8 @@ class Job {
   [[nodiscard]] double seconds() const { return total_.seconds(); }
 
   Notices warnings;
+  /// About folders and ranks. They join the warnings at the end, and so leave no trace in the report.
+  Notices circumstances;
   std::map<std::string, std::size_t> counts;
   std::map<std::string, double> timings;
   std::map<std::string, std::string> results;    ///< words for summary.json, such as the verdict
@@ -79,13 +81,13 @@ class Job {
 
  private:
   [[nodiscard]] std::string fingerprint() const;
-  Names outdated_files();
 
   JobSettings settings_;
   Cluster& cluster_;
   std::optional<Backend> backend_;
   std::vector<std::filesystem::path> inputs_;
   std::optional<OutputFolder> folder_;
+  Names outputs_;
   std::optional<TemporaryFolder> scratch_;  // stands in for the output folder where there is none
   std::optional<WorkFolder> work_;
   Stopwatch total_;

@@ -21,6 +21,9 @@ std::vector<CardResult> reduce_wafers(Job& job, const WaferOptions& options, boo
       },
       depth);
   write_cards(job, cards);
+  if (std::ranges::all_of(cards,
+                          [](const CardResult& card) { return card.setup.nominal.typical.bias.empty(); }))
+    job.failure = "no device works as a transistor; the warnings and the list of devices say why";
   if (depth == Depth::fit && job.counts["ok"] > 0)
     job.terminal.back().back().back() += ", with a median rms of " + percent(median_fit_error(cards), 2);
   return cards;

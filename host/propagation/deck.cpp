@@ -1,60 +1,23 @@
 #include "propagation/deck.hpp"
 
 #include <atomic>
+#include <bit>
+#include <ctime>
+#include <mutex>
 
+#include "io/files.hpp"
 #include "io/numbers.hpp"
-#include "io/output_folder.hpp"
 #include "io/text.hpp"
+#include "propagation/deck_text.hpp"
 #include "support/parallel.hpp"
 #include "support/process.hpp"
 
 namespace waferfit {
 namespace {
 
-bool is_name_character(char c) { return is_letter(c) || is_digit(c) || c == '_'; }
-
-/// The value after "name =" in one line of a `.param` statement, as a view into the line.
-std::optional<std::string_view> value_in(std::string_view line, std::string_view name) {
-  for (std::size_t equals = line.find('='); equals != std::string_view::npos;
-       equals = line.find('=', equals + 1)) {
-    const std::string_view left = trim(line.substr(0, equals));
-    if (left.size() <= name.size() || !same_letters(left.substr(left.size() - name.size()), name) ||
-        is_name_character(left[left.size() - name.size() - 1]))
-      continue;
-    const std::string_view right = trim(line.substr(equals + 1));
-    if (right.empty()) break;
-    const bool wrapped = right[0] == '{' || right[0] == '\'';
-    return right.substr(
-        0, wrapped ? right.find(right[0] == '{' ? '}' : '\'', 1) + 1 : right.find_first_of(" \t,"));
-  }
-  return std::nullopt;
-}
-
-struct Definition {
-  std::string_view value;
-  std::size_t line = 0;
-};
-
-/// The last top-level definition, which is the one that ngspice uses.
-Definition find_definition(const DeckSpec& deck, const std::string& name) {
-  Definition found;
-  int depth = 0;
-  bool in_param = false;
-  Lines lines(deck.text);
-  for (std::string_view line; lines.next(line);) {
-    line = trim(line.substr(0, std::min(line.find(';'), line.find(" $"))));
-    if (line.empty() || line.starts_with('*') || lines.number() == 1) continue;
-    const std::string keyword = lower(line.substr(0, line.find_first_of(" \t")));
-    depth += keyword == ".subckt" ? 1 : (keyword == ".ends" ? -1 : 0);
-    if (!line.starts_with('+')) in_param = keyword == ".param" && depth == 0;
-    if (const auto value = in_param ? value_in(line, name) : std::nullopt) found = {*value, lines.number()};
-  }
-  if (found.line == 0)
-    fail(
-        "{}: there is no '.param {}=VALUE' outside subcircuits and included files; the first line is a title",
-        deck.path, excerpt(name));
-  return found;
-}
+/// ngspice runs BSIM models on two threads whatever OMP_NUM_THREADS says, and parallel copies then spin
+/// against each other.
+const Names simulator_environment{"OMP_THREAD_LIMIT=1"};
 
 /// What ngspice said that tells why it failed.
 std::string complaint(const ProcessResult& run) {
@@ -92,10 +55,41 @@ class DeckResponse final : public Response {
         throw;
       }
     });
+    if (values.cols() > 0) check_repeats({parameters.rightCols(1), values.rightCols(1)}, folder);
     return values;
   }
 
  private:
+  struct Witness {
+    Vector parameters;
+    Vector outputs;
+  };
+
+  /// Runs an earlier point again, since a deck that draws numbers of its own gives slopes of pure noise. That
+  /// is done ever more rarely, and whenever the clock has moved on: `.option seed=random` repeats for a
+  /// second.
+  void check_repeats(Witness latest, const TemporaryFolder& folder) const {
+    std::unique_lock lock(witness_turn_);
+    const std::time_t now = std::time(nullptr);
+    if (!std::has_single_bit(++evaluations_) && now == checked_at_) return;
+    checked_at_ = now;
+    const Witness earlier = evaluations_ == 1 ? latest : witness_;
+    witness_ = std::move(latest);
+    lock.unlock();
+    const Vector again = simulate(earlier.parameters, folder.path() / "again.cir");
+    for (Index i = 0; i < again.size(); ++i) {
+      if (again(i) == earlier.outputs(i)) continue;
+      fail(
+          "{}: the deck does not repeat: with the same parameters, '{}' was {} and then {}. Switch off its "
+          "own "
+          "random variation (agauss, gauss, aunif, noise sources). In foundry libraries, choose a fixed "
+          "corner, "
+          "and set sw_stat_global=0 and sw_stat_mismatch=0 (GF180MCU), mc_mm_switch=0 and mc_pr_switch=0 "
+          "(SKY130), or mm_ok=0 (IHP)",
+          deck_.path, deck_.outputs[i], earlier.outputs(i), again(i));
+    }
+  }
+
   [[nodiscard]] Vector simulate(const Vector& parameters, const std::filesystem::path& file) const {
     Names texts;
     Names settings;
@@ -106,8 +100,9 @@ class DeckResponse final : public Response {
     write_file(file, with_parameters(deck_, parameters_, texts));
     // In the deck's own folder, its relative includes resolve as they do for the user.
     const std::filesystem::path home = std::filesystem::path(deck_.path).parent_path();
-    const ProcessResult run = run_process({simulator_.program, "-b", file.string()}, simulator_.timeout,
-                                          std::filesystem::is_directory(home) ? home : file.parent_path());
+    const ProcessResult run =
+        run_process({simulator_.program, "-b", file.string()}, simulator_.timeout,
+                    std::filesystem::is_directory(home) ? home : file.parent_path(), simulator_environment);
     std::filesystem::remove(file);
     if (run.timed_out)
       fail("{}: ngspice did not finish in {:g} s at {}; raise --timeout if the deck needs longer", deck_.path,
@@ -126,6 +121,10 @@ class DeckResponse final : public Response {
   DeckSpec deck_;
   Names parameters_;
   SimulatorOptions simulator_;
+  mutable std::mutex witness_turn_;
+  mutable Witness witness_;
+  mutable std::size_t evaluations_ = 0;
+  mutable std::time_t checked_at_ = 0;
 };
 
 }  // namespace
@@ -134,27 +133,10 @@ StatisticalModel model_of_deck(const std::filesystem::path& path, const Names& p
                                const Names& outputs) {
   StatisticalModel model;
   const DeckSpec deck{std::filesystem::absolute(path).lexically_normal().string(), read_text(path), outputs};
-  for (const std::string& name : parameters) {
-    const Definition definition = find_definition(deck, name);
-    const auto value = parse_number(join(words(definition.value, "{}'"), " "));
-    if (!value)
-      fail("{}:{}: .param {} is \"{}\"; a statistical parameter must be a plain number", path.string(),
-           definition.line, name, excerpt(definition.value));
-    model.parameters.push_back({name, -1, *value});
-  }
+  for (const std::string& name : parameters)
+    model.parameters.push_back({name, -1, parameter_in_deck(deck, name)});
   model.response = deck;
   return model;
-}
-
-std::string with_parameters(const DeckSpec& deck, const Names& parameters, const Names& values) {
-  std::map<std::size_t, std::pair<std::size_t, std::string_view>, std::greater<>> edits;
-  for (std::size_t j = 0; j < parameters.size(); ++j) {
-    const std::string_view old = find_definition(deck, parameters[j]).value;
-    edits[static_cast<std::size_t>(old.data() - deck.text.data())] = {old.size(), values[j]};
-  }
-  std::string text = deck.text;
-  for (const auto& [position, edit] : edits) text.replace(position, edit.first, edit.second);
-  return text;
 }
 
 std::optional<double> find_output(std::string_view printed, std::string_view name) {

@@ -13,9 +13,6 @@ namespace waferfit {
 StatisticalModel model_of_deck(const std::filesystem::path& path, const Names& parameters,
                                const Names& outputs);
 
-/// The deck with these texts as the values of its top-level `.param`s.
-std::string with_parameters(const DeckSpec& deck, const Names& parameters, const Names& values);
-
 /// The number after "NAME =" at the start of a line, as `.meas` and `print` write it; the last, if there are
 /// several.
 std::optional<double> find_output(std::string_view printed, std::string_view name);

@@ -2,7 +2,10 @@
 
 #include <boost/math/tools/minima.hpp>
 
+#include <set>
+
 #include "model/evaluate.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 
 namespace waferfit {
@@ -68,6 +71,24 @@ double measure(const Card& card, Monitor monitor, const Bias& bias) {
     case Monitor::gm_max: return bench.peak_transconductance(supply, linear);
     default: return bench.threshold(linear, std::abs(bias.vb)) - bench.threshold(linear, 0.0);
   }
+}
+
+void warn_of_extrapolation(const StatisticalModel& model, Notices& notices) {
+  const auto* response = std::get_if<EkvResponseSpec>(&model.response);
+  if (response == nullptr) return;
+  std::map<int, std::set<std::string>> outside;
+  for (const Performance& p : response->performances) {
+    const Card& card = model.cards[p.card];
+    const double sign = sign_of(card.type);
+    const double supply = sign * std::abs(p.bias.vg);
+    const Bias farthest{p.monitor == Monitor::ioff ? 0.0 : supply, supply, 0.0,
+                        p.monitor == Monitor::body_effect ? -sign * std::abs(p.bias.vb) : 0.0, p.bias.temp};
+    for (const std::string& axis : axes_outside(card, p.w > 0.0 ? p.w : card.w, p.l > 0.0 ? p.l : card.l,
+                                                p.monitor == Monitor::current ? p.bias : farthest))
+      outside[p.card].insert(axis);
+  }
+  for (const auto& [card, axes] : outside)
+    notices.push_back(extrapolation_warning(model.cards[card], {axes.begin(), axes.end()}));
 }
 
 std::string_view unit_of(Monitor monitor) {

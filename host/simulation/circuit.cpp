@@ -20,6 +20,7 @@ struct Link {
 struct Copy {
   std::size_t instance;
   std::vector<Link> links;
+  std::vector<int> sites{};  // for each pattern, the choice that picks this copy's site
 };
 
 class Circuit {
@@ -69,6 +70,9 @@ class Circuit {
   void add_copy(const StatisticalModel& model, std::size_t index) {
     const Instance& instance = instances_[index];
     Copy& copy = copies_.emplace_back(Copy{index, {}});
+    // A chip has one place on the wafer, but its devices have a place each.
+    for (int k = 0; k < patterns_; ++k)
+      copy.sites.push_back(is_process(model.patterns[k].scope) || copies_.size() == 1 ? k : choices_++);
     std::map<std::string, int> unknown_choices;
     for (const Factor& factor : model.factors) {
       Link link{factor.loadings * area_scale(factor, instance.area()), {}};
@@ -125,13 +129,12 @@ class Circuit {
   }
 
   [[nodiscard]] Matrix evaluate(const Matrix& draws) const {
-    Matrix centre(nominal_.size(), draws.cols());
-    for (Index sample = 0; sample < draws.cols(); ++sample)
-      centre.col(sample) = nominal_ + map_.pattern_shift(draws.col(sample).segment(normals_, patterns_));
     Matrix values = Matrix::Zero(std::ssize(outputs_), draws.cols());
     Index row = 0;
     for (const Copy& copy : copies_) {
-      Matrix parameters = centre;
+      Matrix parameters(nominal_.size(), draws.cols());
+      for (Index sample = 0; sample < draws.cols(); ++sample)
+        parameters.col(sample) = nominal_ + map_.pattern_shift(draws.col(sample).tail(choices_)(copy.sites));
       for (const Link& link : copy.links) parameters += link.loadings * normals_of(link, draws);
       const Matrix own = responses_[copy.instance].evaluate(parameters);
       for (Index k = 0; k < own.rows(); ++k) {

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "model/bias.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 #include "support/statistics.hpp"
 
@@ -107,6 +108,9 @@ StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const st
     if (mean.size() == 0) continue;
     const int index = static_cast<int>(model.cards.size());
     Card& card = model.cards.emplace_back(result.card());
+    // The user's own card has had its varying parameters fitted on this data at least.
+    const std::vector<Bias>& measured = result.setup.nominal.typical.bias;
+    if (!card.fitted_on && !measured.empty()) card.fitted_on = range_of(card.w, card.l, measured);
     blocks.push_back({&result, std::ssize(model.parameters)});
     for (Index j = 0; j < mean.size(); ++j) {
       card[free[j]] = std::max(mean(j), valid_range(card, free[j], card.w, card.l).low);

@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <csignal>
 #include <cstdlib>
@@ -13,6 +14,7 @@
 
 #include "support/fail.hpp"
 #include "support/stopwatch.hpp"
+#include "support/strings.hpp"
 
 namespace waferfit {
 namespace {
@@ -20,15 +22,40 @@ namespace {
 /// A child that prints without end must not exhaust our memory.
 constexpr std::size_t most_kept = std::size_t{256} << 20U;
 
-/// Returns the child, whose standard output and error are the write ends of `pipes`.
-pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::path& directory,
-            const std::array<std::array<int, 2>, 2>& pipes, int& error) {
-  std::vector<std::string> copies = arguments;
-  std::vector<char*> pointers;
-  pointers.reserve(copies.size() + 1);
-  for (std::string& argument : copies) pointers.push_back(argument.data());
-  pointers.push_back(nullptr);
+/// As the shell would find it from here. The child changes folder before it looks.
+std::string locate_program(const std::string& name) {
+  if (name.find('/') != std::string::npos) return std::filesystem::absolute(name);
+  const char* path = std::getenv("PATH");
+  for (const std::string& folder : split(path == nullptr ? "" : path, ':')) {
+    const std::filesystem::path file = std::filesystem::absolute(std::filesystem::path(".") / folder / name);
+    if (access(file.c_str(), X_OK) == 0 && !std::filesystem::is_directory(file)) return file;
+  }
+  return name;
+}
 
+Names environment_with(const Names& settings) {
+  Names all = settings;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::string_view text = *entry;
+    const auto overrides = [&](const std::string& own) {
+      return text.starts_with(own.substr(0, own.find('=') + 1));
+    };
+    if (std::ranges::none_of(settings, overrides)) all.emplace_back(text);
+  }
+  return all;
+}
+
+std::vector<char*> null_terminated(Names& texts) {
+  std::vector<char*> pointers;
+  for (std::string& text : texts) pointers.push_back(text.data());
+  pointers.push_back(nullptr);
+  return pointers;
+}
+
+/// Returns the child, whose standard output and error are the write ends of `pipes`.
+pid_t spawn(Names arguments, const std::filesystem::path& directory, Names environment,
+            const std::array<std::array<int, 2>, 2>& pipes, int& error) {
+  const std::string program = locate_program(arguments[0]);
   posix_spawn_file_actions_t actions;
   posix_spawn_file_actions_init(&actions);
   posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
@@ -39,7 +66,8 @@ pid_t spawn(const std::vector<std::string>& arguments, const std::filesystem::pa
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP);
   pid_t child = 0;
-  error = posix_spawnp(&child, pointers[0], &actions, &attributes, pointers.data(), environ);
+  error = posix_spawnp(&child, program.c_str(), &actions, &attributes, null_terminated(arguments).data(),
+                       null_terminated(environment).data());
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&actions);
   return child;
@@ -60,13 +88,13 @@ void drain(pollfd& stream, std::string& text) {
 }  // namespace
 
 ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds,
-                          const std::filesystem::path& directory) {
+                          const std::filesystem::path& directory, const Names& settings) {
   std::array<std::array<int, 2>, 2> pipes{};
   for (auto& ends : pipes) {
     if (pipe2(ends.data(), O_CLOEXEC) != 0) fail("cannot open a pipe: {}", std::strerror(errno));
   }
   int error = 0;
-  const pid_t child = spawn(arguments, directory, pipes, error);
+  const pid_t child = spawn(arguments, directory, environment_with(settings), pipes, error);
   for (const auto& ends : pipes) close(ends[1]);
   if (error != 0) {
     for (const auto& ends : pipes) close(ends[0]);

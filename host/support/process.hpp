@@ -14,9 +14,11 @@ struct ProcessResult {
 };
 
 /// Runs a program directly, with no shell. Its standard input is empty. At the time-out it is killed,
-/// with all that it started. Throws Error when it cannot be started.
+/// with all that it started. A relative program is found from our own folder, not from
+/// `directory`. `settings` are NAME=VALUE, over our environment. Throws Error when it cannot be started.
 ProcessResult run_process(const std::vector<std::string>& arguments, double timeout_seconds,
-                          const std::filesystem::path& directory = {});
+                          const std::filesystem::path& directory = {},
+                          const std::vector<std::string>& settings = {});
 
 /// A fresh folder under the system's temporary one, removed with its contents at the end.
 class TemporaryFolder {

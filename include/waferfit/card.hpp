@@ -2,6 +2,7 @@
 
 #include <array>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -23,6 +24,25 @@ struct Bias {
   bool operator==(const Bias&) const = default;
 };
 
+struct Extent {
+  double low = 0.0;
+  double high = 0.0;
+
+  bool operator==(const Extent&) const = default;
+};
+
+/// What the measurements behind a card covered. Elsewhere the card is an extrapolation.
+struct FittedRange {
+  Extent w;  ///< metres
+  Extent l;
+  Extent vgs;  ///< volts, with their signs
+  Extent vds;
+  Extent vbs;
+  Extent temp;  ///< °C
+
+  bool operator==(const FittedRange&) const = default;
+};
+
 /// An EKV 2.6 model card.
 struct Card {
   std::string name;
@@ -31,6 +51,7 @@ struct Card {
   double w = 0.0;      ///< the drawn size, in metres, that the card was made for; 0 for any
   double l = 0.0;
   std::array<double, parameter_count> values{};
+  std::optional<FittedRange> fitted_on{};  ///< nothing when it is not known
 
   double& operator[](Parameter p) { return values[static_cast<std::size_t>(p)]; }
   double operator[](Parameter p) const { return values[static_cast<std::size_t>(p)]; }

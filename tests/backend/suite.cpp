@@ -58,13 +58,9 @@ namespace {
 class EveryBackend : public ::testing::TestWithParam<BackendUnderTest> {
  protected:
   void SetUp() override {
-    try {
-      engine = GetParam().make();
-    } catch (const std::runtime_error& error) {
-      GTEST_SKIP() << error.what();
-    }
+    if (!GetParam().has_hardware()) GTEST_SKIP() << "this machine lacks the hardware";
+    engine = GetParam().make();
   }
-
   [[nodiscard]] static std::size_t scaled(std::size_t usual, std::size_t emulated) {
     return GetParam().slow ? emulated : usual;
   }

@@ -13,8 +13,9 @@ namespace waferfit::test {
 
 struct BackendUnderTest {
   std::string name;
-  /// Throws std::runtime_error where the machine lacks it, and the tests are then skipped.
   std::function<std::unique_ptr<Engine>()> make;
+  /// Only a lack of hardware skips the tests; an error in `make` fails them.
+  std::function<bool()> has_hardware;
   /// An emulation gets less work.
   bool slow = false;
 };

@@ -31,21 +31,14 @@ TEST_F(Package, TheDebRunsTheMainJobAndServesFindPackage) {
               HasSubstr("960 of 960 devices ok, verified"));
 }
 
+// It compiles the whole library again, which takes minutes.
 TEST_F(Package, AProjectFetchesItByGitUrl) {
-  // Compiling the library a second time would take a third of CI. So its sources are only preprocessed, which
-  // checks their paths and definitions, and the objects come from this build.
-  write("reuse", fmt::format(R"(#!/bin/bash
-                                arguments=("$@")
-                                object=${{arguments[-3]}}
-                                built='{}'/${{object#_deps/waferfit-build/}}
-                                [[ $object == _deps/* && -f $built ]] || exec "$@"
-                                "$@" -E && cp "$built" "$object")",
-                             build_));
   // A repository of the working tree, so that uncommitted changes are tested too.
-  must(R"(chmod +x reuse && mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
+  must(R"(mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
-          cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF -DCMAKE_CXX_COMPILER_LAUNCHER=$PWD/reuse
-          cmake --build project/build --target wafer_job --parallel $(nproc))");
+          cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF
+          cmake --build project/build --target wafer_job --parallel $(nproc))",
+       1800.0);
   EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
               HasSubstr("960 of 960 devices ok, verified"));
 }

@@ -26,13 +26,8 @@ class SameBytes : public InFolder {
 class Ranks : public SameBytes {
  protected:
   void SetUp() override {
-    if (!exists(program.parent_path() / "../lib/waferfit/libwaferfit_mpi.so"))
-      GTEST_SKIP() << "built without MPI";
+    if (!has_mpi()) GTEST_SKIP() << "built without MPI";
     SameBytes::SetUp();
-  }
-
-  static std::string on_ranks(int ranks) {
-    return fmt::format("mpirun --allow-run-as-root --oversubscribe --mca btl self,vader -n {} ", ranks);
   }
 };
 

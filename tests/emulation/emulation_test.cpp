@@ -146,6 +146,6 @@ TEST(EmulationDeathTest, CatchesPlantedBugs) {
 }  // namespace
 
 std::vector<BackendUnderTest> backends_under_test() {
-  return {{"emulated", [] { return emulated(); }, true}};
+  return {{"emulated", [] { return emulated(); }, [] { return true; }, true}};
 }
 }  // namespace waferfit::test

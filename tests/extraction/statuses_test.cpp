@@ -1,3 +1,5 @@
+#include "backend/engines.hpp"
+#include "extraction/golden.hpp"
 #include "simulation/synthetic_wafer.hpp"
 #include "support/harness.hpp"
 #include "waferfit/extraction.hpp"
@@ -53,8 +55,11 @@ TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
   keep_points(9, [](const Bias& b) { return b.vg > 0.95 && b.vd < 0.25; });
   keep_points(11, [](const Bias& b) { return b.vg > 0.45 && b.vd < 0.15; });
   keep_points(13, [](const Bias& b) { return b.vd < 0.75; });
+  set_currents(15, [](const Bias& b, double) { return b.vd / 1e6; });
+  wafer_.devices[17].id[55] = not_a_number;
   const std::map<std::size_t, std::string> expected{
-      {1, "dead"},           {3, "shorted"},         {5, "poor_fit"}, {7, "at_bound"},
+      {15, "leaky"},         {17, "not_converged"},  {1, "dead"},
+      {3, "shorted"},        {5, "poor_fit"},        {7, "at_bound"},
       {9, "too_few_points"}, {11, "unidentifiable"}, {13, "ok"}};
 
   const std::vector<DeviceFit> fits = fit_devices(wafer_, cards_);
@@ -65,6 +70,38 @@ TEST_F(Statuses, EachFaultIsNamedAndLeavesItsNeighboursAlone) {
       EXPECT_EQ(fits[d].values, healthy[d].values) << "device " << d;
     }
   }
+}
+
+/// The CPU back end, stopped before any fit has settled.
+class ImpatientEngine final : public Engine {
+ public:
+  [[nodiscard]] std::string name() const override { return cpu_->name(); }
+  [[nodiscard]] std::string hardware() const override { return cpu_->hardware(); }
+  void fit(const core::FitSetup& setup, std::span<const core::FitItem> items, float* records) override {
+    core::FitSetup shortened = setup;
+    shortened.starter_steps = 0;
+    shortened.max_evaluations = 4;
+    cpu_->fit(shortened, items, records);
+  }
+  void weakest_directions(int size, std::span<const float> matrices, float* results) override {
+    cpu_->weakest_directions(size, matrices, results);
+  }
+  void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
+                std::uint64_t* histograms) override {
+    cpu_->simulate(plan, first, count, sums, histograms);
+  }
+
+ private:
+  std::unique_ptr<Engine> cpu_ = make_cpu_engine();
+};
+
+TEST_F(Statuses, AFitThatRunsOutOfStepsIsNotConverged) {
+  ImpatientEngine engine;
+  cards_[0].card[Parameter::kp] *= 0.3;
+  cards_[0].card[Parameter::vto] += 0.15;
+  for (const DeviceFit& fit :
+       fit_group(cards_[0].card, group_devices(wafer_.devices).begin()->second, {.max_rms = 1.0}, engine))
+    EXPECT_EQ(name_of(fit.status), "not_converged");
 }
 
 TEST_F(Statuses, DeadDevicesAreListedAndDoNotPullTheCard) {

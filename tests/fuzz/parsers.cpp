@@ -6,10 +6,11 @@
 #include <map>
 
 #include "io/config_file.hpp"
+#include "io/files.hpp"
 #include "io/model_file.hpp"
-#include "io/output_folder.hpp"
 #include "io/table.hpp"
 #include "propagation/deck.hpp"
+#include "propagation/deck_text.hpp"
 #include "waferfit/measurements.hpp"
 
 namespace waferfit::test {

@@ -41,6 +41,15 @@ TEST_F(StoredFiles, Version1CardsAndConfigurationOpenWhole) {
     EXPECT_EQ(read(Path("stored") / file), read(Path("typed") / file));
 }
 
+TEST_F(StoredFiles, Version2ModelsAndCardsOpenWhole) {
+  const Path version2 = source_folder / "tests/fixtures/version2";
+  const StatisticalModel model = read_model(version2 / "wafer_model.json");
+  EXPECT_EQ(Json::parse(format_model(model)), read_json(version2 / "wafer_model.json"));
+  EXPECT_EQ(model.cards.at(1).fitted_on.value_or(FittedRange{}).vgs, (Extent{-1.0, -0.1}));
+  EXPECT_EQ(format_cards(read_cards(version2 / "cards.lib").cards), read_text(version2 / "cards.lib"));
+  EXPECT_THAT(card_complaint("* waferfit fitted on: w=1u\n.model n nmos\n"), HasSubstr("cards.lib:2"));
+}
+
 TEST_F(StoredFiles, ADamagedModelIsRefusedByName) {
   const std::string whole = read_text(version1 / "surface_model.json");
   EXPECT_THAT(model_complaint(whole.substr(0, whole.size() / 2)),

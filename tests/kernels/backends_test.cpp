@@ -7,12 +7,11 @@ namespace waferfit::test {
 std::vector<BackendUnderTest> backends_under_test() {
   std::vector<BackendUnderTest> backends;
   for (const char* set : {"portable", "avx2", "avx512"})
-    backends.push_back({set, [set] {
-                          if (index_of(cpu::instruction_sets(), set) < 0)
-                            fail("this machine does not run {}", set);
-                          return cpu::make_engine(set);
-                        }});
-  backends.push_back({"gpu", [] { return std::unique_ptr<Engine>(cuda_plugin().make_engine({})); }});
+    backends.push_back({set, [set] { return cpu::make_engine(set); },
+                        [set] { return index_of(cpu::instruction_sets(), set) >= 0; }});
+  // By the kernel's own list of GPUs, so that a fault of ours cannot pass for a machine without one.
+  const auto has_gpu = [] { return exists(Path("/dev/nvidiactl")) || exists(Path("/dev/dxg")); };
+  backends.push_back({"gpu", [] { return std::unique_ptr<Engine>(cuda_plugin().make_engine({})); }, has_gpu});
   return backends;
 }
 
@@ -72,12 +71,17 @@ TEST_F(BackendChoice, Avx2AndAvx512FitToTheSameBytes) {
 // The linker keeps one copy of each inline function. If that were a copy with AVX in it, older machines would
 // crash.
 TEST_F(BackendChoice, KernelObjectsShareNoCodeWithOtherInstructionSets) {
-  const std::string shared =
-      must(fmt::format("find {}/../kernels/cpu -path '*waferfit_avx*' -name '*.o' | xargs -r nm -C "
-                       "--defined-only | grep ' [WT] ' | grep -vE 'avx2|avx512|N_AVX' || true",
+  if (index_of(cpu::instruction_sets(), "avx2") < 0) GTEST_SKIP() << "this machine does not run avx2";
+  const std::string symbols =
+      must(fmt::format("nm -C --defined-only '{}'/../kernels/cpu/CMakeFiles/waferfit_avx*.dir/*.o",
                        program.parent_path().string()))
           .output;
-  EXPECT_EQ(shared, "");
+  EXPECT_THAT(symbols, AllOf(HasSubstr("avx2::target"), HasSubstr("avx512::target")));
+  for (const std::string& line : words(symbols, "\n")) {
+    if (line.find(" W ") != std::string::npos || line.find(" T ") != std::string::npos) {
+      EXPECT_THAT(line, ::testing::ContainsRegex("avx2|avx512|N_AVX"));
+    }
+  }
 }
 
 }  // namespace

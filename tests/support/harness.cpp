@@ -75,8 +75,8 @@ ProcessResult InFolder::shell(const std::string& script, double timeout) const {
       folder_.path());
 }
 
-ProcessResult InFolder::must(const std::string& script) const {
-  ProcessResult result = shell(script);
+ProcessResult InFolder::must(const std::string& script, double timeout) const {
+  ProcessResult result = shell(script, timeout);
   if (result.status != 0)
     fail("'{}' ended with {}:\n{}\n{}", script, result.status, result.output.substr(0, 4000),
          result.errors.substr(0, 4000));

@@ -8,8 +8,8 @@
 #include <filesystem>
 #include <map>
 
+#include "io/files.hpp"
 #include "io/json.hpp"
-#include "io/output_folder.hpp"
 #include "io/table.hpp"
 #include "io/text.hpp"
 #include "support/process.hpp"
@@ -39,6 +39,15 @@ Path shared_folder();
   }
 
 bool in_ci();
+
+inline bool has_mpi() { return exists(program.parent_path() / "../lib/waferfit/libwaferfit_mpi.so"); }
+/// The start of a command that runs on this machine alone.
+inline std::string on_ranks(int ranks) {
+  return fmt::format(
+      "mpirun --allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader "
+      "--mca oob_tcp_if_include lo -n {} ",
+      ranks);
+}
 
 /// A table that was written, by column name.
 class Csv {
@@ -76,7 +85,7 @@ class InFolder : public ::testing::Test {
   /// Through bash, with the program on the PATH, and $SOURCE and $SHARED set.
   [[nodiscard]] ProcessResult shell(const std::string& script, double timeout = 600.0) const;
   /// Throws, with what the script printed, unless it succeeds.
-  ProcessResult must(const std::string& script) const;
+  ProcessResult must(const std::string& script, double timeout = 600.0) const;
   /// Expects the exit status, and returns the messages.
   [[nodiscard]] std::string refused(const std::string& script, int status = 1) const;
 

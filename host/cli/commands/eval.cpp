@@ -1,6 +1,9 @@
+#include <set>
+
 #include "cli/commands/commands.hpp"
 #include "io/csv_writer.hpp"
 #include "io/table.hpp"
+#include "model/fitted_range.hpp"
 #include "model/parameters.hpp"
 #include "pipeline/wafer_data.hpp"
 
@@ -25,7 +28,8 @@ const Card& card_for_row(const Table& table, std::size_t row, const std::vector<
   return cards[find_card(cards, {type == Polarity::pmos, l, w})];
 }
 
-std::string evaluate_points(const Table& table, const std::vector<Card>& cards) {
+std::string evaluate_points(const Table& table, const std::vector<Card>& cards, Notices& notices) {
+  std::map<const Card*, std::set<std::string>> extrapolated;
   const std::array sizes{table.column("w"), table.column("l"), table.find("m")};
   const std::array biases{table.column("vg"), table.column("vd"), table.find("vs"), table.find("vb"),
                           table.find("temp")};
@@ -48,13 +52,16 @@ std::string evaluate_points(const Table& table, const std::vector<Card>& cards) 
             "a length of {:g} metres is not plausible; write {:g}u, or head the column 'l (m)' if it is "
             "right",
             l, l);
+      const Card& card = card_for_row(table, row, cards, w, l, bias);
+      for (const std::string& axis : axes_outside(card, w, l, bias)) extrapolated[&card].insert(axis);
       csv.row(w, l, bias.temp, bias.vg, bias.vd, bias.vs, bias.vb,
-              fmt::format("{:.16e}",
-                          m * drain_current(card_for_row(table, row, cards, w, l, bias), w, l, bias) + 0.0));
+              fmt::format("{:.16e}", m * drain_current(card, w, l, bias) + 0.0));
     } catch (const Error& error) {
       table.fail_row(row, "{}", error.what());
     }
   }
+  for (const auto& [card, axes] : extrapolated)
+    notices.push_back(extrapolation_warning(*card, {axes.begin(), axes.end()}));
   return csv.text();
 }
 
@@ -76,9 +83,9 @@ void add_eval(Commands& commands) {
   command.require();
   command.list("--card-name", "NAMES", flags.card_names, "Which of that file's cards");
   command.action = [&](Job& job) {
-    const std::vector<Card> cards = load_cards(flags.card, flags.card_names, job.warnings);
-    fmt::print(
-        "{}", evaluate_points(Table::read(flags.points, words("w l temp vg vd vs vb"), job.warnings), cards));
+    const std::vector<Card> cards = load_cards(job.input(flags.card), flags.card_names, job.warnings);
+    fmt::print("{}", evaluate_points(Table::read(flags.points, words("w l temp vg vd vs vb"), job.warnings),
+                                     cards, job.warnings));
   };
 }
 

@@ -4,6 +4,7 @@
 #include <set>
 #include <utility>
 
+#include "io/files.hpp"
 #include "io/limits.hpp"
 #include "io/table.hpp"
 #include "model/parameters.hpp"
@@ -69,7 +70,9 @@ class FileLister {
         return fs::exists(manifest) && fs::exists(file) && fs::equivalent(manifest, file);
       };
       if (std::ranges::any_of(list_.manifests, same)) continue;
-      if (is_manifest(file)) {
+      if (folder && is_backup_name(file.filename().string())) {
+        notify(list_.notices, "skipped the backup {}; name it to have it read", file.string());
+      } else if (is_manifest(file)) {
         list_.manifests.push_back(file);
       } else if (!position_.contains(identity(file))) {
         add_file(file, folder);

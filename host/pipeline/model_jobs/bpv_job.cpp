@@ -5,6 +5,7 @@
 #include "pipeline/simulation_steps.hpp"
 #include "pipeline/wafer_data.hpp"
 #include "propagation/deck.hpp"
+#include "propagation/monitors.hpp"
 #include "propagation/response_tables.hpp"
 #include "report/reports.hpp"
 
@@ -199,6 +200,7 @@ void write_model(Job& job, StatisticalModel& model) {
 
 void bpv_job(Job& job, const BpvOptions& options) {
   StatisticalModel model = response_model(job, options);
+  warn_of_extrapolation(model, job.warnings);
   Names named = options.parameters;
   for (const auto& [name, sigma] : named.empty() ? decltype(options.known){} : options.known)
     named.push_back(name);

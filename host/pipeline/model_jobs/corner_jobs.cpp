@@ -2,6 +2,7 @@
 #include "io/card_writer.hpp"
 #include "io/csv_writer.hpp"
 #include "io/model_file.hpp"
+#include "model/fitted_range.hpp"
 #include "pipeline/model_jobs/simulation_jobs.hpp"
 #include "report/reports.hpp"
 
@@ -192,6 +193,10 @@ void export_job(Job& job, const CornerOptions& options, const std::string& forma
                            runs};
   for (const auto& [key, value] : set.model().provenance)
     contents.provenance.push_back(fmt::format("  model's {}: {}", key, value));
+  for (const Card& card : set.model().cards) {
+    for (const std::string& line : explain_fitted_range(card))
+      contents.provenance.push_back(fmt::format("{}: {}", spice_name(card.name), line));
+  }
   Names sections;
   for (const Corner& corner : library_corners(contents)) sections.push_back(corner.name);
   for (const StatisticalSection& section : statistical_sections) sections.emplace_back(section.name);
@@ -200,6 +205,12 @@ void export_job(Job& job, const CornerOptions& options, const std::string& forma
   for (const auto& [name, text] :
        format == "ngspice" ? export_ngspice(contents) : export_native(contents, format))
     job.write(name, text);
+  if (const std::filesystem::path startup = startup_file_of(set.model());
+      !startup.empty() && format == "ngspice") {
+    // Beside the deck, the user's own file serves.
+    if (!std::filesystem::equivalent(startup.parent_path(), job.settings().output))
+      job.write(".spiceinit", relocated_startup_file(startup));
+  }
   job.terminal.push_back({{"sections", join(sections, " ")}});
   if (!set.model().cards.empty())
     job.terminal.back().push_back({"subcircuits", join_some(spice_names(set.model().card_names()), 4) +

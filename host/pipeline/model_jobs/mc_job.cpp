@@ -10,10 +10,9 @@ namespace {
 
 void keep_only(StatisticalModel& model, const std::string& part) {
   if (part == "all") return;
-  std::erase_if(model.factors, [&](const Factor& factor) {
-    return (factor.scope == Scope::device) != (part == "mismatch");
-  });
-  if (part == "mismatch") model.patterns.clear();
+  const auto unwanted = [&](const auto& source) { return is_process(source.scope) == (part == "mismatch"); };
+  std::erase_if(model.factors, unwanted);
+  std::erase_if(model.patterns, unwanted);
 }
 
 void read_limits(Job& job, const std::filesystem::path& path, std::map<std::string, Interval>& limits) {
