@@ -3,18 +3,20 @@
 // wafer in memory. With the flag it prints only TinySolver's rate, for a caller that times something else in
 // turns with it.
 
+#include <fmt/format.h>
 #include <omp.h>
 
 #include <functional>
 
 #include "cpu/cpu_engine.hpp"
-#include "extraction/fit_batch.hpp"
-#include "extraction/golden.hpp"
-#include "model/parameters.hpp"
+#include "devices/ekv/fit_batch.hpp"
+#include "extraction/group_fit.hpp"
+#include "model/cards.hpp"
 #include "peers/solvers.hpp"
-#include "pipeline/machine_jobs.hpp"
-#include "pipeline/workload.hpp"
+#include "selftest/bench.hpp"
+#include "selftest/workload.hpp"
 #include "support/statistics.hpp"
+#include "support/stopwatch.hpp"
 
 namespace waferfit {
 namespace {
@@ -42,7 +44,7 @@ class Contest {
  public:
   Contest(const Card& card, const DeviceList& devices, int free)
       : card_(card), devices_(devices), free_(free) {
-    for (int i = 0; i < free; ++i) options_.free.push_back(parameter_at(i));
+    for (int i = 0; i < free; ++i) options_.free.push_back(i);
     const std::size_t few = std::min<std::size_t>(devices.size(), free == 9 ? 200 : 1000);
     add_peer("Ceres TinySolver", few,
              [this](const Device& device) { return peers::fit_with_tiny_solver(card_, device, free_); });
@@ -90,7 +92,7 @@ class Contest {
   /// errors, which they do not.
   void add_ours(const std::string& set, std::size_t count, int threads) {
     const std::shared_ptr<Engine> engine = cpu::make_engine(set);
-    const core::FitSetup setup = make_fit_setup(card_, options_.free);
+    const core::FitSetup setup = ekv::make_fit_setup(to_model_card(card_), options_.free);
     const auto size = static_cast<std::size_t>(core::fit_record_size(setup.width));
     const auto records = std::make_shared<std::vector<float>>(count * size);
     const DeviceList some(devices_.begin(), devices_.begin() + static_cast<std::ptrdiff_t>(count));
@@ -100,19 +102,20 @@ class Contest {
         values[j] = static_cast<double>((*records)[i * size + j] * setup.unit[j]);
       return values;
     };
-    contenders_.push_back({"waferfit " + set + (threads == 1 ? "" : ", 2 threads"), count,
-                           [this, engine, setup, some, records, threads] {
-                             omp_set_num_threads(threads);
-                             engine->fit(setup, FitBatch(card_, setup.structure, some, 0.0).items(),
-                                         records->data());
-                           },
-                           answer});
+    contenders_.push_back(
+        {"waferfit " + set + (threads == 1 ? "" : ", 2 threads"), count,
+         [this, engine, setup, some, records, threads] {
+           omp_set_num_threads(threads);
+           engine->fit(setup, ekv::FitBatch(to_model_card(card_), setup.structure, some, 0.0).items(),
+                       records->data());
+         },
+         answer});
   }
 
   const Card& card_;
   const DeviceList& devices_;
   int free_;
-  FitOptions options_{{}};
+  FitSettings options_{{}};
   std::vector<Contender> contenders_;
 };
 
@@ -121,8 +124,9 @@ class Contest {
 
 int main(int argc, char** argv) try {
   using namespace waferfit;
-  const Card card = argc >= 3 ? read_cards(argv[2]).cards.front() : workload_card();
-  const Measurements wafer = argc >= 3 ? read_measurements({argv[1]}) : workload_devices(card, 29'376);
+  const Card card = argc >= 3 ? read_cards(argv[2]).cards.front() : to_ekv_card(workload_card());
+  const Measurements wafer =
+      argc >= 3 ? read_measurements({argv[1]}) : workload_devices(to_model_card(card), 29'376);
   const DeviceList devices = group_devices(wafer.devices).begin()->second;
   if (argc == 4 && std::string_view(argv[3]) == "--tiny-solver") {
     fmt::print("{:.0f}\n", Contest(card, devices, 4).tiny_solver().measure_rate());

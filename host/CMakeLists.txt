@@ -19,10 +19,10 @@ endfunction()
 
 add_library(waferfit STATIC)
 add_library(waferfit::waferfit ALIAS waferfit)
-waferfit_add_folders(waferfit support model io io/measurements backend extraction spatial propagation simulation
-                     export report pipeline pipeline/model_jobs)
-target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit"
-                                            WAFERFIT_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+# From the bottom up: a folder includes only those before it.
+waferfit_add_folders(waferfit support text table model runtime devices devices/ekv extraction spatial propagation
+                     simulation wafers io io/measurements export report selftest released)
+target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit")
 target_compile_features(waferfit PUBLIC cxx_std_20)
 target_include_directories(waferfit INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -30,11 +30,13 @@ target_link_libraries(waferfit PRIVATE waferfit_cpu ${WAFERFIT_HOST_LIBRARIES})
 
 add_executable(waferfit_program)
 waferfit_add_folders(waferfit_program cli cli/commands)
+target_compile_definitions(waferfit_program PRIVATE
+                           WAFERFIT_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
 set_target_properties(waferfit_program PROPERTIES OUTPUT_NAME waferfit)
 target_link_libraries(waferfit_program PRIVATE waferfit waferfit_cpu CLI11::CLI11 ${WAFERFIT_HOST_LIBRARIES})
 
 if(WAFERFIT_MPI AND MPI_CXX_FOUND)
-  add_library(waferfit_mpi MODULE backend/mpi/mpi_cluster.cpp)
+  add_library(waferfit_mpi MODULE runtime/mpi/mpi_cluster.cpp)
   waferfit_configure_target(waferfit_mpi)
   target_link_libraries(waferfit_mpi PRIVATE MPI::MPI_CXX)
 endif()

@@ -16,7 +16,7 @@ waferfit_configure_test(test_support)
 set_target_properties(test_support PROPERTIES UNITY_BUILD ON)
 
 add_executable(waferfit_tests fuzz/parsers.cpp)
-waferfit_add_folders(waferfit_tests kernels io extraction spatial propagation simulation export cli)
+waferfit_add_folders(waferfit_tests kernels api devices io extraction spatial propagation simulation export cli)
 waferfit_configure_test(waferfit_tests)
 target_link_libraries(waferfit_tests PRIVATE test_support waferfit_peers GTest::gtest_main)
 add_library(fault_injector MODULE support/fault_injector.cpp)

@@ -2,8 +2,6 @@
 
 #include <CLI/CLI.hpp>
 
-#include "io/numbers.hpp"
-
 namespace waferfit::cli {
 
 Command::Command(CLI::App& program, const std::string& name, const std::string& summary,
@@ -53,10 +51,7 @@ void Command::list(const std::string& name, const std::string& form, Names& valu
 void Command::choice(const std::string& name, const Names& choices, std::string& value,
                      const std::string& help) {
   const auto store = [&value, name, choices](const std::string& given) {
-    if (index_of(choices, given) < 0)
-      fail<UsageError>("{}: '{}' is not one of {}{}", name, excerpt(given), join(choices),
-                       suggestion(given, choices));
-    value = choices[index_of(choices, given)];
+    value = choices[one_of(choices, given, name)];
   };
   added(app_->add_option_function<std::string>(name, store, help), join(choices, "|"), value);
 }
@@ -88,13 +83,15 @@ void Command::number(const std::string& name, double& value, double lowest, doub
 
 void Command::require() { required_.push_back(last_); }
 
+std::string Command::name() const { return app_->get_name(); }
+
 bool Command::given(const std::string& flag) const { return app_->count(flag) > 0; }
 
 void Command::complete() {
   section("Shared");
   if (has(writes_folder)) shared.output = "waferfit-out";
   if (!has(has_no_folder)) text("-o,--output", "DIR", shared.output, "Where the results go");
-  choice("--backend", {"auto", "cpu", "cuda"}, shared.backend, "Where fits and Monte Carlo run");
+  choice("--backend", backend_names(), shared.backend, "Where fits and Monte Carlo run");
   list("--gpu", "0,1", shared.gpus, "The GPUs to use; the first by default");
   count("--threads", shared.threads, 0, 4096, "CPU threads; all cores by default");
   added(app_->add_option("--seed", shared.seed, "Of all random numbers")->check(CLI::NonNegativeNumber), "N",
@@ -124,19 +121,6 @@ std::map<std::string, std::string> Command::values() const {
     if (!value.empty()) values[option->get_single_name()] = value;
   }
   return values;
-}
-
-std::map<std::string, std::string> assignments(const Names& items, std::string_view flag) {
-  std::map<std::string, std::string> map;
-  for (const std::string& item : items) {
-    const std::size_t equals = item.find('=');
-    if (equals == std::string::npos || equals == 0 || equals + 1 == item.size())
-      fail<UsageError>("{}: \"{}\" is not NAME=VALUE", flag, excerpt(item));
-    const std::string name(trim(item.substr(0, equals)));
-    if (!map.emplace(name, trim(std::string_view(item).substr(equals + 1))).second)
-      fail<UsageError>("{}: {} is given twice", flag, excerpt(name));
-  }
-  return map;
 }
 
 }  // namespace waferfit::cli

@@ -3,10 +3,11 @@
 // One subcommand: its flags, and what to do once they are parsed.
 
 #include <deque>
+#include <filesystem>
 #include <functional>
 #include <memory>
 
-#include "pipeline/job.hpp"
+#include "cli/flag_values.hpp"
 
 namespace CLI {
 class App;
@@ -15,6 +16,10 @@ class Option;
 
 namespace waferfit::cli {
 
+class Shell;
+
+/// In the order of BackendOptions::Choice.
+inline Names backend_names() { return {"auto", "cpu", "cuda"}; }
 /// In the order of Sharing.
 inline Names sharing_names() { return {"auto", "share", "alone"}; }
 
@@ -78,10 +83,11 @@ class Command {
   /// The flag that was added last must be given, on the command line or in the configuration.
   void require();
 
-  std::function<void(Job&)> action;
+  std::function<void(Shell&)> action;
   SharedFlags shared;
 
   [[nodiscard]] CLI::App& app() const { return *app_; }
+  [[nodiscard]] std::string name() const;
   [[nodiscard]] bool has(Trait trait) const { return (traits_ & trait) != 0; }
   [[nodiscard]] bool given(const std::string& flag) const;
   /// Adds the shared flags, which the help lists last.
@@ -118,8 +124,5 @@ class Commands {
  private:
   CLI::App& program_;
 };
-
-/// "a=1", "b=2" as a map. Throws UsageError.
-std::map<std::string, std::string> assignments(const Names& items, std::string_view flag);
 
 }  // namespace waferfit::cli

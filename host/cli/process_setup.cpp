@@ -9,7 +9,7 @@
 #include <cstdlib>
 #include <thread>
 
-#include "backend/launcher.hpp"
+#include "cli/launcher.hpp"
 #include "support/strings.hpp"
 
 namespace waferfit::cli {

@@ -2,7 +2,8 @@
 
 // Settings of the whole process, which the program may make and the library may not.
 
-#include "backend/cluster.hpp"
+#include "support/fail.hpp"
+#include "waferfit/context.hpp"
 
 namespace waferfit::cli {
 

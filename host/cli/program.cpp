@@ -3,12 +3,15 @@
 #include <CLI/CLI.hpp>
 #include <csignal>
 
-#include "backend/launcher.hpp"
 #include "cli/commands/commands.hpp"
+#include "cli/flag_names.hpp"
+#include "cli/launcher.hpp"
 #include "cli/process_setup.hpp"
+#include "cli/ranks.hpp"
+#include "cli/shell.hpp"
 #include "cli/terminal.hpp"
 #include "io/config_file.hpp"
-#include "io/numbers.hpp"
+#include "runtime/session.hpp"
 #include "waferfit/run.hpp"
 
 namespace waferfit::cli {
@@ -32,7 +35,7 @@ Names flags_of(const Command& command, std::string_view dashes) {
 
 Names command_names(const Commands& commands) {
   Names names;
-  for (const Command& command : commands.all) names.push_back(command.app().get_name());
+  for (const Command& command : commands.all) names.push_back(command.name());
   return names;
 }
 
@@ -44,7 +47,7 @@ void apply_config(const Commands& commands, const Command& command) {
   for (const ConfigEntry& entry : entries) {
     const std::string place = fmt::format("{}:{}", command.shared.config, entry.line);
     const auto knows = [&](const Command& one) {
-      return (entry.section.empty() || entry.section == one.app().get_name()) &&
+      return (entry.section.empty() || entry.section == one.name()) &&
              option_named(one, entry.key) != nullptr;
     };
     if (std::ranges::none_of(commands.all, knows) || entry.key == "config" || entry.key == "help") {
@@ -62,19 +65,6 @@ void apply_config(const Commands& commands, const Command& command) {
   }
 }
 
-BackendOptions backend_options(const SharedFlags& flags) {
-  BackendOptions options{
-      static_cast<BackendOptions::Choice>(index_of(Names{"auto", "cpu", "cuda"}, flags.backend))};
-  for (const std::string& text : flags.gpus) {
-    const double index = option_number(text, "--gpu");
-    if (index < 0.0 || index > 1023.0 || index != std::floor(index) ||
-        std::ranges::count(options.gpus, index) > 0)
-      fail<UsageError>("--gpu: give each GPU's number once, counting from 0");
-    options.gpus.push_back(static_cast<int>(index));
-  }
-  return options;
-}
-
 /// The flag, or else the variable.
 Sharing sharing_of(const Command& command) {
   const char* variable = std::getenv("WAFERFIT_RANKS");
@@ -86,7 +76,7 @@ Sharing sharing_of(const Command& command) {
 
 /// What ranks that share a job must agree on.
 std::map<std::string, std::string> shared_work(const Command& command) {
-  std::map<std::string, std::string> work{{"the command", command.app().get_name()}};
+  std::map<std::string, std::string> work{{"the command", command.name()}};
   for (const auto& [flag, value] : command.values()) {
     if (index_of(words("gpu threads quiet memory config ranks"), flag) < 0)
       work["the option " + flag] = value;
@@ -102,24 +92,14 @@ int execute(Command& command, Cluster& cluster, Notices notices) {
   check_binding(cluster, notices);
   if (command.has(Command::uses_ranks)) prepare_threads();
 
-  ProgressLine progress(!flags.quiet && cluster.is_leader());
-  Job job({command.app().get_name(), flags.output, backend_options(flags), flags.seed, flags.resume,
-           command.values(), [&](std::string_view what, double share) { progress.show(what, share); }},
-          cluster);
-  job.circumstances = std::move(notices);
-  job.input(flags.config);
-  if (flags.backend == "cuda" && !command.has(Command::has_no_folder)) job.engine();
-  command.action(job);
-  job.finish();
-  progress.clear();
-  if (!cluster.is_leader()) return done;
-  if (!flags.quiet) print_summary(job, command.has(Command::prints_result));
-  if (flags.quiet && command.has(Command::prints_result) && flags.output.empty()) {
-    for (const TextTable& table : job.terminal) fmt::print("{}\n", format_table(table));
-  }
-  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) fail("cannot write to standard output");
-  if (!job.failure.empty()) throw Error(job.failure);
-  return job.verification_failed && flags.strict ? not_verified : done;
+  Shell shell(command, cluster);
+  shell.folder.circumstances = std::move(notices);
+  // Whoever asks for a GPU hears at once that there is none, even where the work needs no back end.
+  const BackendOptions backend = options_for_rank(shell.backend_options(), cluster);
+  if (backend.choice == BackendOptions::cuda && !command.has(Command::has_no_folder))
+    record_backend(Backend(backend), shell.folder.totals);
+  command.action(shell);
+  return shell.finish() ? done : not_verified;
 }
 
 Command* chosen_command(Commands& commands) {
@@ -204,14 +184,14 @@ int run_program(int argc, const char* const* argv) {
     return parse_and_execute(program, commands, argc, argv, cluster);
   } catch (const UsageError& error) {
     const auto parsed = program.get_subcommands();
-    return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(error.what()),
+    return report_error(fmt::format("{}\nSee 'waferfit {}--help'.", printable(with_flags(error.what())),
                                     parsed.empty() ? "" : parsed[0]->get_name() + " "),
                         bad_usage);
   } catch (const std::bad_alloc&) {
     return report_error("out of memory; nothing was written. Split the input, or run where there is more",
                         bad_input);
   } catch (const std::exception& error) {
-    return report_error(printable(error.what()), bad_input);
+    return report_error(printable(with_flags(error.what())), bad_input);
   }
 }
 

@@ -39,32 +39,28 @@ std::string format_table(const TextTable& table) {
   return text;
 }
 
-void print_summary(const Job& job, bool tables_are_result) {
-  for (const TextTable& table : job.terminal)
-    fmt::print(tables_are_result ? stdout : stderr, "{}\n", format_table(table));
-  std::fflush(stdout);
-  const std::vector<std::filesystem::path> written = job.written();
+void print_closing(const ResultWriter& folder) {
+  const Names& written = folder.written();
   const std::size_t shown =
-      written.empty() ? job.warnings.size() : std::min(job.warnings.size(), most_warnings_shown);
-  for (std::size_t k = 0; k < shown; ++k) fmt::print(stderr, "warning: {}\n", printable(job.warnings[k]));
-  if (shown < job.warnings.size())
-    fmt::print(stderr, "warning: {} more are in summary.json\n", job.warnings.size() - shown);
+      written.empty() ? folder.warnings.size() : std::min(folder.warnings.size(), most_warnings_shown);
+  for (std::size_t k = 0; k < shown; ++k) fmt::print(stderr, "warning: {}\n", printable(folder.warnings[k]));
+  if (shown < folder.warnings.size())
+    fmt::print(stderr, "warning: {} more are in summary.json\n", folder.warnings.size() - shown);
   if (written.empty()) return;
   TextTable closing;
-  if (!job.backend_line().empty()) closing.push_back({"back end", job.backend_line()});
-  if (job.results.contains("resumed")) closing.push_back({"resumed", job.results.at("resumed")});
-  closing.push_back({"time", fmt::format("{:.2f} s", job.timings.at("total"))});
-  Names names;
-  for (const std::filesystem::path& path : written) names.push_back(path.filename().string());
+  if (!folder.totals.backend_detail.empty()) closing.push_back({"back end", folder.totals.backend_detail});
+  if (folder.notes.contains("resumed")) closing.push_back({"resumed", folder.notes.at("resumed")});
+  closing.push_back({"time", fmt::format("{:.2f} s", folder.totals.timings.at("total"))});
+  Names names = written;
   const bool has_report = std::erase(names, "report.html") > 0;
   constexpr std::size_t per_line = 5;
   for (std::size_t k = 0; k < names.size(); k += per_line) {
     const auto some = std::span(names).subspan(k, std::min(per_line, names.size() - k));
     closing.push_back(
         {k == 0 ? "wrote" : "",
-         (job.settings().output / (some.size() == 1 ? some[0] : "{" + join(some, ",") + "}")).string()});
+         (folder.settings().output / (some.size() == 1 ? some[0] : "{" + join(some, ",") + "}")).string()});
   }
-  if (has_report) closing.push_back({"", (job.settings().output / "report.html").string()});
+  if (has_report) closing.push_back({"", (folder.settings().output / "report.html").string()});
   fmt::print(stderr, "{}{}", shown > 0 ? "\n" : "", format_table(closing));
 }
 

@@ -3,15 +3,19 @@
 #include <mutex>
 #include <string>
 
-#include "pipeline/job.hpp"
+#include "io/result_writer.hpp"
+#include "support/statistics.hpp"
 
 namespace waferfit::cli {
+
+/// Rows of cells.
+using TextTable = std::vector<Names>;
 
 /// Aligned columns, with users' text made harmless.
 std::string format_table(const TextTable& table);
 
-/// The tables, the warnings, and then the paths that were written.
-void print_summary(const Job& job, bool tables_are_result);
+/// The warnings, and then the paths that were written.
+void print_closing(const ResultWriter& folder);
 
 /// One line on standard error that says what is being done and how long it will take. It shows only
 /// on a terminal, and only once the work has taken a second.

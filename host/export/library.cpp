@@ -1,6 +1,6 @@
 #include "export/library.hpp"
 
-#include "io/card_writer.hpp"
+#include "text/spice_text.hpp"
 
 namespace waferfit {
 
@@ -44,9 +44,15 @@ std::vector<Corner> library_corners(const LibraryContents& contents) {
   return corners;
 }
 
+Names value_texts(const ModelCard& card) {
+  Names texts;
+  for (const double value : card.values) texts.push_back(fmt::format("{}", value));
+  return texts;
+}
+
 std::pair<double, double> default_size(const StatisticalModel& model, int card) {
   if (model.cards[card].w > 0.0) return {model.cards[card].w, model.cards[card].l};
-  for (const Performance& p : std::get<EkvResponseSpec>(model.response).performances) {
+  for (const Performance& p : model.performances()) {
     if (p.card == card) return {p.w, p.l};
   }
   return {1e-5, 1e-5};

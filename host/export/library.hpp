@@ -3,9 +3,9 @@
 // SPICE libraries of a statistical model.
 
 #include <array>
-#include <filesystem>
 
-#include "simulation/corners.hpp"
+#include "simulation/corner_space.hpp"
+#include "simulation/sections.hpp"
 
 namespace waferfit {
 
@@ -21,27 +21,14 @@ struct LibraryContents {
 /// By file name.
 using ExportedFiles = std::map<std::string, std::string>;
 
-struct StatisticalSection {
-  const char* name;
-  bool process;
-  bool mismatch;
+/// In the order of Simulator.
+inline Names simulator_names() { return {"ngspice", "xyce", "hspice", "spectre"}; }
 
-  [[nodiscard]] bool holds(Scope scope) const { return is_process(scope) ? process : mismatch; }
-};
-
-inline constexpr std::array<StatisticalSection, 3> statistical_sections{
-    {{"mc", true, true}, {"mc_process", true, false}, {"mc_mismatch", false, true}}};
-
-/// EKV as behavioural subcircuits; other models as `.param`s.
+/// Cards as subcircuits; other models as `.param`s.
 ExportedFiles export_ngspice(const LibraryContents& contents);
 
-/// "xyce", "hspice" or "spectre": native cards, with the simulator's own statistics.
-ExportedFiles export_native(const LibraryContents& contents, std::string_view simulator);
-
-/// The `.spiceinit` that ngspice reads when it runs the model's deck; empty when there is none.
-std::filesystem::path startup_file_of(const StatisticalModel& model);
-/// Its text for another folder.
-std::string relocated_startup_file(const std::filesystem::path& file);
+/// For the others: native cards, with the simulator's own statistics.
+ExportedFiles export_native(const LibraryContents& contents, Simulator simulator);
 
 // What the writers share.
 
@@ -57,7 +44,9 @@ std::string corner_shift(const LibraryContents& contents, const Corner& corner, 
 
 /// The corners, and then "user".
 std::vector<Corner> library_corners(const LibraryContents& contents);
-inline const std::string user_section = "user";
+
+/// A card's values as the expressions of a subcircuit.
+Names value_texts(const ModelCard& card);
 
 /// The size that a card's subcircuit has by default.
 std::pair<double, double> default_size(const StatisticalModel& model, int card);

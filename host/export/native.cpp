@@ -1,17 +1,18 @@
-// Native EKV cards and statistics for simulators that have the model built in.
+// Native cards and statistics for simulators that have the model built in.
 
+#include <cassert>
 #include <utility>
 
 #include "export/library.hpp"
-#include "io/card_writer.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
+#include "text/spice_text.hpp"
 
 namespace waferfit {
 namespace {
 
 /// Format strings. {0} is a name and {1} a value or a list, unless a comment says otherwise.
 struct SimulatorSyntax {
-  std::string_view name;
+  Simulator simulator;
   std::string_view file;
   std::string_view comment;
   std::string_view opening;
@@ -23,8 +24,6 @@ struct SimulatorSyntax {
   std::string_view mismatch_draw;         // inside it
   std::string_view begin_subcircuit;      // name, w, l
   std::string_view end_subcircuit;
-  std::string_view card;  // name, "n" or "p", TNOM
-  std::string_view card_value;
   std::string_view area;
   std::string_view how_to_run;
 };
@@ -32,25 +31,21 @@ struct SimulatorSyntax {
 // In HSPICE a parameter that holds agauss() is drawn at each use, and one that copies it is drawn once.
 // In Xyce and Spectre, m is the simulator's own multiplier on a subcircuit, so mismatch takes it as `mult`.
 constexpr std::array<SimulatorSyntax, 3> simulator_syntaxes{{
-    {"xyce", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}={{{1}}}\n",
+    {Simulator::xyce, "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}={{{1}}}\n",
      ".global_param {0}={{agauss(0,1,1)}}\n", "", ".param {0}={{agauss(0,1,1)}}\n",
-     ".subckt {0} d g s b params: w={1} l={2} mult=1 acv_sign=1\n",
-     "M1 d g s b {0}_ekv w={{w}} l={{l}} m={{mult}}\n.ends\n",
-     ".model {0}_ekv {1}mos level=260 tnom={2} iba=0", "\n+ {0}={{{1}}}", "(w*l*mult)",
+     ".subckt {0} d g s b params: w={1} l={2} mult=1 acv_sign=1\n", ".ends\n", "(w*l*mult)",
      "Monte Carlo:  .sampling useExpr=true   and   .options samples numsamples=1000"},
-    {"hspice", "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}='{1}'\n",
+    {Simulator::hspice, "models.lib", "*", "", ".lib {0}\n", ".endl {0}\n", ".param {0}='{1}'\n",
      ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n", "",
      ".param {0}_draw=agauss(0,1,1)\n.param {0}={0}_draw\n",
-     ".subckt {0} d g s b w={1} l={2} mult=1 acv_sign=1\n", "M1 d g s b {0}_ekv w=w l=l m=mult\n.ends\n",
-     ".model {0}_ekv {1}mos level=55 update=2.6 tnom={2} iba=0", "\n+ {0}='{1}'", "(w*l*mult)",
+     ".subckt {0} d g s b w={1} l={2} mult=1 acv_sign=1\n", ".ends\n", "(w*l*mult)",
      "Monte Carlo:  add 'sweep monte=1000' to the analysis"},
-    {"spectre", "models.scs", "//", "simulator lang=spectre\nlibrary waferfit\n", "section {0}\n",
+    {Simulator::spectre, "models.scs", "//", "simulator lang=spectre\nlibrary waferfit\n", "section {0}\n",
      "endsection {0}\n", "parameters {0}={1}\n",
      "parameters {0}=0\nstatistics {{\n  process {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n",
      "parameters {0}=0\nstatistics {{\n  mismatch {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n", "",
-     "subckt {0} (d g s b)\nparameters w={1} l={2} mult=1 acv_sign=1\n",
-     "m1 (d g s b) {0}_ekv w=w l=l m=mult\nends {0}\n", "model {0}_ekv ekv type={1} tnom={2} iba=0",
-     " \\\n  {0}=({1})", "(w*l*mult)", "Monte Carlo:  mc1 montecarlo variations=all numruns=1000 { ... }"},
+     "subckt {0} (d g s b)\nparameters w={1} l={2} mult=1 acv_sign=1\n", "ends {0}\n", "(w*l*mult)",
+     "Monte Carlo:  mc1 montecarlo variations=all numruns=1000 { ... }"},
 }};
 
 template <class... Args>
@@ -63,22 +58,23 @@ class NativeLibrary {
   NativeLibrary(const LibraryContents& contents, const SimulatorSyntax& syntax)
       : contents_(contents), syntax_(syntax), model_(contents.model) {
     for (const Pattern& pattern : std::exchange(model_.patterns, {}))
-      model_.add_factors(pattern.name, is_process(pattern.scope) ? Scope::die : Scope::device,
-                         covariance_of(pattern));
+      add_factors(model_, pattern.name, is_process(pattern.scope) ? Scope::die : Scope::device,
+                  covariance_of(pattern));
     // Without cards there is no subcircuit to draw mismatch in.
     for (Factor& factor : model_.factors) factor.area *= model_.cards.empty() ? 0.0 : 1.0;
   }
 
   [[nodiscard]] std::string text() const {
-    std::string text = library_header(contents_,
-                                      {fmt::format("For {}. waferfit's tests do not run this simulator: "
-                                                   "check tt against 'waferfit eval' before you rely on it.",
-                                                   syntax_.name),
-                                       "Patterns are normal factors of the same covariance here, and all "
-                                       "instances are in one layout group.",
-                                       "Give parallel devices as mult, so that mismatch scales with them.",
-                                       std::string(syntax_.how_to_run)},
-                                      syntax_.comment);
+    std::string text =
+        library_header(contents_,
+                       {fmt::format("For {}. waferfit's tests do not run this simulator: "
+                                    "check tt against 'waferfit eval' before you rely on it.",
+                                    simulator_names()[static_cast<std::size_t>(syntax_.simulator)]),
+                        "Patterns are normal factors of the same covariance here, and all "
+                        "instances are in one layout group.",
+                        "Give parallel devices as mult, so that mismatch scales with them.",
+                        std::string(syntax_.how_to_run)},
+                       syntax_.comment);
     text += syntax_.opening;
     for (const Corner& corner : library_corners(contents_)) {
       text += "\n" + filled(syntax_.begin_section, corner.name);
@@ -114,7 +110,7 @@ class NativeLibrary {
       for (const std::size_t k : active) {
         const Factor& factor = model_.factors[k];
         sum += plus_times(
-            factor.loadings(j),
+            factor.loadings[j],
             draw_name(k) + (factor.area > 0.0 ? fmt::format("*sqrt({}/{})", factor.area, syntax_.area) : ""));
       }
       return sum;
@@ -139,28 +135,23 @@ class NativeLibrary {
   template <class Shift>
   [[nodiscard]] std::string subcircuit(int index, const std::string& name, const Shift& shift,
                                        const std::vector<std::size_t>& factors) const {
-    const Card& card = model_.cards[index];
-    std::array<std::string, parameter_count> shifts;
+    const ModelCard& card = model_.cards[index];
+    Names values = value_texts(card);
     Vector own = Vector::Zero(std::ssize(model_.parameters));
     for (Index j = 0; j < own.size(); ++j) {
       if (model_.parameters[j].card != index) continue;
-      shifts[index_of(parameter_named(model_.parameters[j].name))] = shift(j);
+      values[id_in_card(model_, j)] += shift(j);
       own(j) = 1.0;
     }
     const auto [w, l] = default_size(model_, index);
     std::string text = filled(syntax_.begin_subcircuit, name, w, l);
     for (const std::size_t k : factors) {
-      if (model_.factors[k].scope == Scope::device && model_.factors[k].loadings.cwiseAbs().dot(own) > 0.0)
+      if (model_.factors[k].scope == Scope::device &&
+          to_vector(model_.factors[k].loadings).cwiseAbs().dot(own) > 0.0)
         text += filled(syntax_.mismatch_draw, draw_name(k));
     }
-    text += filled(syntax_.card, name, name_of(card.type)[0], card.tnom);
-    for (int i = 0; i < parameter_count; ++i) {
-      // Only the Verilog-A takes E0 = 0; the others select THETA when E0 is absent.
-      if (parameter_at(i) == Parameter::e0 && card.values[i] == 0.0 && syntax_.name != "xyce") continue;
-      text += filled(syntax_.card_value, lower(name_of(parameter_at(i))),
-                     fmt::format("{}{}", card.values[i], shifts[i]));
-    }
-    return text + "\n" + filled(syntax_.end_subcircuit, name);
+    return text + card.model->subcircuit_body(card, name, syntax_.simulator, values) +
+           filled(syntax_.end_subcircuit, name);
   }
 
   const LibraryContents& contents_;
@@ -170,9 +161,9 @@ class NativeLibrary {
 
 }  // namespace
 
-ExportedFiles export_native(const LibraryContents& contents, std::string_view simulator) {
-  const auto* syntax = std::ranges::find(simulator_syntaxes, simulator, &SimulatorSyntax::name);
-  if (syntax == simulator_syntaxes.end()) fail<UsageError>("there is no export for '{}'", simulator);
+ExportedFiles export_native(const LibraryContents& contents, Simulator simulator) {
+  const auto* syntax = std::ranges::find(simulator_syntaxes, simulator, &SimulatorSyntax::simulator);
+  assert(syntax != simulator_syntaxes.end());
   return {{std::string(syntax->file), NativeLibrary(contents, *syntax).text()}};
 }
 

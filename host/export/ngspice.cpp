@@ -27,7 +27,7 @@ std::string staircase(const Pattern& pattern, Index parameter, double scale, std
     const auto site = [&](std::size_t at) { return slots[std::min(at, slots.size() - 1)]; };
     if (k > 0 && k < slots.size() && site(k - 1) == site(k) && site(k) == site(k + 1)) continue;
     text += fmt::format("{}, {},{:.9g}", written++ % 6 == 0 ? "\n+ " : "", k,
-                        scale * pattern.sites[site(k)].shift(parameter));
+                        scale * pattern.sites[site(k)].shift[parameter]);
   }
   return text + ")";
 }

@@ -4,14 +4,15 @@
 #include <utility>
 
 #include "export/ngspice.hpp"
-#include "io/card_writer.hpp"
-#include "io/text.hpp"
+#include "export/relocation.hpp"
+#include "text/lines.hpp"
+#include "text/spice_text.hpp"
 namespace waferfit {
 namespace {
 
 /// A surface as a deck of its own, with each output on a node.
-DeckSpec deck_of_surface(const SurfaceSpec& surface, const StatisticalModel& model, const Names& names) {
-  DeckSpec deck{{}, "* a response surface\n", spice_names(surface.outputs)};
+DeckOutputs deck_of_surface(const Surface& surface, const StatisticalModel& model, const Names& names) {
+  DeckOutputs deck{{}, "* a response surface\n", spice_names(surface.outputs)};
   const auto shift = [&](Index j) { return fmt::format("({}-({}))", names[j], model.parameters[j].nominal); };
   for (std::size_t j = 0; j < names.size(); ++j)
     deck.text += fmt::format(".param {}={}\n", names[j], model.parameters[j].nominal);
@@ -31,48 +32,13 @@ DeckSpec deck_of_surface(const SurfaceSpec& surface, const StatisticalModel& mod
   return deck;
 }
 
-/// An `.include` or `.lib` line with its file made absolute, since the exported deck lives elsewhere.
-std::string relocated(std::string_view line, const std::filesystem::path& home) {
-  const Names parts = words(line);
-  const std::string keyword = lower(parts[0]);
-  if (!(keyword.starts_with(".inc") && parts.size() >= 2) && !(keyword == ".lib" && parts.size() >= 3))
-    return std::string(line);
-  std::string_view rest = trim(trim(line).substr(keyword.size()));
-  const bool quoted = rest[0] == '"' || rest[0] == '\'';
-  const std::size_t end = std::min(quoted ? rest.find(rest[0], 1) : rest.find_first_of(" \t"), rest.size());
-  const std::filesystem::path file = home / rest.substr(quoted ? 1 : 0, end - (quoted ? 1 : 0));
-  if (!std::filesystem::exists(file)) return std::string(line);
-  return fmt::format("{} \"{}\"{}", keyword, printable(file.string()),
-                     rest.substr(std::min(end + (quoted ? 1 : 0), rest.size())));
-}
-
-/// A control line with the files that it loads, or the folders that it searches, made absolute.
-std::string relocated_command(std::string_view line, const std::filesystem::path& home) {
-  static const Names loaders = words("source osdi pre_osdi codemodel");
-  Names parts = words(line);
-  const bool sets_search_path = parts.size() > 1 && lower(parts[1]).starts_with("sourcepath");
-  if (parts.empty() || (index_of(loaders, parts[0]) < 0 && !sets_search_path)) return std::string(line);
-  std::string spaced;
-  for (const char c : line)
-    spaced += sets_search_path && (c == '(' || c == ')') ? fmt::format(" {} ", c) : std::string(1, c);
-  parts = words(spaced);
-  for (std::string& part : std::span(parts).subspan(1)) {
-    const std::filesystem::path file = home / join(words(part, "\"'"), "");
-    std::error_code unreadable;
-    if (!std::filesystem::exists(file, unreadable)) continue;
-    part = printable(file.lexically_normal().string());
-    if (part.find(' ') != std::string::npos) part = fmt::format("'{}'", part);
-  }
-  return join(parts, " ");
-}
-
 class ParameterLibrary {
  public:
   explicit ParameterLibrary(const LibraryContents& contents)
       : contents_(contents), model_(contents.model), names_(spice_names(model_.labels())) {
     // A lookup table has no place in a .param, so patterns go out as normal factors of the same covariance.
     for (const Pattern& pattern : std::exchange(model_.patterns, {}))
-      model_.add_factors(pattern.name, pattern.scope, covariance_of(pattern));
+      add_factors(model_, pattern.name, pattern.scope, covariance_of(pattern));
   }
 
   [[nodiscard]] std::string library() const {
@@ -100,9 +66,8 @@ class ParameterLibrary {
   }
 
   [[nodiscard]] std::string deck() const {
-    const auto* surface = std::get_if<SurfaceSpec>(&model_.response);
-    const DeckSpec source =
-        surface != nullptr ? deck_of_surface(*surface, model_, names_) : std::get<DeckSpec>(model_.response);
+    const auto* own = std::get_if<DeckOutputs>(&model_.response);
+    const DeckOutputs source = own != nullptr ? *own : deck_of_surface(surface_of(model_), model_, names_);
     const std::filesystem::path home = std::filesystem::path(source.path).parent_path();
     std::string circuit;
     std::string analyses;
@@ -126,7 +91,7 @@ class ParameterLibrary {
                           {"Each run draws every factor once. Run in this folder:  ngspice -b mc.cir"}) +
            circuit + ".lib models.lib mc\n" +
            control_loop(contents_, draws + "reset\n" + (analyses.empty() ? "run\n" : analyses),
-                        surface != nullptr ? source.outputs : Names{});
+                        own == nullptr ? source.outputs : Names{});
   }
 
  private:
@@ -142,7 +107,7 @@ class ParameterLibrary {
     std::string sum;
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       if (section.holds(model_.factors[k].scope))
-        sum += plus_times(model_.factors[k].loadings(j), fmt::format("wf_z{}", k));
+        sum += plus_times(model_.factors[k].loadings[j], fmt::format("wf_z{}", k));
     }
     return sum;
   }
@@ -154,29 +119,14 @@ class ParameterLibrary {
 
 }  // namespace
 
-std::filesystem::path startup_file_of(const StatisticalModel& model) {
-  const auto* deck = std::get_if<DeckSpec>(&model.response);
-  for (const char* name : {".spiceinit", "spice.rc"}) {
-    const std::filesystem::path file =
-        deck == nullptr ? "" : std::filesystem::path(deck->path).parent_path() / name;
-    std::error_code unreadable;
-    if (std::filesystem::is_regular_file(file, unreadable)) return file;
-  }
-  return {};
-}
-
-std::string relocated_startup_file(const std::filesystem::path& file) {
-  const std::string original = read_text(file);
-  std::string text =
-      spice_comment("From " + file.string() + ", which ngspice reads beside the deck of this model.");
-  Lines lines(original);
-  for (std::string_view line; lines.next(line);) text += relocated_command(line, file.parent_path()) + '\n';
-  return text;
-}
-
 ExportedFiles export_ngspice_parameters(const LibraryContents& contents) {
   const ParameterLibrary library(contents);
-  return {{"models.lib", library.library()}, {"mc.cir", library.deck()}};
+  ExportedFiles files{{"models.lib", library.library()}, {"mc.cir", library.deck()}};
+  if (const auto* deck = std::get_if<DeckOutputs>(&contents.model.response)) {
+    if (const auto startup = relocated_startup_file(std::filesystem::path(deck->path).parent_path()))
+      files[".spiceinit"] = *startup;
+  }
+  return files;
 }
 
 }  // namespace waferfit

@@ -1,8 +1,8 @@
 #include "extraction/curve_fit.hpp"
 
 #include "core/levenberg_marquardt.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
+#include "support/fail.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -11,12 +11,10 @@ namespace {
 
 constexpr int curve_width = most_curve_parameters;
 
-/// These are known only within decades, so they are fitted as logarithms.
-bool is_logarithmic(Parameter p) { return p == Parameter::kp || p == Parameter::ucrit || p == Parameter::xj; }
-double to_variable(Parameter p, double value) {
-  return is_logarithmic(p) ? std::log(value) : value / info(p).typical;
+double to_variable(const ParameterInfo& p, double value) {
+  return p.logarithmic ? std::log(value) : value / p.typical;
 }
-double to_value(Parameter p, double x) { return is_logarithmic(p) ? std::exp(x) : x * info(p).typical; }
+double to_value(const ParameterInfo& p, double x) { return p.logarithmic ? std::exp(x) : x * p.typical; }
 
 struct Residual {
   double value;
@@ -35,8 +33,8 @@ Residual residual_of(double model, double measured, double floor, Loss loss) {
   return {scale * std::copysign(size, error), slope / std::sqrt(model * model + floor * floor)};
 }
 
-core::NormalEquations<double, curve_width> normal_equations(const Card& card, const Curve& curve,
-                                                            const std::vector<Parameter>& free, Loss loss) {
+core::NormalEquations<double, curve_width> normal_equations(const ModelCard& card, const Curve& curve,
+                                                            const ParameterList& free, Loss loss) {
   struct Row {
     double residual;
     double slopes[curve_width];
@@ -52,7 +50,7 @@ core::NormalEquations<double, curve_width> normal_equations(const Card& card, co
       row.residual = residual.value;
       for (Index j = 0; j < model.slopes.cols(); ++j) {
         row.slopes[j] = residual.by_current * model.slopes(i, j) *
-                        (is_logarithmic(free[j]) ? card[free[j]] : info(free[j]).typical);
+                        (info(card, free[j]).logarithmic ? card[free[j]] : info(card, free[j]).typical);
       }
     }
   });
@@ -63,20 +61,23 @@ core::NormalEquations<double, curve_width> normal_equations(const Card& card, co
 
 }  // namespace
 
-double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss,
-                 int max_evaluations) {
+CurveFit fit_curve(ModelCard& card, const Curve& curve, const ParameterList& free, Loss loss,
+                   int max_evaluations) {
+  if (free.size() > most_curve_parameters)
+    fail("{} cannot be fitted with more than {} parameters at once", card.model->description().title,
+         most_curve_parameters);
   constexpr core::StopRule rule{
       .tolerance = 1e-7, .smallest_size = 1.0, .cost_tolerance = 1e-6, .first_damping = 1e-2};
   core::LevenbergMarquardt<double, curve_width> solver{};
   core::Bounds<double, curve_width> bounds{};
   for (std::size_t j = 0; j < free.size(); ++j) {
-    const Range range = fit_range(card, free[j], card.w, card.l);
-    bounds.lower[j] = to_variable(free[j], range.low);
-    bounds.upper[j] = to_variable(free[j], range.high);
-    solver.trial[j] = to_variable(free[j], card[free[j]]);
+    const Extent range = fit_bounds(card, free[j]);
+    bounds.lower[j] = to_variable(info(card, free[j]), range.low);
+    bounds.upper[j] = to_variable(info(card, free[j]), range.high);
+    solver.trial[j] = to_variable(info(card, free[j]), card[free[j]]);
   }
   const auto move_to = [&](const double* x) {
-    for (std::size_t j = 0; j < free.size(); ++j) card[free[j]] = to_value(free[j], x[j]);
+    for (std::size_t j = 0; j < free.size(); ++j) card[free[j]] = to_value(info(card, free[j]), x[j]);
   };
   solver.restart(rule);
   while (!solver.done() && solver.evaluations < max_evaluations) {
@@ -84,16 +85,16 @@ double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& f
     solver.advance(normal_equations(card, curve, free, loss), bounds, rule);
   }
   move_to(solver.done() ? solver.trial : solver.best);
-  return solver.at_best.cost;
+  return {solver.at_best.cost, static_cast<int>(solver.evaluations), solver.settled != 0.0};
 }
 
-Matrix weighted_jacobian(const Card& card, const Curve& curve, const std::vector<Parameter>& parameters) {
+Matrix weighted_jacobian(const ModelCard& card, const Curve& curve, const ParameterList& parameters) {
   const Vector weights = (curve.current.array().square() + square(curve.floor)).rsqrt();
   return weights.asDiagonal() * differentiate(card, curve.bias, parameters).slopes *
          scales_of(card, parameters).asDiagonal();
 }
 
-Vector relative_errors(const Card& card, const Curve& curve, const std::vector<Parameter>& free) {
+Vector relative_errors(const ModelCard& card, const Curve& curve, const ParameterList& free) {
   const Matrix jacobian = weighted_jacobian(card, curve, free);
   // The ridge gives a direction that the data does not see a huge error, where an inverse would fail.
   Matrix information = jacobian.transpose() * jacobian;

@@ -13,14 +13,20 @@ enum class Loss {
 
 inline constexpr std::size_t most_curve_parameters = 13;
 
-/// Moves `free` in `card` to the optimum, and returns the cost there.
-double fit_curve(Card& card, const Curve& curve, const std::vector<Parameter>& free, Loss loss,
-                 int max_evaluations);
+struct CurveFit {
+  double cost;
+  int evaluations;
+  bool converged;
+};
+
+/// Moves `free` in `card` to the optimum. Throws Error for more than `most_curve_parameters`.
+CurveFit fit_curve(ModelCard& card, const Curve& curve, const ParameterList& free, Loss loss,
+                   int max_evaluations);
 
 /// The standard error of each parameter relative to its size, for residuals of variance 1.
-Vector relative_errors(const Card& card, const Curve& curve, const std::vector<Parameter>& free);
+Vector relative_errors(const ModelCard& card, const Curve& curve, const ParameterList& free);
 
 /// Rows of the fit error's Jacobian, by relative changes of the parameters.
-Matrix weighted_jacobian(const Card& card, const Curve& curve, const std::vector<Parameter>& parameters);
+Matrix weighted_jacobian(const ModelCard& card, const Curve& curve, const ParameterList& parameters);
 
 }  // namespace waferfit

@@ -1,42 +1,35 @@
 #pragma once
 
-#include "engine.hpp"
-#include "extraction/fit_batch.hpp"
+#include "devices/kernels.hpp"
 
 namespace waferfit {
 
-/// Screens and fits the devices of one card, which has their size. Results stay as the back end gave them
-/// until they are asked for.
+inline constexpr int fit_status_count = static_cast<int>(FitStatus::unidentifiable) + 1;
+
+/// Screens and fits the devices of one card, which has their size, and gives each its status.
 class GroupFit {
  public:
-  /// The devices must outlive the constructor only.
-  GroupFit(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine);
+  /// The devices must outlive the constructor only. Throws Error for parameters that cannot be free.
+  GroupFit(const ModelCard& card, const DeviceList& devices, const FitSettings& settings, Engine& engine);
 
   /// Overwrites `fit` with that of a device, reusing its memory.
   void describe(std::size_t device, DeviceFit& fit) const;
 
  private:
-  class Record;
-  /// Left unwritten until the threads that fill it do so.
-  using Floats = std::unique_ptr<float[]>;
+  [[nodiscard]] FitStatus status(std::size_t item, const DeviceFit& fit, const FitEnding& ending) const;
 
-  [[nodiscard]] Record record(std::size_t item) const;
-  [[nodiscard]] double unit(Parameter p) const;
-  [[nodiscard]] double rms(std::size_t item) const;
-  [[nodiscard]] bool is_at_bound(const Record& result) const;
-  [[nodiscard]] FitStatus status(std::size_t item, const DeviceFit& fit) const;
-  void refit_without_starter(Engine& engine);
-  void find_weakest_directions(Engine& engine);
-
-  std::vector<Parameter> free_;
-  core::FitSetup setup_;
   std::vector<FitStatus> screened_;
-  FitBatch batch_;  // of the devices that passed
-  std::vector<std::size_t> item_of_device_;
-  std::size_t record_size_;
-  Floats records_;
-  Floats weakest_;
+  std::vector<std::size_t> item_of_device_;  // among those that passed
+  std::unique_ptr<BatchFits> fits_;
+  std::vector<char> revealing_;  // by item: its biases show every free parameter
   double max_rms_ = 0.0;
 };
+
+/// Every result of a GroupFit.
+std::vector<DeviceFit> fit_group(const ModelCard& card, const DeviceList& devices,
+                                 const FitSettings& settings, Engine& engine);
+
+/// The card with one device's fitted values.
+ModelCard fitted_card(const ModelCard& card, const ParameterList& free, const DeviceFit& fit);
 
 }  // namespace waferfit

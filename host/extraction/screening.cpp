@@ -3,8 +3,8 @@
 #include <unordered_map>
 
 #include "model/bias.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
+#include "support/fail.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -24,6 +24,19 @@ constexpr double gate_effect = 1.05;
 constexpr double highest_noise = 1e-7;
 constexpr double least_net_share = 0.5;
 
+/// How much the source's and the drain's voltage count, beside the gate's, in where a transistor conducts
+/// most.
+constexpr double source_weight = 1.3;
+constexpr double drain_weight = 0.3;
+/// A short has this many readings in compliance for each that is not, or this many times its peers' current.
+constexpr int clipped_for_each_point = 9;
+constexpr double shorted_multiple = 1e3;
+/// Where the gate has no effect, less than this share of the peers' current is a leak, and more a short.
+constexpr double leak_share = 0.5;
+/// A device works backwards when its off-current is above noise, and this many times its on-current.
+constexpr double backwards_multiple = 10.0;
+constexpr std::size_t devices_for_direction = 200;
+
 /// The point where a device should conduct most, and the one below it where it should conduct least.
 struct OnAndOff {
   int on = -1;
@@ -34,9 +47,11 @@ OnAndOff find_on_and_off(const std::vector<Bias>& grid, Polarity type) {
   OnAndOff found;
   double best = -infinity;
   for (int i = 0; i < std::ssize(grid); ++i) {
-    const auto t = terminals_of<double>(type, grid[i]);
-    const double drive = t.gate - 1.3 * t.source + 0.6 * t.half_vds;
-    if (2.0 * t.half_vds < bias_tolerance || drive <= best) continue;
+    const auto from_bulk = [&](double volts) { return sign_of(type) * (volts - grid[i].vb); };
+    const double vds = std::abs(from_bulk(grid[i].vd) - from_bulk(grid[i].vs));
+    const double source = std::min(from_bulk(grid[i].vd), from_bulk(grid[i].vs));
+    const double drive = from_bulk(grid[i].vg) - source_weight * source + drain_weight * vds;
+    if (vds < bias_tolerance || drive <= best) continue;
     best = drive;
     found.on = i;
   }
@@ -71,7 +86,7 @@ struct Conduction {
 
 std::vector<Conduction> conductions(const DeviceList& devices) {
   std::vector<Conduction> result(devices.size());
-  parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
+  parallel_ranges(devices.size(), devices_per_task, [&](std::size_t begin, std::size_t end) {
     std::unordered_map<const void*, OnAndOff> by_grid;
     for (std::size_t k = begin; k < end; ++k) {
       const Device& device = *devices[k];
@@ -87,13 +102,13 @@ std::vector<Conduction> conductions(const DeviceList& devices) {
 bool gate_is_idle(const Conduction& c) { return c.on < gate_effect * c.off; }
 
 FitStatus judge_device(const Device& device, const Conduction& c, double typical) {
-  if (device.clipped_points > 9 * std::ssize(device.id)) return FitStatus::shorted;
+  if (device.clipped_points > clipped_for_each_point * std::ssize(device.id)) return FitStatus::shorted;
   if (std::isnan(c.on)) return FitStatus::too_few_points;
   if (c.on < dead_amperes || c.on < dead_share * typical) return FitStatus::dead;
   if (c.on < highest_noise && reads_only_noise(device)) return FitStatus::dead;
-  if (c.on > 1e3 * typical) return FitStatus::shorted;
+  if (c.on > shorted_multiple * typical) return FitStatus::shorted;
   if (!gate_is_idle(c)) return FitStatus::ok;
-  return c.on < 0.5 * typical ? FitStatus::leaky : FitStatus::shorted;
+  return c.on < leak_share * typical ? FitStatus::leaky : FitStatus::shorted;
 }
 
 }  // namespace
@@ -108,7 +123,7 @@ std::vector<FitStatus> screen(const DeviceList& devices, std::size_t fewest_poin
   // The upper quartile still belongs to working devices when more than half are dead.
   const double typical = quantile(std::move(working), 0.75);
   std::vector<FitStatus> statuses(devices.size());
-  parallel_ranges(devices.size(), 1024, [&](std::size_t begin, std::size_t end) {
+  parallel_ranges(devices.size(), devices_per_task, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i) {
       statuses[i] = judge_device(*devices[i], all[i], typical);
       if (statuses[i] == FitStatus::ok && devices[i]->id.size() < fewest_points)
@@ -128,47 +143,15 @@ DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuse
 }
 
 void check_gate_direction(const DeviceList& devices) {
-  const std::vector<Conduction> all = conductions(thin_out(devices, 200));
-  const auto backwards =
-      std::ranges::count_if(all, [](const Conduction& c) { return c.off > 1e-7 && c.off > 10.0 * c.on; });
+  const std::vector<Conduction> all = conductions(thin_out(devices, devices_for_direction));
+  const auto backwards = std::ranges::count_if(
+      all, [](const Conduction& c) { return c.off > highest_noise && c.off > backwards_multiple * c.on; });
   if (2 * backwards <= std::ssize(all)) return;
   fail(
       "the devices with W = {:g}, L = {:g} were taken for {}, but they turn off as the gate is driven on. "
       "For a PMOS with its source at the supply, "
-      "give --set vs=VOLTS; otherwise give the polarity with --set type=nmos or pmos",
+      "give `constants: vs=VOLTS`; otherwise give the polarity with `constants: type=nmos` or pmos",
       devices[0]->w, devices[0]->l, name_of(devices[0]->type));
-}
-
-Coverage coverage_of(std::span<const Bias> grid) {
-  const auto varies = [&](const auto& value, double tolerance) {
-    double low = infinity;
-    double high = -infinity;
-    for (const Bias& bias : grid) {
-      if (std::abs(bias.vd - bias.vs) < bias_tolerance) continue;
-      low = std::min(low, value(bias));
-      high = std::max(high, value(bias));
-    }
-    return high - low > tolerance;
-  };
-  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, one_voltage_span),
-          varies([](const Bias& b) { return b.vg - b.vs; }, one_voltage_span),
-          varies([](const Bias& b) { return b.vb - b.vs; }, one_voltage_span),
-          varies([](const Bias& b) { return b.temp; }, one_temperature_span)};
-}
-
-bool Coverage::reveals(Parameter parameter) const {
-  switch (parameter) {
-    case Parameter::ucrit:
-    case Parameter::lambda:
-    case Parameter::leta:
-    case Parameter::xj: return drain_voltages;
-    case Parameter::theta:
-    case Parameter::e0: return gate_voltages;
-    case Parameter::tcv:
-    case Parameter::bex: return temperatures;
-    case Parameter::ucex: return temperatures && drain_voltages;
-    default: return true;
-  }
 }
 
 }  // namespace waferfit

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "extraction/groups.hpp"
+#include "model/device_groups.hpp"
+#include "waferfit/extraction.hpp"
 
 namespace waferfit {
 
@@ -12,18 +13,5 @@ DeviceList only_ok(const DeviceList& devices, std::span<const FitStatus> statuse
 
 /// Throws Error when most devices conduct less as their gate is driven harder.
 void check_gate_direction(const DeviceList& devices);
-
-/// What a grid of biases lets a fit see.
-struct Coverage {
-  bool drain_voltages;  ///< more than one
-  bool gate_voltages;
-  bool body_voltages;
-  bool temperatures;
-
-  /// False where the parameter's effect is defined by a bias that does not vary.
-  [[nodiscard]] bool reveals(Parameter parameter) const;
-};
-
-Coverage coverage_of(std::span<const Bias> grid);
 
 }  // namespace waferfit

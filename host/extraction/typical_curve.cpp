@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "model/bias.hpp"
-#include "model/evaluate.hpp"
+#include "model/cards.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -105,12 +105,12 @@ Curve select_points(const Curve& curve, const std::vector<int>& points) {
   return part;
 }
 
-Vector fit_residuals(const Card& card, const Curve& curve) {
+Vector fit_residuals(const ModelCard& card, const Curve& curve) {
   return (drain_currents(card, curve.bias) - curve.current).array() /
          (curve.current.array().square() + square(curve.floor)).sqrt();
 }
 
-double fit_rms(const Card& card, const Curve& curve) {
+double fit_rms(const ModelCard& card, const Curve& curve) {
   return fit_residuals(card, curve).norm() / std::sqrt(static_cast<double>(curve.bias.size()));
 }
 

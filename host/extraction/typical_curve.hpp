@@ -1,7 +1,8 @@
 #pragma once
 
-#include "extraction/groups.hpp"
+#include "model/device_groups.hpp"
 #include "support/linalg.hpp"
+#include "waferfit/extraction.hpp"
 
 namespace waferfit {
 
@@ -24,8 +25,8 @@ Curve average_curve(const std::vector<Curve>& curves);
 Curve select_points(const Curve& curve, const std::vector<int>& points);
 
 /// (model - measured) / sqrt(measured² + floor²).
-Vector fit_residuals(const Card& card, const Curve& curve);
-double fit_rms(const Card& card, const Curve& curve);
+Vector fit_residuals(const ModelCard& card, const Curve& curve);
+double fit_rms(const ModelCard& card, const Curve& curve);
 
 /// The temperature of most points.
 double main_temperature(std::span<const Bias> grid);

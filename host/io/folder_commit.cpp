@@ -9,9 +9,9 @@
 #include <cerrno>
 #include <csignal>
 
-#include "io/files.hpp"
 #include "io/json.hpp"
 #include "support/fail.hpp"
+#include "support/files.hpp"
 
 namespace waferfit {
 namespace {

@@ -1,6 +1,6 @@
 #include "io/folder_record.hpp"
 
-#include "io/files.hpp"
+#include "support/files.hpp"
 #include "support/strings.hpp"
 
 namespace waferfit {

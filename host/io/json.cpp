@@ -37,19 +37,19 @@ void append_json(std::string& text, const Json& json, std::size_t depth, bool in
 
 }  // namespace
 
-Json read_json(const std::filesystem::path& path) {
-  const std::string text = read_text(path);
+Json read_json(const std::filesystem::path& path) { return parse_json(read_text(path), path.string()); }
+
+Json parse_json(std::string_view text, const std::string& origin) {
   std::vector<std::set<std::string>> keys;
   const auto check = [&](int depth, Json::parse_event_t event, const Json& parsed) {
-    if (depth > limits::nesting)
-      fail("{}: nested deeper than the limit of {}", path.string(), limits::nesting);
+    if (depth > limits::nesting) fail("{}: nested deeper than the limit of {}", origin, limits::nesting);
     if (event == Json::parse_event_t::object_start) keys.emplace_back();
     if (event == Json::parse_event_t::object_end) keys.pop_back();
     if (event != Json::parse_event_t::key) return true;
     if (!keys.back().insert(parsed.get<std::string>()).second)
-      fail("{}: the key '{}' is given twice; keep one", path.string(), excerpt(parsed.get<std::string>()));
+      fail("{}: the key '{}' is given twice; keep one", origin, excerpt(parsed.get<std::string>()));
     if (keys.back().size() > limits::json_keys)
-      fail("{}: an object has more keys than the limit of {}", path.string(), limits::json_keys);
+      fail("{}: an object has more keys than the limit of {}", origin, limits::json_keys);
     return true;
   };
   try {
@@ -58,11 +58,11 @@ Json read_json(const std::filesystem::path& path) {
     const std::size_t at = std::min(error.byte, text.size());
     const auto line =
         std::count(text.begin(), text.begin() + static_cast<std::ptrdiff_t>(at > 0 ? at - 1 : 0), '\n') + 1;
-    if (at >= text.size()) fail("{}:{}: the file is cut short; copy or write it again", path.string(), line);
-    fail("{}:{}: not valid JSON near \"{}\"", path.string(), line,
+    if (at >= text.size()) fail("{}:{}: the file is cut short; copy or write it again", origin, line);
+    fail("{}:{}: not valid JSON near \"{}\"", origin, line,
          excerpt(to_utf8(text.substr(at - std::min<std::size_t>(at, 20), 30))));
   } catch (const Json::out_of_range&) {
-    fail("{}: a number is too large", path.string());
+    fail("{}: a number is too large", origin);
   }
 }
 

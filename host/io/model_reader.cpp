@@ -1,11 +1,15 @@
+#include "devices/built_in.hpp"
 #include "io/json.hpp"
 #include "io/limits.hpp"
-#include "io/model_file.hpp"
-#include "model/evaluate.hpp"
+#include "io/model_format.hpp"
+#include "io/text.hpp"
+#include "model/bias.hpp"
+#include "model/cards.hpp"
 #include "model/fitted_range.hpp"
-#include "model/parameters.hpp"
+#include "model/model_algebra.hpp"
 #include "support/fail.hpp"
 #include "support/statistics.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit {
 namespace {
@@ -72,13 +76,13 @@ class Node {
     return has(key) ? (*this)[key].number(lowest) : fallback;
   }
 
-  [[nodiscard]] Vector numbers(std::size_t count) const {
+  [[nodiscard]] std::vector<double> numbers(std::size_t count) const {
     const std::vector<Node> nodes = items();
     if (nodes.size() != count)
       refuse(fmt::format("has {} where the model has {}", counted(nodes.size(), "number"),
                          counted(count, "parameter")));
-    Vector values(std::ssize(nodes));
-    for (Index i = 0; i < values.size(); ++i) values(i) = nodes[i].number();
+    std::vector<double> values;
+    for (const Node& node : nodes) values.push_back(node.number());
     return values;
   }
 
@@ -114,18 +118,27 @@ FittedRange range_from(const Node& node) {
   return range;
 }
 
-Card card_from(const Node& node, Names& taken) {
-  node.allow_only("name type w l tnom values fitted_on");
-  Card card = default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
+const DeviceModel& device_model_of(const Node& card, const std::vector<DeviceModelPointer>& known) {
+  if (!card.has("device_model")) return *known.front();
+  Names names;
+  for (const DeviceModelPointer& model : known) names.push_back(model->description().name);
+  return *known[card["device_model"].choice(names)];
+}
+
+ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& known, Names& taken) {
+  node.allow_only("name type w l tnom values fitted_on device_model");
+  ModelCard card =
+      device_model_of(node, known)
+          .default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
   card.name = node.new_name(taken);
   card.w = node.number_or("w", 0.0, 0.0);
   card.l = node.number_or("l", 0.0, 0.0);
-  card.tnom = node["tnom"].number(-273.0);
-  node["values"].allow_only(join(parameter_names(), " "));
-  for (int i = 0; i < parameter_count; ++i) {
-    const ParameterInfo& about = info(parameter_at(i));
-    card.values[i] = node["values"][std::string(about.name)].number(
-        std::min(about.lowest, parameter_at(i) == Parameter::e0 ? 0.0 : infinity));
+  card.tnom = node["tnom"].number(lowest_celsius);
+  node["values"].allow_only(join(parameter_names(*card.model), " "));
+  for (ParameterId p = 0; p < std::ssize(card.values); ++p) {
+    const ParameterInfo& about = info(card, p);
+    card[p] =
+        node["values"][about.name].number(std::min(about.lowest, about.zero_switches_off ? 0.0 : infinity));
   }
   if (node.has("fitted_on")) card.fitted_on = range_from(node["fitted_on"]);
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
@@ -137,9 +150,10 @@ void add_parameter(const Node& node, StatisticalModel& model) {
   ModelParameter parameter{node["name"].text()};
   if (node.has("card")) {
     parameter.card = node["card"].choice(model.card_names());
-    const Parameter which = parameter_at(node["name"].choice(parameter_names()));
-    parameter.name = name_of(which);
-    parameter.nominal = model.cards[parameter.card][which];
+    const ModelCard& card = model.cards[parameter.card];
+    const ParameterId which = node["name"].choice(parameter_names(*card.model));
+    parameter.name = info(card, which).name;
+    parameter.nominal = card[which];
   } else {
     parameter.nominal = node["nominal"].number();
   }
@@ -153,14 +167,14 @@ void add_parameter(const Node& node, StatisticalModel& model) {
 Factor factor_from(const Node& node, const Names& labels, Names& taken) {
   node.allow_only("name scope area effect loadings");
   Factor factor{node.new_name(taken), static_cast<Scope>(node["scope"].choice(scope_names())),
-                Vector::Zero(std::ssize(labels)), node.number_or("area", 0.0, 0.0),
+                std::vector(labels.size(), 0.0), node.number_or("area", 0.0, 0.0),
                 node.has("effect") ? node["effect"].text() : ""};
   for (const std::string& label : node["loadings"].keys()) {
     const int index = index_of(labels, label);
     if (index < 0)
       node["loadings"].refuse(fmt::format("names '{}', which is not among the parameters{}", excerpt(label),
                                           suggestion(label, labels)));
-    factor.loadings(index) = node["loadings"][label].number();
+    factor.loadings[index] = node["loadings"][label].number();
   }
   return factor;
 }
@@ -181,62 +195,63 @@ Pattern pattern_from(const Node& node, std::size_t parameters, Names& taken) {
   return pattern;
 }
 
-EkvResponseSpec ekv_from(const Node& node, const StatisticalModel& model) {
+DeviceOutputs device_outputs_from(const Node& node, const StatisticalModel& model) {
   node.allow_only("kind outputs");
   if (std::ranges::any_of(model.parameters, [](const ModelParameter& p) { return p.card < 0; }))
-    node.refuse("is EKV, but a parameter belongs to no card");
-  EkvResponseSpec spec;
+    node.refuse("is of cards, but a parameter belongs to none");
+  DeviceOutputs spec;
   Names taken;
   for (const Node& output : node["outputs"].items()) {
     output.allow_only("name card monitor vg vd vs vb temp w l");
     const Bias bias{output["vg"].number(), output["vd"].number(), output.number_or("vs", 0.0),
-                    output.number_or("vb", 0.0), output.number_or("temp", Bias{}.temp, -273.0)};
+                    output.number_or("vb", 0.0), output.number_or("temp", Bias{}.temp, lowest_celsius)};
     const Performance& p = spec.performances.emplace_back(
         Performance{output.new_name(taken), output["card"].choice(model.card_names()),
                     static_cast<Monitor>(output["monitor"].choice(monitor_names())), bias,
                     output.number_or("w", 0.0, 0.0), output.number_or("l", 0.0, 0.0)});
-    const Card& card = model.cards[p.card];
+    const ModelCard& card = model.cards[p.card];
     check_size(card, p.w > 0.0 ? p.w : card.w, p.l > 0.0 ? p.l : card.l);
   }
   return spec;
 }
 
-SurfaceSpec surface_from(const Node& node, std::size_t parameters) {
+SurfaceOutputs surface_from(const Node& node, std::size_t parameters) {
   node.allow_only("kind outputs");
   const std::vector<Node> outputs = node["outputs"].items();
-  const auto size = static_cast<Index>(parameters);
-  SurfaceSpec spec{{}, Vector(std::ssize(outputs)), Matrix(std::ssize(outputs), size), {}};
-  for (Index i = 0; i < spec.constant.size(); ++i) {
-    outputs[i].allow_only("name constant linear quadratic");
-    outputs[i].new_name(spec.outputs);
-    spec.constant(i) = outputs[i]["constant"].number();
-    spec.linear.row(i) = outputs[i]["linear"].numbers(parameters);
-    if (!outputs[0].has("quadratic") && !outputs[i].has("quadratic")) continue;
-    const std::vector<Node> rows = outputs[i]["quadratic"].items();
-    if (rows.size() != parameters || std::ssize(spec.quadratic) != i)
-      outputs[i].refuse("needs one row of 'quadratic' for each parameter, as all outputs do or none");
-    Matrix& quadratic = spec.quadratic.emplace_back(size, size);
-    for (Index row = 0; row < size; ++row) quadratic.row(row) = rows[row].numbers(parameters);
+  SurfaceOutputs surface;
+  Names taken;
+  for (const Node& output : outputs) {
+    output.allow_only("name constant linear quadratic");
+    Polynomial& polynomial = surface.polynomials.emplace_back(Polynomial{
+        output.new_name(taken), output["constant"].number(), output["linear"].numbers(parameters)});
+    if (!outputs[0].has("quadratic") && !output.has("quadratic")) continue;
+    for (const Node& row : output["quadratic"].items())
+      polynomial.quadratic.push_back(row.numbers(parameters));
+    if (polynomial.quadratic.size() != parameters || !outputs[0].has("quadratic"))
+      output.refuse("needs one row of 'quadratic' for each parameter, as all outputs do or none");
   }
-  return spec;
+  return surface;
 }
 
-ResponseSpec response_from(const Node& node, const StatisticalModel& model) {
-  const int kind = node["kind"].choice({"ekv", "surface", "ngspice"});
-  if (kind == 0) return ekv_from(node, model);
-  if (!model.cards.empty()) node.refuse("is not EKV, but the model has EKV cards");
-  if (kind == 1) return surface_from(node, model.parameters.size());
+decltype(StatisticalModel::response) response_from(const Node& node, const StatisticalModel& model) {
+  const Names kinds{"surface", "ngspice", "devices", default_device_model()->description().name};
+  const std::string& kind = kinds[node["kind"].choice(kinds)];
+  if (kind != "surface" && kind != "ngspice") return device_outputs_from(node, model);
+  if (!model.cards.empty()) node.refuse("is not of cards, but the model has some");
+  if (kind == "surface") return surface_from(node, model.parameters.size());
   node.allow_only("kind outputs path deck");
-  return DeckSpec{node["path"].text(), node["deck"].text(), node["outputs"].texts()};
+  return DeckOutputs{node["path"].text(), node["deck"].text(), node["outputs"].texts()};
 }
 
-StatisticalModel model_from(const Node& root) {
+StatisticalModel model_from(const Node& root, const std::vector<DeviceModelPointer>& more_models) {
+  std::vector<DeviceModelPointer> known = built_in_device_models();
+  known.insert(known.end(), more_models.begin(), more_models.end());
   root.allow_only("format version provenance cards parameters factors patterns response");
   StatisticalModel model;
   for (const std::string& key : root["provenance"].keys())
     model.provenance[key] = root["provenance"][key].text();
   Names taken;
-  for (const Node& node : root["cards"].items()) model.cards.push_back(card_from(node, taken));
+  for (const Node& node : root["cards"].items()) model.cards.push_back(card_from(node, known, taken));
   for (const Node& node : root["parameters"].items()) add_parameter(node, model);
   const Names labels = model.labels();
   taken.clear();
@@ -247,27 +262,40 @@ StatisticalModel model_from(const Node& root) {
   return model;
 }
 
-}  // namespace
-
-StatisticalModel read_model(const std::filesystem::path& path) {
-  const Json json = read_json(path);
+StatisticalModel model_in(std::string_view text, const std::string& origin,
+                          const std::vector<DeviceModelPointer>& device_models) {
+  const Json json = parse_json(text, origin);
   if (!json.is_object() || !json.contains("format") || json["format"] != "waferfit-model") {
-    fail("{}: not a waferfit model; 'run', 'spatial', 'bpv' and 'rsm' write one as model.json",
-         path.string());
+    fail("{}: not a waferfit model; 'run', 'spatial', 'bpv' and 'rsm' write one as model.json", origin);
   }
   const Json version = json.value("version", Json());
   if (version.is_number() && version > model_format_version) {
     fail("{}: format version {} is from a newer waferfit; this one reads up to version {}, so upgrade it",
-         path.string(), version.dump(), model_format_version);
+         origin, version.dump(), model_format_version);
   }
   try {
     const Node root(json, "");
     if (const double number = root["version"].number(); number < 1.0 || number != std::floor(number))
       root["version"].refuse("is no version that was ever written");
-    return model_from(root);
+    return model_from(root, device_models);
   } catch (const Error& error) {
-    fail("{}: the model is inconsistent: {}", path.string(), error.what());
+    fail("{}: the model is inconsistent: {}", origin, error.what());
   }
+}
+
+}  // namespace
+
+StatisticalModel parse_model(std::string_view text, const std::vector<DeviceModelPointer>& device_models) {
+  return model_in(text, "the model's text", device_models);
+}
+
+StatisticalModel read_model(const std::filesystem::path& path,
+                            const std::vector<DeviceModelPointer>& device_models) {
+  return model_in(read_text(path), path.string(), device_models);
+}
+
+DeckOutputs read_deck(const std::filesystem::path& path) {
+  return {std::filesystem::absolute(path).lexically_normal().string(), read_text(path)};
 }
 
 }  // namespace waferfit

@@ -1,18 +1,22 @@
 #include <algorithm>
 
+#include "devices/built_in.hpp"
 #include "io/json.hpp"
-#include "io/model_file.hpp"
+#include "io/model_format.hpp"
+#include "model/cards.hpp"
 #include "model/fitted_range.hpp"
-#include "model/parameters.hpp"
+#include "model/model_algebra.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit {
 namespace {
 
-Json card_json(const Card& card) {
+Json card_json(const ModelCard& card) {
   Json values = Json::object();
-  for (int i = 0; i < parameter_count; ++i) values[std::string(name_of(parameter_at(i)))] = card.values[i];
+  for (ParameterId p = 0; p < std::ssize(card.values); ++p) values[info(card, p).name] = card[p];
   Json json{{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w},
             {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
+  if (card.model != default_device_model()) json["device_model"] = card.model->description().name;
   if (!card.fitted_on) return json;
   for (const RangeAxis& axis : range_axes) {
     const Extent extent = (*card.fitted_on).*axis.extent;
@@ -22,8 +26,11 @@ Json card_json(const Card& card) {
 }
 
 int oldest_version_for(const StatisticalModel& model) {
-  return std::ranges::any_of(model.cards, [](const Card& card) { return card.fitted_on.has_value(); }) ? 2
-                                                                                                       : 1;
+  return std::ranges::any_of(
+             model.cards,
+             [](const ModelCard& card) { return card.fitted_on || card.model != default_device_model(); })
+             ? 2
+             : 1;
 }
 
 Json factor_json(const Factor& factor, const Names& labels) {
@@ -31,8 +38,8 @@ Json factor_json(const Factor& factor, const Names& labels) {
   if (factor.area > 0.0) json["area"] = factor.area;
   if (!factor.effect.empty()) json["effect"] = factor.effect;
   Json& loadings = json["loadings"] = Json::object();
-  for (Index i = 0; i < factor.loadings.size(); ++i) {
-    if (factor.loadings(i) != 0.0) loadings[labels[i]] = factor.loadings(i);
+  for (std::size_t i = 0; i < factor.loadings.size(); ++i) {
+    if (factor.loadings[i] != 0.0) loadings[labels[i]] = factor.loadings[i];
   }
   return json;
 }
@@ -43,19 +50,13 @@ Json pattern_json(const Pattern& pattern) {
     Json& json = sites.emplace_back(Json{{"x", site.x}, {"y", site.y}});
     if (!site.label.empty()) json = {{"label", site.label}};
     if (site.weight != 1.0) json["weight"] = site.weight;
-    json["shift"] = to_std(site.shift);
+    json["shift"] = site.shift;
   }
   return {
       {"name", pattern.name}, {"scope", name_of(pattern.scope)}, {"terms", pattern.terms}, {"sites", sites}};
 }
 
-Json rows_json(const Matrix& matrix) {
-  Json rows = Json::array();
-  for (Index i = 0; i < matrix.rows(); ++i) rows.push_back(to_std(matrix.row(i)));
-  return rows;
-}
-
-Json response_json(const EkvResponseSpec& spec, const StatisticalModel& model) {
+Json response_json(const DeviceOutputs& spec, const StatisticalModel& model) {
   Json outputs = Json::array();
   for (const Performance& p : spec.performances) {
     Json& json = outputs.emplace_back(Json{{"name", p.name},
@@ -68,30 +69,34 @@ Json response_json(const EkvResponseSpec& spec, const StatisticalModel& model) {
                                            {"temp", p.bias.temp}});
     if (p.w > 0.0) json.update({{"w", p.w}, {"l", p.l}});
   }
-  return {{"kind", "ekv"}, {"outputs", outputs}};
+  // Version 1 named this kind after the one device model that it had.
+  const bool all_default =
+      std::ranges::count(model.cards, default_device_model(), &ModelCard::model) == std::ssize(model.cards);
+  return {{"kind", all_default ? default_device_model()->description().name : "devices"},
+          {"outputs", outputs}};
 }
 
-Json response_json(const SurfaceSpec& spec, const StatisticalModel& /*model*/) {
+Json response_json(const SurfaceOutputs& spec, const StatisticalModel& /*model*/) {
   Json outputs = Json::array();
-  for (Index i = 0; i < spec.linear.rows(); ++i) {
-    Json& json = outputs.emplace_back(Json{
-        {"name", spec.outputs[i]}, {"constant", spec.constant(i)}, {"linear", to_std(spec.linear.row(i))}});
-    if (!spec.quadratic.empty()) json["quadratic"] = rows_json(spec.quadratic[i]);
+  for (const Polynomial& p : spec.polynomials) {
+    Json& json = outputs.emplace_back(Json{{"name", p.name}, {"constant", p.constant}, {"linear", p.linear}});
+    if (!p.quadratic.empty()) json["quadratic"] = p.quadratic;
   }
   return {{"kind", "surface"}, {"outputs", outputs}};
 }
 
-Json response_json(const DeckSpec& spec, const StatisticalModel& /*model*/) {
+Json response_json(const DeckOutputs& spec, const StatisticalModel& /*model*/) {
   return {{"kind", "ngspice"}, {"outputs", spec.outputs}, {"path", spec.path}, {"deck", spec.text}};
 }
 
 }  // namespace
 
 std::string format_model(const StatisticalModel& model) {
+  check_model(model);
   Json json{
       {"format", "waferfit-model"}, {"version", oldest_version_for(model)}, {"provenance", model.provenance}};
   for (const char* list : {"cards", "parameters", "factors", "patterns"}) json[list] = Json::array();
-  for (const Card& card : model.cards) json["cards"].push_back(card_json(card));
+  for (const ModelCard& card : model.cards) json["cards"].push_back(card_json(card));
   for (const ModelParameter& p : model.parameters) {
     json["parameters"].push_back(p.card < 0 ? Json{{"name", p.name}, {"nominal", p.nominal}}
                                             : Json{{"name", p.name}, {"card", model.cards[p.card].name}});

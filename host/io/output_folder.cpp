@@ -36,7 +36,7 @@ OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs,
   try {
     folder_ = absolute_folder(folder);
     if (fs::exists(folder_) && !fs::is_directory(folder_))
-      fail("{} is a file; -o takes a folder", folder.string());
+      fail("{} is a file; `output` takes a folder", folder.string());
     // The waferfit that was waited for may have removed a folder that it had made.
     do {
       for (fs::path missing = folder_; !fs::exists(missing); missing = missing.parent_path())
@@ -46,7 +46,8 @@ OutputFolder::OutputFolder(const fs::path& folder, std::vector<fs::path> inputs,
         fail("another waferfit is writing into {}; wait for it, or choose another folder", folder.string());
     } while (!fs::exists(folder_));
     if (is_write_protected(folder_) || access(folder_.c_str(), W_OK | X_OK) != 0)
-      fail("cannot write into {}: it is write-protected; choose another folder with -o", folder.string());
+      fail("cannot write into {}: it is write-protected; choose another folder with `output`",
+           folder.string());
     if (settle_folder(folder_)) notify_undone(folder, notices);
   } catch (const fs::filesystem_error& error) {
     release();
@@ -81,10 +82,11 @@ bool OutputFolder::is_input(const std::string& name) const {
 
 void OutputFolder::check_target(const std::string& name) const {
   if (is_input(name))
-    fail("{} is an input of this run and would be overwritten; choose another folder with -o",
+    fail("{} is an input of this run and would be overwritten; choose another folder with `output`",
          (shown_ / name).string());
   if (fs::is_directory(folder_ / name))
-    fail("{} is a folder, where a result belongs; choose another folder with -o", (shown_ / name).string());
+    fail("{} is a folder, where a result belongs; choose another folder with `output`",
+         (shown_ / name).string());
 }
 
 OutputFolder::StagedFile& OutputFolder::start_file(const std::string& name) {

@@ -6,10 +6,10 @@
 #include <string_view>
 #include <vector>
 
-#include "io/files.hpp"
 #include "io/folder_commit.hpp"
 #include "io/folder_record.hpp"
 #include "support/fail.hpp"
+#include "support/files.hpp"
 #include "support/strings.hpp"
 
 namespace waferfit {

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "io/limits.hpp"
-#include "io/numbers.hpp"
 #include "io/text.hpp"
+#include "text/numbers.hpp"
 
 namespace waferfit {
 namespace {

@@ -94,12 +94,4 @@ std::string read_text(const std::filesystem::path& path) {
   return to_utf8(text);
 }
 
-bool Lines::next(std::string_view& line) {
-  if (rest_.empty()) return false;
-  line = rest_.substr(0, rest_.find('\n'));
-  rest_.remove_prefix(std::min(line.size() + 1, rest_.size()));
-  ++number_;
-  return true;
-}
-
 }  // namespace waferfit

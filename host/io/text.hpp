@@ -7,8 +7,9 @@
 #include <string>
 #include <string_view>
 
-#include "io/encoding.hpp"
 #include "support/fail.hpp"
+#include "text/encoding.hpp"
+#include "text/lines.hpp"
 
 struct gzFile_s;
 
@@ -73,20 +74,5 @@ class TextStream {
 
 /// The whole file, as UTF-8 with LF line ends.
 std::string read_text(const std::filesystem::path& path);
-
-/// Steps through the lines of a text.
-class Lines {
- public:
-  explicit Lines(std::string_view text) : rest_(text) {}
-
-  bool next(std::string_view& line);
-  /// Of the line that was given last, from 1.
-  [[nodiscard]] std::size_t number() const { return number_; }
-  [[nodiscard]] std::string_view rest() const { return rest_; }
-
- private:
-  std::string_view rest_;
-  std::size_t number_ = 0;
-};
 
 }  // namespace waferfit

@@ -46,6 +46,23 @@ BiasLookup look_up(std::span<const Bias> grid, const Bias& wanted, double widest
   return {};
 }
 
+Coverage coverage_of(std::span<const Bias> grid) {
+  const auto varies = [&](const auto& value, double tolerance) {
+    double low = infinity;
+    double high = -infinity;
+    for (const Bias& bias : grid) {
+      if (std::abs(bias.vd - bias.vs) < bias_tolerance) continue;
+      low = std::min(low, value(bias));
+      high = std::max(high, value(bias));
+    }
+    return high - low > tolerance;
+  };
+  return {varies([](const Bias& b) { return std::abs(b.vd - b.vs); }, one_voltage_span),
+          varies([](const Bias& b) { return b.vg - b.vs; }, one_voltage_span),
+          varies([](const Bias& b) { return b.vb - b.vs; }, one_voltage_span),
+          varies([](const Bias& b) { return b.temp; }, one_temperature_span)};
+}
+
 int count_levels(std::vector<double> values, double tolerance) {
   std::ranges::sort(values);
   int levels = 0;

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "waferfit/card.hpp"
+#include "waferfit/device_model.hpp"
 
 namespace waferfit {
 
@@ -16,6 +16,9 @@ inline constexpr double bias_tolerance = 2e-3;
 /// Values within these spans, in volts and kelvin, are one setting: they show nothing of its effect.
 inline constexpr double one_voltage_span = 5 * bias_tolerance;
 inline constexpr double one_temperature_span = 5.0;
+
+/// Just above absolute zero.
+inline constexpr double lowest_celsius = -273.0;
 
 /// The largest difference in any voltage; a degree counts as much as `bias_tolerance`.
 inline double bias_distance(const Bias& a, const Bias& b) {

@@ -4,8 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 #include "model/bias.hpp"
+#include "model/cards.hpp"
 
 namespace waferfit {
 namespace {
@@ -47,7 +49,7 @@ std::string format_range(const FittedRange& range) {
   return join(parts, " ");
 }
 
-Names explain_fitted_range(const Card& card) {
+Names explain_fitted_range(const ModelCard& card) {
   if (!card.fitted_on) return {"the sizes, biases and temperatures that it was fitted on are not recorded."};
   const FittedRange& range = *card.fitted_on;
   Names guessed;
@@ -66,7 +68,7 @@ Names explain_fitted_range(const Card& card) {
   return lines;
 }
 
-Names axes_outside(const Card& card, double w, double l, const Bias& bias) {
+Names axes_outside(const ModelCard& card, double w, double l, const Bias& bias) {
   if (!card.fitted_on) return {};
   const FittedRange point = range_of(w, l, {&bias, 1});
   const std::array margins{size_margin * w, size_margin * l, voltage_margin,
@@ -81,9 +83,25 @@ Names axes_outside(const Card& card, double w, double l, const Bias& bias) {
   return outside;
 }
 
-std::string extrapolation_warning(const Card& card, const Names& axes) {
+std::string extrapolation_warning(const ModelCard& card, const Names& axes) {
   return fmt::format("card '{}' is extrapolated in {}; it was fitted on {}", card.name, join(axes),
                      format_range(card.fitted_on.value_or(FittedRange{})));
+}
+
+void warn_of_extrapolation(const StatisticalModel& model, Notices& notices) {
+  std::map<int, std::set<std::string>> outside;
+  for (const Performance& p : model.performances()) {
+    const ModelCard& card = model.cards[p.card];
+    const double sign = sign_of(card.type);
+    const double supply = sign * std::abs(p.bias.vg);
+    const Bias farthest{p.monitor == Monitor::ioff ? 0.0 : supply, supply, 0.0,
+                        p.monitor == Monitor::body_effect ? -sign * std::abs(p.bias.vb) : 0.0, p.bias.temp};
+    for (const std::string& axis : axes_outside(card, p.w > 0.0 ? p.w : card.w, p.l > 0.0 ? p.l : card.l,
+                                                p.monitor == Monitor::current ? p.bias : farthest))
+      outside[p.card].insert(axis);
+  }
+  for (const auto& [card, axes] : outside)
+    notices.push_back(extrapolation_warning(model.cards[card], {axes.begin(), axes.end()}));
 }
 
 }  // namespace waferfit

@@ -5,8 +5,9 @@
 #include <array>
 #include <span>
 
+#include "support/fail.hpp"
 #include "support/strings.hpp"
-#include "waferfit/card.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit {
 
@@ -29,12 +30,15 @@ FittedRange range_of(double w, double l, std::span<const Bias> biases);
 std::string format_range(const FittedRange& range);
 
 /// Sentences for a library's header: the range, and what the card can only guess.
-Names explain_fitted_range(const Card& card);
+Names explain_fitted_range(const ModelCard& card);
 
 /// The names of the axes on which a point lies clearly outside the card's range; none when that is unknown.
-Names axes_outside(const Card& card, double w, double l, const Bias& bias);
+Names axes_outside(const ModelCard& card, double w, double l, const Bias& bias);
 
 /// The warning for such axes.
-std::string extrapolation_warning(const Card& card, const Names& axes);
+std::string extrapolation_warning(const ModelCard& card, const Names& axes);
+
+/// Gives it for each card that the model's outputs take beyond its range.
+void warn_of_extrapolation(const StatisticalModel& model, Notices& notices);
 
 }  // namespace waferfit

@@ -78,8 +78,8 @@ class CovarianceSolver {
       if (problem_.known_sigmas.contains(a)) continue;
       if (units_(a) == 0.0)
         fail(
-            "{} moves none of the targets, so its σ cannot be found; leave it out, give it with --known, or "
-            "try --quadratic",
+            "{} moves none of the targets, so its σ cannot be found; leave it out, give it with `known`, or "
+            "try `quadratic`",
             problem_.parameters[a]);
       free_.push_back(a);
       for (const int b : free_) {
@@ -113,7 +113,7 @@ class CovarianceSolver {
     for (const Index j : involved) names.push_back(problem_.parameters[j]);
     fail(
         "the problem is {}: the targets cannot tell apart {}. Add a monitor that does, give one of them with "
-        "--known, or leave one out",
+        "`known`, or leave one out",
         equations < unknowns ? fmt::format("underdetermined ({} for {})", counted(equations, "equation"),
                                            counted(unknowns, "unknown"))
                              : "ill-conditioned",
@@ -232,7 +232,7 @@ class CovarianceSolver {
   }
 
   const CovarianceProblem& problem_;
-  SurfaceSpec surface_;
+  Surface surface_;
   Notices& notices_;
   Vector units_;
   Matrix known_;
@@ -243,11 +243,6 @@ class CovarianceSolver {
 };
 
 }  // namespace
-
-const Names& strategy_names() {
-  static const Names names{"full", "independent", "diagonal", "block", "pattern"};
-  return names;
-}
 
 Matrix fit_covariance(const CovarianceProblem& problem, const Targets& targets, Notices& notices) {
   return CovarianceSolver(problem, targets, notices).solve();
@@ -276,11 +271,11 @@ void add_process_factors(StatisticalModel& model, const Matrix& covariance) {
   Matrix correlated = covariance;
   for (Index j = 0; j < covariance.rows(); ++j) {
     if (covariance(j, j) <= 0.0 || (covariance.row(j).array() != 0.0).count() > 1) continue;
-    model.factors.push_back(
-        {model.label(j), Scope::die, std::sqrt(covariance(j, j)) * Vector::Unit(covariance.rows(), j)});
+    model.factors.push_back({model.label(j), Scope::die,
+                             to_std(std::sqrt(covariance(j, j)) * Vector::Unit(covariance.rows(), j))});
     correlated(j, j) = 0.0;
   }
-  model.add_factors("process", Scope::die, correlated);
+  add_factors(model, "process", Scope::die, correlated);
 }
 
 }  // namespace waferfit

@@ -8,13 +8,9 @@
 
 namespace waferfit {
 
-enum class Strategy : int { full, independent, diagonal, block, pattern };
-
-const Names& strategy_names();
-
 struct CovarianceProblem {
   Names parameters;
-  SurfaceSpec surface;  ///< of the target quantities, in their order; with quadratic terms for quadratic BPV
+  Surface surface;  ///< of the target quantities, in their order; with quadratic terms for quadratic BPV
   Strategy strategy = Strategy::independent;
   /// For `block`: the first is correlated with all. For `pattern`: pairs.
   std::vector<std::vector<int>> groups{};

@@ -5,12 +5,15 @@
 #include <ctime>
 #include <mutex>
 
-#include "io/files.hpp"
-#include "io/numbers.hpp"
-#include "io/text.hpp"
 #include "propagation/deck_text.hpp"
+#include "support/fail.hpp"
+#include "support/files.hpp"
 #include "support/parallel.hpp"
 #include "support/process.hpp"
+#include "text/encoding.hpp"
+#include "text/lines.hpp"
+#include "text/numbers.hpp"
+#include "waferfit/propagation.hpp"
 
 namespace waferfit {
 namespace {
@@ -35,7 +38,7 @@ std::string complaint(const ProcessResult& run) {
 
 class DeckResponse final : public Response {
  public:
-  DeckResponse(DeckSpec deck, Names parameters, SimulatorOptions simulator)
+  DeckResponse(DeckOutputs deck, Names parameters, SimulatorOptions simulator)
       : deck_(std::move(deck)), parameters_(std::move(parameters)), simulator_(std::move(simulator)) {}
 
   [[nodiscard]] Names outputs() const override { return deck_.outputs; }
@@ -105,7 +108,7 @@ class DeckResponse final : public Response {
                     std::filesystem::is_directory(home) ? home : file.parent_path(), simulator_environment);
     std::filesystem::remove(file);
     if (run.timed_out)
-      fail("{}: ngspice did not finish in {:g} s at {}; raise --timeout if the deck needs longer", deck_.path,
+      fail("{}: ngspice did not finish in {:g} s at {}; raise `timeout` if the deck needs longer", deck_.path,
            simulator_.timeout, join_some(settings));
     Vector values(std::ssize(deck_.outputs));
     for (Index i = 0; i < values.size(); ++i) {
@@ -118,7 +121,7 @@ class DeckResponse final : public Response {
     return values;
   }
 
-  DeckSpec deck_;
+  DeckOutputs deck_;
   Names parameters_;
   SimulatorOptions simulator_;
   mutable std::mutex witness_turn_;
@@ -129,10 +132,8 @@ class DeckResponse final : public Response {
 
 }  // namespace
 
-StatisticalModel model_of_deck(const std::filesystem::path& path, const Names& parameters,
-                               const Names& outputs) {
+StatisticalModel model_of_deck(const DeckOutputs& deck, const Names& parameters) {
   StatisticalModel model;
-  const DeckSpec deck{std::filesystem::absolute(path).lexically_normal().string(), read_text(path), outputs};
   for (const std::string& name : parameters)
     model.parameters.push_back({name, -1, parameter_in_deck(deck, name)});
   model.response = deck;
@@ -151,7 +152,7 @@ std::optional<double> find_output(std::string_view printed, std::string_view nam
   return value;
 }
 
-std::unique_ptr<Response> make_deck_response(const DeckSpec& deck, const Names& parameters,
+std::unique_ptr<Response> make_deck_response(const DeckOutputs& deck, const Names& parameters,
                                              const SimulatorOptions& simulator) {
   return std::make_unique<DeckResponse>(deck, parameters, simulator);
 }

@@ -118,7 +118,7 @@ struct Definition {
   double value;
 };
 
-Definition find_definition(const DeckSpec& deck, std::string_view assignments, const std::string& name) {
+Definition find_definition(const DeckOutputs& deck, std::string_view assignments, const std::string& name) {
   std::optional<Assignment> last;
   for (std::size_t begin = assignments.find(';'); begin != std::string_view::npos;) {
     const std::size_t end = assignments.find(';', begin + 1);
@@ -144,11 +144,11 @@ Definition find_definition(const DeckSpec& deck, std::string_view assignments, c
 
 }  // namespace
 
-double parameter_in_deck(const DeckSpec& deck, const std::string& name) {
+double parameter_in_deck(const DeckOutputs& deck, const std::string& name) {
   return find_definition(deck, only_assignments(deck.text), name).value;
 }
 
-std::string with_parameters(const DeckSpec& deck, const Names& parameters, const Names& values) {
+std::string with_parameters(const DeckOutputs& deck, const Names& parameters, const Names& values) {
   const std::string assignments = only_assignments(deck.text);
   std::map<std::size_t, std::pair<std::size_t, std::string_view>, std::greater<>> edits;
   for (std::size_t j = 0; j < parameters.size(); ++j) {

@@ -2,8 +2,7 @@
 
 namespace waferfit {
 
-SurfaceSpec expand(const VectorFunction& function, const Vector& centre, const Vector& steps,
-                   bool quadratic) {
+Surface expand(const VectorFunction& function, const Vector& centre, const Vector& steps, bool quadratic) {
   const Index n = centre.size();
   const Matrix moves = steps.asDiagonal();
   Matrix offsets(n, 1 + 2 * n + (quadratic ? n * (n - 1) : 0));
@@ -16,7 +15,7 @@ SurfaceSpec expand(const VectorFunction& function, const Vector& centre, const V
   const Vector nominal = values.col(0);
   values.colwise() -= nominal;
   const Vector per_step = reciprocal(steps);
-  SurfaceSpec surface{
+  Surface surface{
       {}, nominal, 0.5 * (values.middleCols(1, n) - values.middleCols(1 + n, n)) * per_step.asDiagonal(), {}};
   for (Index i = 0; quadratic && i < values.rows(); ++i) {
     Matrix halves = (0.5 * (values.row(i).segment(1, n) + values.row(i).segment(1 + n, n))).asDiagonal();
@@ -57,7 +56,7 @@ Vector telling_steps(const VectorFunction& function, const Vector& centre, const
   return steps;
 }
 
-Matrix propagated_covariance(const SurfaceSpec& surface, const Matrix& covariance) {
+Matrix propagated_covariance(const Surface& surface, const Matrix& covariance) {
   Matrix result = surface.linear * covariance * surface.linear.transpose();
   std::vector<Matrix> products;
   for (const Matrix& quadratic : surface.quadratic) products.emplace_back(quadratic * covariance);
@@ -68,7 +67,7 @@ Matrix propagated_covariance(const SurfaceSpec& surface, const Matrix& covarianc
   return result;
 }
 
-Vector propagated_means(const SurfaceSpec& surface, const Matrix& covariance) {
+Vector propagated_means(const Surface& surface, const Matrix& covariance) {
   Vector means = surface.constant;
   for (Index i = 0; i < std::ssize(surface.quadratic); ++i)
     means(i) += surface.quadratic[i].cwiseProduct(covariance).sum();

@@ -5,13 +5,14 @@
 #include <functional>
 
 #include "propagation/response.hpp"
+#include "propagation/surface.hpp"
 
 namespace waferfit {
 
 using VectorFunction = std::function<Matrix(const Matrix&)>;
 
 /// By central differences with these steps. `function` takes and gives a column for each point.
-SurfaceSpec expand(const VectorFunction& function, const Vector& centre, const Vector& steps, bool quadratic);
+Surface expand(const VectorFunction& function, const Vector& centre, const Vector& steps, bool quadratic);
 
 /// For each parameter, a step that moves some output by about half its σ. That is large enough for a
 /// simulator that prints six digits, and is the range over which the expansion has to hold. A parameter is
@@ -20,9 +21,9 @@ Vector telling_steps(const VectorFunction& function, const Vector& centre, const
                      const Vector& sigmas);
 
 /// S Σ Sᵀ + 2 tr(Qᵢ Σ Qⱼ Σ), which is exact for normal parameters (Qiao, eq. 3.10, with correlations).
-Matrix propagated_covariance(const SurfaceSpec& surface, const Matrix& covariance);
+Matrix propagated_covariance(const Surface& surface, const Matrix& covariance);
 
 /// Qiao, eq. 3.9.
-Vector propagated_means(const SurfaceSpec& surface, const Matrix& covariance);
+Vector propagated_means(const Surface& surface, const Matrix& covariance);
 
 }  // namespace waferfit

@@ -1,131 +1,123 @@
-#include "propagation/experiments.hpp"
+// Designed experiments and their surfaces as analyses (Eikyu et al.).
 
-#include <bit>
+#include "waferfit/experiments.hpp"
 
-#include "core/sampling.hpp"
-#include "spatial/linear_propagation.hpp"
+#include "propagation/covariance_fit.hpp"
+#include "propagation/designs.hpp"
+#include "propagation/model_result.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
 namespace {
 
-/// Columns: 1, each factor, then for a quadratic each product with the second index <= the first.
-Matrix polynomial_terms(const Matrix& coded, bool quadratic) {
-  const Index n = coded.cols();
-  Matrix terms(coded.rows(), 1 + n + (quadratic ? n * (n + 1) / 2 : 0));
-  terms.leftCols(1 + n) << Vector::Ones(coded.rows()), coded;
-  for (Index a = 0, at = 1 + n; quadratic && a < n; ++a) {
-    for (Index b = 0; b <= a; ++b) terms.col(at++) = coded.col(a).cwiseProduct(coded.col(b));
+/// A surface whose error on left-out runs is this share of σ adds about a tenth to the variance.
+constexpr double poor_surface = 0.3;
+
+Names output_columns(const TableReader& runs, const ProcessFactors& factors) {
+  Names outputs;
+  for (int column = 0; column < std::ssize(runs.names()); ++column) {
+    const std::string& name = runs.names()[column];
+    const bool is_factor = std::ranges::any_of(
+        factors.names, [&](const std::string& factor) { return runs.find(factor) == column; });
+    if (!name.empty() && !is_factor && !same_letters(name, "run") && runs.is_numeric(column))
+      outputs.push_back(name);
   }
-  return terms;
+  if (outputs.empty())
+    fail("{}: there is no column of results; add one for each simulated output", runs.origin());
+  return outputs;
 }
 
-void fit_output(const ProcessFactors& factors, const Matrix& coded, const Vector& results, Index i,
-                FittedSurface& fit, Notices& notices) {
-  const std::vector<int> runs = complete_rows(results);
-  const std::string& name = fit.surface.outputs[i];
-  if (std::ssize(runs) < results.size())
-    notify(notices, "{}: left out {} without a value", name, counted(results.size() - runs.size(), "run"));
-  Matrix terms = select_rows(polynomial_terms(coded, true), runs);
-  const bool quadratic = entangled_columns(terms, 1e5).empty();
-  if (!quadratic) terms = select_rows(polynomial_terms(coded, false), runs);
-  if (const std::vector<int> entangled = entangled_columns(terms, 1e5); !entangled.empty()) {
-    Names involved;
-    for (const int k : entangled) involved.push_back(k == 0 ? "the constant" : factors.names[k - 1]);
-    fail("the runs with a value of '{}' cannot tell apart {}; 'waferfit doe' writes a design that can", name,
-         join(involved));
+Matrix factor_settings(const TableReader& runs, const ProcessFactors& factors) {
+  Matrix settings(static_cast<Index>(runs.rows()), factors.nominal.size());
+  for (Index j = 0; j < settings.cols(); ++j) {
+    const int column = runs.column(factors.names[j]);
+    for (Index run = 0; run < settings.rows(); ++run) settings(run, j) = runs.number(run, column);
   }
-  if (!quadratic)
-    notify(notices,
-           "{}: the runs determine only a plane, which serves for screening; 'waferfit doe --design "
-           "quadratic' gives curvature",
-           name);
+  return settings;
+}
 
-  const Matrix gain = pseudo_inverse(terms);
-  const Vector values = select_rows(results, runs);
-  const Vector coefficients = gain * values;
-  const Vector residuals = values - terms * coefficients;
-  const Eigen::ArrayXd spare = 1.0 - terms.cwiseProduct(gain.transpose()).rowwise().sum().array();
-  const Vector left_out = (spare > 1e-9).select(residuals.array() / spare, not_a_number);
-  fit.fit_error(i) = residuals.norm() / std::sqrt(static_cast<double>(runs.size()));
-  fit.left_out_error(i) = std::sqrt(mean_of(finite_only(to_std(left_out.cwiseAbs2()))));
-  fit.left_out(runs, i) = values - left_out;
+Matrix factor_covariance(const ProcessFactors& factors, const std::optional<Table>& correlations,
+                         Notices& notices) {
+  if (!correlations) return factors.sigmas.cwiseAbs2().asDiagonal();
+  const Matrix given = read_correlations(*correlations, factors.names);
+  return scale_both_sides(
+      possible_correlations(given.array().isNaN().select(0.0, given), factors.names, notices),
+      factors.sigmas);
+}
 
-  const Index n = coded.cols();
-  const Vector per_reach = reciprocal(factors.reach);
-  fit.surface.constant(i) = coefficients(0);
-  fit.surface.linear.row(i) = coefficients.segment(1, n).cwiseProduct(per_reach);
-  Matrix products = Matrix::Zero(n, n);
-  for (Index a = 0, at = 1 + n; quadratic && a < n; ++a) {
-    for (Index b = 0; b <= a; ++b)
-      products(a, b) = products(b, a) = coefficients(at++) * (a == b ? 1.0 : 0.5);
+/// A term's effect is its value with each of its factors at 1σ.
+void add_term_table(const Surface& surface, const ProcessFactors& factors, Result& result) {
+  TableBuilder terms(words("output term coefficient effect"));
+  const Vector& sigmas = factors.sigmas;
+  for (Index i = 0; i < surface.linear.rows(); ++i) {
+    const std::string& name = surface.outputs[i];
+    terms.row(name, "constant", surface.constant(i), not_a_number);
+    for (Index a = 0; a < sigmas.size(); ++a)
+      terms.row(name, factors.names[a], surface.linear(i, a), surface.linear(i, a) * sigmas(a));
+    for (Index a = 0; a < sigmas.size() && !surface.quadratic[i].isZero(0.0); ++a) {
+      for (Index b = a; b < sigmas.size(); ++b) {
+        const double coefficient = (a == b ? 1.0 : 2.0) * surface.quadratic[i](a, b);
+        terms.row(name, factors.names[a] + "*" + factors.names[b], coefficient,
+                  coefficient * sigmas(a) * sigmas(b));
+      }
+    }
   }
-  fit.surface.quadratic.push_back(scale_both_sides(products, per_reach));
+  add_table(result, "surface", terms);
+}
+
+void add_fit_table(const FittedSurface& fit, const Matrix& covariance, Result& result, Notices& notices) {
+  const Vector sigmas = standard_deviations(propagated_covariance(fit.surface, covariance));
+  TableBuilder quality(words("output sigma fit_rms left_out_rms"));
+  for (Index i = 0; i < sigmas.size(); ++i) {
+    const std::string& name = fit.surface.outputs[i];
+    quality.row(name, sigmas(i), fit.fit_error(i), fit.left_out_error(i));
+    if (fit.left_out_error(i) > poor_surface * sigmas(i))
+      notify(notices, "{}: the left-out error is {} of σ; narrow the design, or fit the logarithm", name,
+             percent(fit.left_out_error(i) / sigmas(i), 0));
+  }
+  add_table(result, "fit", quality);
 }
 
 }  // namespace
 
-ProcessFactors read_factors(const Table& table) {
-  const auto count = static_cast<Index>(table.rows());
-  constexpr Index most_factors = 100;
-  if (count > most_factors)
-    fail("{}: more factors than the limit of {}", table.path().string(), most_factors);
-  ProcessFactors factors{
-      table.unique_texts(table.find("factor") >= 0 ? table.find("factor") : table.column("name")),
-      Vector(count), Vector(count), Vector(count)};
-  for (Index j = 0; j < count; ++j) {
-    const auto cell = [&](const char* name, double fallback) {
-      return table.number_or(j, table.find(name), fallback);
-    };
-    const double half_range = 0.5 * (cell("high", not_a_number) - cell("low", not_a_number));
-    factors.nominal(j) = cell("nominal", cell("low", not_a_number) + half_range);
-    factors.sigmas(j) = cell("sigma", half_range / 3.0);
-    factors.reach(j) = std::isnan(half_range) ? 3.0 * factors.sigmas(j) : half_range;
-    if (std::isnan(factors.nominal(j)) || !(factors.sigmas(j) > 0.0 && factors.reach(j) > 0.0))
-      table.fail_row(j, "a factor needs 'nominal' and a 'sigma' above 0, or 'low' under 'high'");
-  }
-  return factors;
+Result design_experiment(const Table& factors, Design design) {
+  const ProcessFactors process = read_factors(factors);
+  const Index count = process.nominal.size();
+  const Matrix levels = design == Design::quadratic ? quadratic_design(count) : screening_design(count);
+  TableBuilder table({"run"}, process.names);
+  for (Index run = 0; run < levels.rows(); ++run)
+    table.row(run + 1, to_std(process.nominal + levels.row(run).transpose().cwiseProduct(process.reach)));
+  Result result;
+  result.counts["runs"] = table.rows();
+  add_table(result, "design", table);
+  return result;
 }
 
-Matrix screening_design(Index factors) {
-  // One run to spare at least, so that the fit's error can be told.
-  const auto runs = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(factors) + 2));
-  // Columns with an odd number of bits come first: no product of two of them is a third, so main effects stay
-  // clear of interactions.
-  std::vector<std::uint32_t> columns;
-  for (std::uint32_t column = 1; column < runs; ++column) columns.push_back(column);
-  std::ranges::stable_partition(columns, [](std::uint32_t column) { return std::popcount(column) % 2 == 1; });
-  return Matrix::NullaryExpr(runs, factors, [&](Index run, Index j) {
-    return core::hadamard_negative(static_cast<std::uint32_t>(run), columns[j]) ? -1.0 : 1.0;
-  });
-}
+ModelResult fit_response_surface(const Table& runs, const Table& factors, const SurfaceOptions& options) {
+  ModelResult result;
+  StageTimer timer(result);
+  Notices notices;
+  const ProcessFactors process = read_factors(factors);
+  const Matrix covariance = factor_covariance(process, options.correlations, notices);
+  const TableReader reader(runs);
+  const Names outputs = options.outputs.empty() ? output_columns(reader, process) : options.outputs;
+  const Matrix settings = factor_settings(reader, process);
+  Matrix results;
+  for (const std::string& name : outputs) append_column(results, reader.numbers(reader.column(name)));
+  const FittedSurface fit = fit_surface(process, settings, results, outputs, notices);
 
-Matrix quadratic_design(Index factors) {
-  Matrix runs = Matrix::Zero(factors, 1);
-  const auto level = [](Index bits, Index j) { return (bits >> j) % 2 == 0 ? -1.0 : 1.0; };
-  for (Index k = 0; k < 2 * factors; ++k) append_column(runs, level(k, 0) * Vector::Unit(factors, k / 2));
-  for (Index corner = 0; factors > 1 && factors <= 5 && corner < (Index{1} << factors); ++corner) {
-    append_column(runs, Vector::NullaryExpr(factors, [&](Index j) { return level(corner, j); }));
-  }
-  for (Index a = 0; factors > 5 && a < factors; ++a) {
-    for (Index k = 0; k < 4 * a; ++k)
-      append_column(runs,
-                    level(k, 0) * Vector::Unit(factors, a) + level(k, 1) * Vector::Unit(factors, k / 4));
-  }
-  return runs.transpose();
-}
-
-FittedSurface fit_surface(const ProcessFactors& factors, const Matrix& settings, const Matrix& results,
-                          const Names& outputs, Notices& notices) {
-  const Index count = results.cols();
-  FittedSurface fit{{outputs, Vector(count), Matrix(count, settings.cols()), {}},
-                    Vector(count),
-                    Vector(count),
-                    Matrix::Constant(results.rows(), count, not_a_number)};
-  const Matrix coded =
-      (settings.rowwise() - factors.nominal.transpose()) * reciprocal(factors.reach).asDiagonal();
-  for (Index i = 0; i < count; ++i) fit_output(factors, coded, results.col(i), i, fit, notices);
-  return fit;
+  StatisticalModel model;
+  for (Index j = 0; j < settings.cols(); ++j)
+    model.parameters.push_back({process.names[j], -1, process.nominal(j)});
+  model.response = outputs_of(fit.surface);
+  add_process_factors(model, covariance);
+  timer.lap("fit");
+  set_model(result, std::move(model));
+  result.counts["runs"] = runs.rows();
+  add_term_table(fit.surface, process, result);
+  add_fit_table(fit, covariance, result, notices);
+  report(result.diagnostics, Topic::statistics, notices);
+  return result;
 }
 
 }  // namespace waferfit

@@ -1,17 +1,18 @@
 #include "propagation/parameter_ranking.hpp"
 
 #include "extraction/curve_fit.hpp"
-#include "extraction/golden.hpp"
+#include "extraction/group_fit.hpp"
 #include "extraction/screening.hpp"
 #include "model/bias.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "spatial/linear_propagation.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
 namespace {
 
-double median_rms(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine) {
+double median_rms(const ModelCard& card, const DeviceList& devices, const FitSettings& options,
+                  Engine& engine) {
   std::vector<double> errors;
   if (options.free.empty()) {
     for (const Device* device : devices) errors.push_back(fit_rms(card, curve_of(*device, options.floor)));
@@ -43,23 +44,25 @@ Vector principal_loadings(const Matrix& sensitivity, const Matrix& covariance) {
 
 std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor,
                                              Engine& engine) {
-  const Card& card = nominal.fit.card;
+  const ModelCard& card = nominal.fit.card;
   const Coverage coverage = coverage_of(nominal.typical.bias);
-  std::vector<Parameter> left;
-  for (int i = 0; i < core::extended_parameters; ++i) {
-    const Parameter p =
-        parameter_at(i) == Parameter::theta && card[Parameter::e0] != 0.0 ? Parameter::e0 : parameter_at(i);
-    if (coverage.reveals(p)) left.push_back(p);
+  ParameterList left;
+  const ParameterList& selectable = card.model->description().selectable;
+  for (ParameterId listed = 0; listed < std::ssize(card.values); ++listed) {
+    const ParameterId p = card.model->acting_parameter(card, listed);
+    if ((selectable.empty() || contains(selectable, listed)) && reveals(coverage, info(card, p)) &&
+        !contains(left, p))
+      left.push_back(p);
   }
   const Matrix covariance = measured_covariance(nominal.typical, pilot.devices);
-  FitOptions options{{}, floor};
+  FitSettings options{{}, floor};
   double before = median_rms(card, pilot.devices, options, engine);
   std::vector<RankedParameter> ranking;
   while (!left.empty() && options.free.size() + 1 < nominal.typical.bias.size()) {
     const Matrix earlier = weighted_jacobian(card, nominal.typical, options.free);
     std::vector<double> errors;
     options.free.emplace_back();
-    for (const Parameter p : left) {
+    for (const ParameterId p : left) {
       options.free.back() = p;
       errors.push_back(median_rms(card, pilot.devices, options, engine));
     }

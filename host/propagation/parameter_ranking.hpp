@@ -5,7 +5,7 @@
 namespace waferfit {
 
 struct RankedParameter {
-  Parameter parameter;
+  ParameterId parameter;
   double rms;           ///< the pilot devices' median, with this and all earlier parameters free
   double gain;          ///< the share of the rms that freeing it removed
   double independence;  ///< the part of its effect that the earlier parameters cannot imitate, 0 to 1
@@ -13,7 +13,7 @@ struct RankedParameter {
   double loading;       ///< on the measured variation
 };
 
-/// Forward selection among the nine first-order and second-order parameters, by fit gain.
+/// Forward selection among the device model's selectable parameters, by fit gain.
 std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot& pilot, double floor,
                                              Engine& engine);
 

@@ -2,11 +2,9 @@
 
 #include <numeric>
 
-#include "extraction/golden.hpp"
-#include "io/numbers.hpp"
+#include "extraction/group_fit.hpp"
 #include "model/bias.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "spatial/linear_propagation.hpp"
 #include "spatial/population.hpp"
 #include "support/parallel.hpp"
@@ -18,7 +16,7 @@ namespace {
 constexpr std::size_t pilot_devices = 128;
 constexpr std::size_t most_candidate_points = 160;
 
-Matrix pilot_values(const std::vector<Card>& cards, const std::vector<Parameter>& free) {
+Matrix pilot_values(const std::vector<ModelCard>& cards, const ParameterList& free) {
   Matrix values(std::ssize(cards), std::ssize(free));
   for (Index k = 0; k < values.rows(); ++k) values.row(k) = values_of(cards[k], free);
   return values;
@@ -70,7 +68,8 @@ Bias from_source(const Nominal& nominal, double vgs, double vds, std::optional<d
 
 }  // namespace
 
-Pilot run_pilot(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine) {
+Pilot run_pilot(const ModelCard& card, const DeviceList& devices, const FitSettings& options,
+                Engine& engine) {
   Pilot pilot;
   const DeviceList sample = thin_out(devices, pilot_devices);
   const std::vector<DeviceFit> fits = fit_group(card, sample, options, engine);
@@ -82,21 +81,21 @@ Pilot run_pilot(const Card& card, const DeviceList& devices, const FitOptions& o
     errors.push_back(fits[i].rms);
   }
   pilot.noise = errors.empty() ? 0.01 : std::max(median(errors), 1e-4);
-  for (const Parameter p : options.free) {
+  for (const ParameterId p : options.free) {
     const std::vector<double> values = to_std(pilot_values(pilot.cards, {p}));
     std::erase_if(pilot.cards, [&, centre = median(values), reach = 4.0 * robust_sd(values)](
-                                   const Card& one) { return std::abs(one[p] - centre) > reach; });
+                                   const ModelCard& one) { return std::abs(one[p] - centre) > reach; });
   }
   if (pilot.cards.size() >= 8) return pilot;
   pilot.cards.clear();
-  for (const Parameter p : options.free) {
+  for (const ParameterId p : options.free) {
     for (const double share : {-0.06, 0.06})
       pilot.cards.push_back(shifted(card, {p}, Vector::Constant(1, share * scale_of(card, p))));
   }
   return pilot;
 }
 
-PointSelector::PointSelector(const Nominal& nominal, const Pilot& pilot, std::vector<Parameter> free)
+PointSelector::PointSelector(const Nominal& nominal, const Pilot& pilot, ParameterList free)
     : nominal_(nominal),
       pilot_(pilot),
       free_(std::move(free)),
@@ -210,7 +209,7 @@ PointChoice PointSelector::by_sensitivity(std::size_t count) const {
   if (left.size() >= 2 * count) std::erase_if(left, [&](int row) { return largest(row) > extreme; });
   std::vector<int> rows;
   for (Index j = 0; rows.size() < count && !left.empty(); j = (j + 1) % size.cols()) {
-    // KP's column is all ones; its best row is the one that the other parameters disturb least.
+    // The gain's column is all ones; its best row is the one that the other parameters disturb least.
     const auto best = std::ranges::max_element(
         left, {}, [&](int row) { return size(row, j) - 1e-3 * size.row(row).sum(); });
     rows.push_back(*best);
@@ -245,18 +244,13 @@ PointChoice PointSelector::given(const std::vector<Bias>& points) const {
   return assess(describe_points(points), rows, "given");
 }
 
-Bias resolve_point(const Nominal& nominal, std::string_view text) {
-  std::vector<double> volts;
-  for (const std::string& part : split(text, ':'))
-    volts.push_back(option_number(part, "--points", Dimension::voltage));
-  if (volts.size() != 2 && volts.size() != 3)
-    fail<UsageError>("--points: \"{}\" is not VGS:VDS or VGS:VDS:VBS", excerpt(text));
-  if (volts[1] == 0.0) fail<UsageError>("--points: no current flows at \"{}\"", excerpt(text));
-  const double mirror = volts[1] * sign_of(nominal.fit.card.type) > 0.0 ? 1.0 : -1.0;
-  const Bias wanted = from_source(nominal, mirror * volts[0], mirror * volts[1],
-                                  volts.size() == 3 ? std::optional(mirror * volts[2]) : std::nullopt);
+Bias resolve_point(const Nominal& nominal, const BiasPoint& point) {
+  if (point.vds == 0.0) fail<UsageError>("`points`: no current flows at a VDS of 0");
+  const double mirror = point.vds * sign_of(nominal.fit.card.type) > 0.0 ? 1.0 : -1.0;
+  const Bias wanted = from_source(nominal, mirror * point.vgs, mirror * point.vds,
+                                  point.vbs ? std::optional(mirror * *point.vbs) : std::nullopt);
   if (look_up(nominal.typical.bias, wanted, widest_interpolation).first < 0) {
-    fail("--points: the devices of {} were not measured at or around {}; the nearest point is {}",
+    fail("`points`: the devices of {} were not measured at or around {}; the nearest point is {}",
          nominal.fit.card.name, describe(wanted), describe(nearest_bias(nominal.typical.bias, wanted)));
   }
   return wanted;

@@ -10,11 +10,11 @@ namespace waferfit {
 /// How the devices vary and how noisy they are, from fits of a few hundred of them.
 struct Pilot {
   DeviceList devices;
-  std::vector<Card> cards;  ///< fitted, without the outliers; plausible stand-ins when there are too few
-  double noise = 0.0;       ///< the median rms
+  std::vector<ModelCard> cards;  ///< fitted, without the outliers; plausible stand-ins when there are too few
+  double noise = 0.0;            ///< the median rms
 };
 
-Pilot run_pilot(const Card& card, const DeviceList& devices, const FitOptions& options, Engine& engine);
+Pilot run_pilot(const ModelCard& card, const DeviceList& devices, const FitSettings& options, Engine& engine);
 
 struct PointChoice {
   std::string rule;
@@ -27,7 +27,7 @@ struct PointChoice {
 
 class PointSelector {
  public:
-  PointSelector(const Nominal& nominal, const Pilot& pilot, std::vector<Parameter> free);
+  PointSelector(const Nominal& nominal, const Pilot& pilot, ParameterList free);
 
   /// One more than the parameters, so that noise can be measured, and five at least.
   [[nodiscard]] std::size_t usual_count() const { return std::max<std::size_t>(5, free_.size() + 1); }
@@ -58,12 +58,12 @@ class PointSelector {
 
   const Nominal& nominal_;
   const Pilot& pilot_;
-  std::vector<Parameter> free_;
+  ParameterList free_;
   Candidates candidates_;
 };
 
-/// The measured bias for a "Vgs:Vds" or "Vgs:Vds:Vbs" of the user's. PMOS voltages may be magnitudes.
+/// The measured bias for a point of the user's.
 /// Throws Error, which names the nearest measured point, when the data does not reach it.
-Bias resolve_point(const Nominal& nominal, std::string_view text);
+Bias resolve_point(const Nominal& nominal, const BiasPoint& point);
 
 }  // namespace waferfit

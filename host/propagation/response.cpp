@@ -1,22 +1,19 @@
 #include "propagation/response.hpp"
 
+#include "model/model_algebra.hpp"
 #include "propagation/deck.hpp"
-#include "propagation/monitors.hpp"
+#include "propagation/surface.hpp"
 #include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
 
-class EkvResponse final : public Response {
+class DeviceResponse final : public Response {
  public:
-  EkvResponse(StatisticalModel model, const EkvResponseSpec& spec)
-      : model_(std::move(model)), performances_(spec.performances) {}
+  explicit DeviceResponse(StatisticalModel model)
+      : model_(std::move(model)), performances_(model_.performances()) {}
 
-  [[nodiscard]] Names outputs() const override {
-    Names names;
-    for (const Performance& performance : performances_) names.push_back(performance.name);
-    return names;
-  }
+  [[nodiscard]] Names outputs() const override { return model_.outputs(); }
 
   [[nodiscard]] Matrix evaluate(const Matrix& parameters) const override {
     Matrix values(std::ssize(performances_), parameters.cols());
@@ -29,22 +26,22 @@ class EkvResponse final : public Response {
 
  private:
   void evaluate_sample(const Vector& parameters, Eigen::Ref<Vector> values) const {
-    Card card;
+    ModelCard card;
     for (Index i = 0; i < values.size(); ++i) {
       const Performance& p = performances_[i];
       if (i == 0 || !same_device(p, performances_[i - 1]))
-        card = model_.card_at(p.card, parameters, p.w, p.l);
-      values(i) = measure(card, p.monitor, p.bias);
+        card = card_at(model_, p.card, parameters, p.w, p.l);
+      values(i) = card.model->monitor(card, p.monitor, p.bias);
     }
   }
 
   StatisticalModel model_;
-  std::vector<Performance> performances_;
+  const std::vector<Performance>& performances_;
 };
 
 class SurfaceResponse final : public Response {
  public:
-  SurfaceResponse(SurfaceSpec spec, Vector nominal) : spec_(std::move(spec)), nominal_(std::move(nominal)) {}
+  SurfaceResponse(Surface spec, Vector nominal) : spec_(std::move(spec)), nominal_(std::move(nominal)) {}
 
   [[nodiscard]] Names outputs() const override { return spec_.outputs; }
 
@@ -57,25 +54,25 @@ class SurfaceResponse final : public Response {
   }
 
  private:
-  SurfaceSpec spec_;
+  Surface spec_;
   Vector nominal_;
 };
 
 }  // namespace
 
 std::unique_ptr<Response> make_response(const StatisticalModel& model, const SimulatorOptions& simulator) {
-  if (const auto* ekv = std::get_if<EkvResponseSpec>(&model.response))
-    return std::make_unique<EkvResponse>(model, *ekv);
-  if (const auto* surface = std::get_if<SurfaceSpec>(&model.response))
-    return std::make_unique<SurfaceResponse>(*surface, model.nominal());
-  return make_deck_response(std::get<DeckSpec>(model.response), model.labels(), simulator);
+  if (const auto* deck = std::get_if<DeckOutputs>(&model.response))
+    return make_deck_response(*deck, model.labels(), simulator);
+  if (std::holds_alternative<SurfaceOutputs>(model.response))
+    return std::make_unique<SurfaceResponse>(surface_of(model), nominal_of(model));
+  return std::make_unique<DeviceResponse>(model);
 }
 
 Names output_units(const StatisticalModel& model) {
-  const auto* ekv = std::get_if<EkvResponseSpec>(&model.response);
-  if (ekv == nullptr) return Names(make_response(model)->outputs().size());
   Names units;
-  for (const Performance& performance : ekv->performances) units.emplace_back(unit_of(performance.monitor));
+  for (const Performance& performance : model.performances())
+    units.emplace_back(unit_of(performance.monitor));
+  units.resize(model.outputs().size());
   return units;
 }
 

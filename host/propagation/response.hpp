@@ -1,10 +1,10 @@
 #pragma once
 
-// One interface from parameters to performances, for EKV, a fitted surface, or the user's ngspice deck.
+// One interface from parameters to performances, for cards, a fitted surface, or the user's ngspice deck.
 
 #include <memory>
 
-#include "model/statistical_model.hpp"
+#include "model/model_algebra.hpp"
 
 namespace waferfit {
 
@@ -24,16 +24,11 @@ class Response {
   [[nodiscard]] virtual bool is_slow() const { return false; }
 };
 
-struct SimulatorOptions {
-  std::string program = "ngspice";
-  double timeout = 60.0;  ///< seconds for one simulation
-};
-
 /// The response keeps a copy of what it needs.
 std::unique_ptr<Response> make_response(const StatisticalModel& model,
                                         const SimulatorOptions& simulator = {});
 
-/// "A", "V" or "S" for each output of an EKV response; empty where the unit is the user's.
+/// "A", "V" or "S" for each output of a card; empty where the unit is the user's.
 Names output_units(const StatisticalModel& model);
 
 }  // namespace waferfit

@@ -1,11 +1,13 @@
 #include "propagation/response_tables.hpp"
 
-#include "model/evaluate.hpp"
+#include "model/cards.hpp"
+#include "propagation/surface.hpp"
+#include "waferfit/propagation.hpp"
 
 namespace waferfit {
 namespace {
 
-Performance performance_in_row(const Table& table, std::size_t row, const StatisticalModel& model) {
+Performance performance_in_row(const TableReader& table, std::size_t row, const StatisticalModel& model) {
   const std::string& kind = table.text(row, table.column("monitor"));
   const int monitor = index_of(monitor_names(), kind);
   if (monitor < 0)
@@ -21,15 +23,16 @@ Performance performance_in_row(const Table& table, std::size_t row, const Statis
       {}, card_in_row(table, row, table.find("card"), model.card_names()), static_cast<Monitor>(monitor)};
   p.bias = p.monitor == Monitor::current
                ? Bias{volts("vg"), volts("vd"), 0.0, optional("vb", 0.0, Dimension::voltage)}
-               : monitor_bias(volts("vdd"), optional("vlin", 0.05, Dimension::voltage),
+               : monitor_bias(volts("vdd"), optional("vlin", usual_linear_drain, Dimension::voltage),
                               optional("vsb", 0.0, Dimension::voltage));
   p.bias.temp = optional("temp", Bias{}.temp, Dimension::temperature);
-  const Card& card = model.cards[p.card];
+  const ModelCard& card = model.cards[p.card];
   p.w = optional("w", card.w, Dimension::length);
   p.l = optional("l", card.l, Dimension::length);
   try {
     check_size(card, p.w, p.l);
-    if (p.l > 2e-3) fail("a length of {:g} metres is not plausible; write {:g}u", p.l, p.l);
+    if (p.l > longest_plausible_channel)
+      fail("a length of {:g} metres is not plausible; write {:g}u", p.l, p.l);
     if (p.bias.vg == 0.0 && p.monitor != Monitor::current) fail("vdd may not be 0");
   } catch (const Error& error) {
     table.fail_row(row, "{}", error.what());
@@ -43,7 +46,7 @@ Bias monitor_bias(double supply, double linear, double body) {
   return {std::abs(supply), std::abs(linear), 0.0, std::abs(body == 0.0 ? supply : body)};
 }
 
-int card_in_row(const Table& table, std::size_t row, int column, const Names& cards) {
+int card_in_row(const TableReader& table, std::size_t row, int column, const Names& cards) {
   const std::string name = table.text_or_empty(row, column);
   const int card = name.empty() && cards.size() == 1 ? 0 : index_of(cards, name);
   if (card < 0)
@@ -52,10 +55,10 @@ int card_in_row(const Table& table, std::size_t row, int column, const Names& ca
   return card;
 }
 
-StatisticalModel model_of_sensitivities(const Table& table) {
+StatisticalModel model_of_sensitivities(const TableReader& table) {
   const int name_column = table.column("quantity");
   StatisticalModel model;
-  SurfaceSpec surface{table.unique_texts(name_column), Vector::Zero(static_cast<Index>(table.rows())), {}};
+  Surface surface{table.unique_texts(name_column), Vector::Zero(static_cast<Index>(table.rows())), {}};
   for (int column = 0; column < std::ssize(table.names()); ++column) {
     if (column == name_column || table.names()[column].empty()) continue;
     model.parameters.push_back({table.names()[column]});
@@ -64,15 +67,17 @@ StatisticalModel model_of_sensitivities(const Table& table) {
     append_column(surface.linear, slopes);
   }
   if (model.parameters.empty())
-    fail("{}: there is no column for a parameter beside 'quantity'", table.path().string());
-  model.response = surface;
+    fail("{}: there is no column for a parameter beside 'quantity'", table.origin());
+  model.response = outputs_of(surface);
   return model;
 }
 
-StatisticalModel model_of_monitors(const std::vector<Card>& cards, const Table& table) {
+StatisticalModel model_of_monitors(const std::vector<ModelCard>& cards, const Table& monitors) {
+  std::ranges::for_each(cards, check_card);
+  const TableReader table(monitors);
   StatisticalModel model;
   model.cards = cards;
-  EkvResponseSpec response;
+  DeviceOutputs response;
   for (const std::string& name :
        table.unique_texts(table.find("quantity") >= 0 ? table.find("quantity") : table.column("name"))) {
     response.performances.push_back(performance_in_row(table, response.performances.size(), model));

@@ -5,23 +5,30 @@
 namespace waferfit {
 namespace {
 
-Transform transform_named(const std::string& name) {
-  const int index = index_of(Names{"", "inverse", "ln", "none", "1/x", "log"}, name);
-  if (index < 0) fail("unknown transform '{}'; use ln or 1/x", excerpt(name));
-  return static_cast<Transform>(index % 3);
-}
-
-int quantity_named(const Names& names, const std::string& name, std::string_view flag) {
+int quantity_named(const Names& names, const std::string& name, Option option) {
   const int index = index_of(names, name);
   if (index < 0)
-    fail("{}: '{}' is not among the targets ({}){}", flag, excerpt(name), join_some(names),
+    fail("`{}`: '{}' is not among the targets ({}){}", name_of(option), excerpt(name), join_some(names),
          suggestion(name, names));
   return index;
 }
 
-void read_transforms_and_weights(const TargetSources& sources, Targets& targets) {
-  for (std::size_t row = 0; sources.sigmas != nullptr && row < sources.sigmas->rows(); ++row) {
-    const Table& table = *sources.sigmas;
+Names target_names(const BpvTargets& sources, const Names& outputs) {
+  if (sources.sigmas) {
+    const TableReader table(*sources.sigmas);
+    return table.unique_texts(table.column("quantity"));
+  }
+  if (!sources.quantities.empty() || !sources.samples) return sources.quantities;
+  const TableReader samples(*sources.samples);
+  Names names;
+  std::ranges::copy_if(outputs, std::back_inserter(names),
+                       [&](const std::string& name) { return samples.find(name) >= 0; });
+  return names;
+}
+
+void read_transforms_and_weights(const BpvTargets& sources, Targets& targets) {
+  for (std::size_t row = 0; sources.sigmas && row < sources.sigmas->rows(); ++row) {
+    const TableReader table(*sources.sigmas);
     targets.weights(static_cast<Index>(row)) = table.number_or(row, table.find("weight"), 1.0);
     try {
       targets.transforms[row] = transform_named(table.text_or_empty(row, table.find("transform")));
@@ -29,15 +36,15 @@ void read_transforms_and_weights(const TargetSources& sources, Targets& targets)
       table.fail_row(row, "{}", error.what());
     }
   }
-  for (const auto& [name, text] : sources.transforms)
-    targets.transforms[quantity_named(targets.quantities, name, "--transform")] = transform_named(text);
-  for (const auto& [name, text] : sources.weights)
-    targets.weights(quantity_named(targets.quantities, name, "--weight")) = option_number(text, "--weight");
+  for (const auto& [name, transform] : sources.transforms)
+    targets.transforms[quantity_named(targets.quantities, name, Option::transforms)] = transform;
+  for (const auto& [name, weight] : sources.weights)
+    targets.weights(quantity_named(targets.quantities, name, Option::weights)) = weight;
   if (targets.weights.minCoeff() < 0.0 || targets.weights.maxCoeff() == 0.0)
     fail("weights may not be negative, nor all 0");
 }
 
-void read_samples(const Table& table, Targets& targets, Notices& notices) {
+void read_samples(const TableReader& table, Targets& targets, Notices& notices) {
   targets.samples.resize(static_cast<Index>(table.rows()), std::ssize(targets.quantities));
   for (Index i = 0; i < targets.samples.cols(); ++i) {
     const Vector raw = table.numbers(table.column(targets.quantities[i]));
@@ -52,8 +59,7 @@ void read_samples(const Table& table, Targets& targets, Notices& notices) {
     targets.means(i) = mean_of(values);
     targets.sigmas(i) = sd_of(values);
     if (values.size() < 3 || !(targets.sigmas(i) > 0.0))
-      fail("{}: '{}' needs three samples that are not all alike", table.path().string(),
-           targets.quantities[i]);
+      fail("{}: '{}' needs three samples that are not all alike", table.origin(), targets.quantities[i]);
     for (Index j = 0; j < i; ++j) {
       const double rho = targets.pairs(i, j) < 3.0
                              ? not_a_number
@@ -63,7 +69,7 @@ void read_samples(const Table& table, Targets& targets, Notices& notices) {
   }
 }
 
-void read_sigmas(const Table& table, double sigmas_between_limits, Targets& targets) {
+void read_sigmas(const TableReader& table, double sigmas_between_limits, Targets& targets) {
   const int sigma = table.find("lsl") >= 0 ? table.find("sigma") : table.column("sigma");
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const auto i = static_cast<Index>(row);
@@ -85,6 +91,12 @@ void read_sigmas(const Table& table, double sigmas_between_limits, Targets& targ
 }
 
 }  // namespace
+
+Transform transform_named(const std::string& name) {
+  const int index = index_of(Names{"", "inverse", "ln", "none", "1/x", "log"}, name);
+  if (index < 0) fail("unknown transform '{}'; use ln or 1/x", excerpt(name));
+  return static_cast<Transform>(index % 3);
+}
 
 double Targets::pairs(Index a, Index b) const {
   return static_cast<double>((samples.col(a) + samples.col(b)).array().isFinite().count());
@@ -110,7 +122,7 @@ void screen_outliers(Matrix& samples, const Names& names, Notices& notices) {
   }
 }
 
-Matrix read_correlations(const Table& table, const Names& names) {
+Matrix read_correlations(const TableReader& table, const Names& names) {
   const int name_column = std::max({table.find("quantity"), table.find("name"), table.find("factor"), 0});
   const Names rows = table.unique_texts(name_column);
   Matrix values = Matrix::Constant(std::ssize(names), std::ssize(names), not_a_number);
@@ -161,10 +173,8 @@ Matrix possible_correlations(const Matrix& correlations, const Names& names, Not
   return nearest;
 }
 
-Targets make_targets(const TargetSources& sources, Notices& notices) {
-  const Names names = sources.sigmas != nullptr
-                          ? sources.sigmas->unique_texts(sources.sigmas->column("quantity"))
-                          : sources.quantities;
+Targets make_targets(const BpvTargets& sources, const Names& outputs, Notices& notices) {
+  const Names names = target_names(sources, outputs);
   const Index count = std::ssize(names);
   if (count == 0) fail("no column of the samples is an output of the response");
   Targets targets{names,
@@ -174,12 +184,12 @@ Targets make_targets(const TargetSources& sources, Notices& notices) {
                   Vector::Ones(count),
                   Matrix::Constant(count, count, not_a_number),
                   Matrix(0, count),
-                  sources.sigmas == nullptr};
+                  !sources.sigmas};
   targets.correlations.diagonal().setOnes();
   read_transforms_and_weights(sources, targets);
-  if (sources.samples != nullptr) read_samples(*sources.samples, targets, notices);
-  if (sources.sigmas != nullptr) read_sigmas(*sources.sigmas, sources.sigmas_between_limits, targets);
-  if (sources.correlations != nullptr) targets.correlations = read_correlations(*sources.correlations, names);
+  if (sources.samples) read_samples(*sources.samples, targets, notices);
+  if (sources.sigmas) read_sigmas(*sources.sigmas, sources.sigmas_between_limits, targets);
+  if (sources.correlations) targets.correlations = read_correlations(*sources.correlations, names);
   if (targets.correlations.allFinite())
     targets.correlations = possible_correlations(targets.correlations, names, notices);
   return targets;

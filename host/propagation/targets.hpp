@@ -2,8 +2,9 @@
 
 // The σ and correlations that a statistical model should give.
 
-#include "io/table.hpp"
-#include "model/statistical_model.hpp"
+#include "model/model_algebra.hpp"
+#include "table/table_reader.hpp"
+#include "waferfit/propagation.hpp"
 
 namespace waferfit {
 
@@ -21,18 +22,11 @@ struct Targets {
   [[nodiscard]] double pairs(Index a, Index b) const;
 };
 
-struct TargetSources {
-  const Table* sigmas =
-      nullptr;  ///< `quantity`, and `sigma` or `lsl` and `usl`; may have `mean`, `weight` and `transform`
-  const Table* correlations = nullptr;
-  const Table* samples = nullptr;  ///< gives what the other two do not
-  Names quantities{};              ///< which columns of the samples, where there is no table of σ
-  std::map<std::string, std::string> transforms{};
-  std::map<std::string, std::string> weights{};
-  double sigmas_between_limits = 9.0;
-};
+/// Without a table of σ or named quantities, the targets are those `outputs` that the samples have.
+Targets make_targets(const BpvTargets& sources, const Names& outputs, Notices& notices);
 
-Targets make_targets(const TargetSources& sources, Notices& notices);
+/// "ln", "1/x" and their other spellings. Throws Error.
+Transform transform_named(const std::string& name);
 
 /// NaN for 1/0 and ln 0. The logarithm is of the magnitude.
 double transformed(double value, Transform transform);
@@ -41,7 +35,7 @@ double transformed(double value, Transform transform);
 void screen_outliers(Matrix& samples, const Names& names, Notices& notices);
 
 /// A table whose first column and header name the variables. One triangle is enough; absent entries are NaN.
-Matrix read_correlations(const Table& table, const Names& names);
+Matrix read_correlations(const TableReader& table, const Names& names);
 
 /// The nearest possible correlation matrix (Higham, 2002), with a notice when that is not the one given.
 Matrix possible_correlations(const Matrix& correlations, const Names& names, Notices& notices);

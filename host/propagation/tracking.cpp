@@ -1,8 +1,9 @@
-#include "propagation/tracking.hpp"
+// Tracking between FET types, from tolerances on pairs (WCM 2005, section 4.2). ΔVtsat is the difference of
+// |Vtsat|, and ΔIdsat that of Idsat relative to its nominal value.
 
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "propagation/expansion.hpp"
+#include "propagation/model_result.hpp"
 #include "propagation/response_tables.hpp"
 #include "propagation/targets.hpp"
 #include "support/statistics.hpp"
@@ -10,14 +11,27 @@
 namespace waferfit {
 namespace {
 
+struct PairTracking {
+  std::string first;
+  std::string second;
+  Eigen::Vector2d wanted;  ///< σ of ΔVtsat and of ΔIdsat
+  Eigen::Vector2d achieved;
+  Eigen::Vector2d derived;  ///< σ of ΔVth0 and of ΔLeff
+};
+
+struct Tracking {
+  StatisticalModel model;
+  std::vector<PairTracking> pairs;
+};
+
 /// Type i has parameters 2i (|Vth0|) and 2i + 1 (Leff), and outputs 2i (|Vtsat|) and 2i + 1 (relative Idsat).
 struct TrackedTypes {
   StatisticalModel model;
   Matrix slopes;
-  Vector signs;  // of the model's parameters against those: a PMOS's VTO is negative
+  Vector signs;  // of the model's parameters against those: a PMOS's threshold is negative
 };
 
-TrackedTypes types_from_sensitivities(const Table& table, const Names& names) {
+TrackedTypes types_from_sensitivities(const TableReader& table, const Names& names) {
   const Index size = 2 * std::ssize(names);
   TrackedTypes types{{}, Matrix::Zero(size, size), Vector::Ones(size)};
   Names outputs;
@@ -30,19 +44,19 @@ TrackedTypes types_from_sensitivities(const Table& table, const Names& names) {
                                   {{names[row] + ".vth0"}, {names[row] + ".leff"}});
     append(outputs, {names[row] + ".vt_sat", names[row] + ".idsat"});
   }
-  types.model.response = SurfaceSpec{outputs, Vector::Zero(size), types.slopes};
+  types.model.response = outputs_of({outputs, Vector::Zero(size), types.slopes});
   return types;
 }
 
-TrackedTypes types_from_cards(const Table& table, const Names& names, const std::vector<Card>& cards) {
+TrackedTypes types_from_cards(const TableReader& table, const Names& names,
+                              const std::vector<ModelCard>& cards) {
   const Index size = 2 * std::ssize(names);
   TrackedTypes types{{}, {}, Vector::Ones(size)};
-  Names card_names;
-  for (const Card& card : cards) card_names.push_back(card.name);
-  EkvResponseSpec response;
+  const Names card_names = names_of(cards);
+  DeviceOutputs response;
   Vector steps(size);
   for (int row = 0; row < std::ssize(names); ++row) {
-    Card& card = types.model.cards.emplace_back(cards[card_in_row(
+    ModelCard& card = types.model.cards.emplace_back(cards[card_in_row(
         table, row, table.find("card") >= 0 ? table.find("card") : table.column("type"), card_names)]);
     card.name = names[row];
     card.w = table.number_or(row, table.find("w"), card.w, Dimension::length);
@@ -51,13 +65,17 @@ TrackedTypes types_from_cards(const Table& table, const Names& names, const std:
     const Bias bias = monitor_bias(table.number(row, table.column("vdd"), Dimension::voltage));
     response.performances.push_back({card.name + ".vt_sat", row, Monitor::vt_sat, bias});
     response.performances.push_back({card.name + ".idsat", row, Monitor::idsat, bias});
-    types.signs(types.model.ensure_parameter(card.name + ".VTO")) = sign_of(card.type);
-    steps.segment<2>(types.model.ensure_parameter(card.name + ".DL") - 1) << 1e-3, 1e-3 * card.l;
+    const auto track = [&](ParameterRole role) {
+      return types.model.ensure_parameter(card.name + "." + info(card, card.model->with_role(role)).name);
+    };
+    constexpr double small_step = 1e-3;  // of a volt, and of the length
+    types.signs(track(ParameterRole::threshold)) = sign_of(card.type);
+    steps.segment<2>(track(ParameterRole::length_offset) - 1) << small_step, small_step * card.l;
   }
   types.model.response = response;
-  const auto ekv = make_response(types.model);
-  SurfaceSpec local = expand([&](const Matrix& points) { return ekv->evaluate(points); },
-                             types.model.nominal(), steps, false);
+  const auto monitors = make_response(types.model);
+  Surface local = expand([&](const Matrix& points) { return monitors->evaluate(points); },
+                         nominal_of(types.model), steps, false);
   for (Index i = 1; i < size; i += 2) local.linear.row(i) /= local.constant(i);
   types.slopes = local.linear * types.signs.asDiagonal();
   return types;
@@ -77,10 +95,8 @@ Vector pair_variances(const Matrix& slopes, Index a, Index b, const PairTracking
   return variances;
 }
 
-}  // namespace
-
-Tracking fit_tracking(const Table& devices, const Table& pairs, const std::vector<Card>& cards,
-                      Notices& notices) {
+Tracking solve_tracking(const TableReader& devices, const TableReader& pairs,
+                        const std::vector<ModelCard>& cards, Notices& notices) {
   const Names names = devices.unique_texts(devices.column("type"));
   TrackedTypes types =
       cards.empty() ? types_from_sensitivities(devices, names) : types_from_cards(devices, names, cards);
@@ -122,7 +138,7 @@ Tracking fit_tracking(const Table& devices, const Table& pairs, const std::vecto
   for (const Index k : {0, 1}) {
     const Vector keep = types.signs.cwiseProduct(
         Vector::NullaryExpr(sigmas.size(), [&](Index i) { return i % 2 == k ? 1.0 : 0.0; }));
-    types.model.add_factors(k == 0 ? "vth0" : "leff", Scope::die, scale_both_sides(covariance, keep));
+    add_factors(types.model, k == 0 ? "vth0" : "leff", Scope::die, scale_both_sides(covariance, keep));
   }
   for (std::size_t row = 0; row < seen.size(); ++row) {
     const Matrix difference =
@@ -131,6 +147,32 @@ Tracking fit_tracking(const Table& devices, const Table& pairs, const std::vecto
   }
   tracking.model = std::move(types.model);
   return tracking;
+}
+
+}  // namespace
+
+ModelResult fit_tracking(const Table& types, const Table& tolerances, const std::vector<ModelCard>& cards) {
+  std::ranges::for_each(cards, check_card);
+  ModelResult result;
+  StageTimer timer(result);
+  Notices notices;
+  const Tracking tracking = solve_tracking(types, tolerances, cards, notices);
+  timer.lap("fit");
+  set_model(result, tracking.model);
+  TableBuilder table(
+      words("first second sigma_vtsat achieved_vtsat sigma_idsat achieved_idsat sigma_vth0 sigma_leff"));
+  for (const PairTracking& pair : tracking.pairs) {
+    table.row(pair.first, pair.second, pair.wanted(0), pair.achieved(0), pair.wanted(1), pair.achieved(1),
+              pair.derived(0), pair.derived(1));
+    if (((pair.achieved - pair.wanted).array().abs() > missed_target * pair.wanted.array()).any())
+      notify(notices,
+             "{} and {} miss a tolerance by over {}: types whose sensitivities differ mistrack even when "
+             "their parameters move together",
+             pair.first, pair.second, percent(missed_target, 0));
+  }
+  add_table(result, "tracking", table);
+  report(result.diagnostics, Topic::statistics, notices);
+  return result;
 }
 
 }  // namespace waferfit

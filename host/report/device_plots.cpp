@@ -1,8 +1,7 @@
 #include "report/device_plots.hpp"
 
 #include "model/bias.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 
 namespace waferfit {
 namespace {
@@ -107,8 +106,8 @@ std::vector<Bias> bias_plane(const CardSetup& setup) {
 
 }  // namespace
 
-Axis parameter_axis(Parameter parameter, std::string_view prefix) {
-  return {fmt::format("{}{}", prefix, name_of(parameter)), std::string(info(parameter).unit)};
+Axis parameter_axis(const ParameterInfo& parameter, std::string_view prefix) {
+  return {fmt::format("{}{}", prefix, parameter.name), parameter.unit};
 }
 
 Html current_plots(const Nominal& nominal) {
@@ -119,14 +118,14 @@ Html current_plots(const Nominal& nominal) {
   return gallery(curves.text.empty() ? scattered_plot(nominal) : curves);
 }
 
-Html sensitivity_plots(const CardSetup& setup, const std::vector<Parameter>& free) {
+Html sensitivity_plots(const CardSetup& setup, const ParameterList& free) {
   if (setup.points.empty()) return {};
   const Sensitivity plane = sensitivity_at(setup.card(), bias_plane(setup), free);
   const Sensitivity chosen = sensitivity_at(setup.card(), setup.points, free);
   const bool one_drain = plane.points.front().vd == plane.points.back().vd;
   Html plots;
   for (Index j = 0; j < std::ssize(free); ++j) {
-    const Axis axis{fmt::format("d ln I / d ln {}", name_of(free[j])), ""};
+    const Axis axis{fmt::format("d ln I / d ln {}", info(setup.card(), free[j]).name), ""};
     const ColourScale scale = ColourScale::spanning(to_std(plane.matrix.col(j)), true);
     std::vector<MapCell> cells;
     Places curve;
@@ -134,7 +133,7 @@ Html sensitivity_plots(const CardSetup& setup, const std::vector<Parameter>& fre
       cells.push_back({{plane.points[i].vg, plane.points[i].vd}, plane.matrix(i, j)});
       curve.push_back({plane.points[i].vg, plane.matrix(i, j)});
     }
-    const std::string title(name_of(free[j]));
+    const std::string title(info(setup.card(), free[j]).name);
     Plot plot = one_drain
                     ? Plot(title, voltage_axis(&Bias::vg), axis)
                     : map_plot(title, voltage_axis(&Bias::vg), voltage_axis(&Bias::vd), cells, scale, "");
@@ -151,9 +150,9 @@ Html pelgrom_plots(const std::vector<PelgromFit>& laws) {
   for (const PelgromFit& law : laws) {
     const double scale = law.relative ? 100.0 : 1e3;
     const std::string unit = law.relative ? "%" : "mV";
-    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm", name_of(law.type), name_of(law.parameter),
+    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm", name_of(law.type), law.parameter,
                           1e6 * scale * law.coefficient, 1e6 * scale * law.error, unit),
-              {"1 / √(W·L·m)", "1/µm"}, {fmt::format("σ of {}", name_of(law.parameter)), unit});
+              {"1 / √(W·L·m)", "1/µm"}, {fmt::format("σ of {}", law.parameter), unit});
     Places points;
     for (std::size_t k = 0; k < law.areas.size(); ++k)
       points.push_back({1e-6 / std::sqrt(law.areas[k]), scale * law.sigmas[k]});

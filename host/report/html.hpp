@@ -7,6 +7,7 @@
 
 #include "support/fail.hpp"
 #include "support/strings.hpp"
+#include "waferfit/result.hpp"
 
 namespace waferfit {
 
@@ -45,10 +46,12 @@ Html gallery(const Html& plots);
 enum class Mood { plain, good, bad };
 Html tile(std::string_view value, std::string_view caption, Mood mood = Mood::plain);
 
-struct ReportHeading {
-  std::map<std::string, std::string> provenance;
-  Notices warnings;
-};
+/// Throws Error for a result that no analysis made, or that is complete on another rank.
+template <class Reported>
+const auto& details_of(const Reported& result) {
+  if (!result.details) fail("a report needs the result of an analysis, from the first rank");
+  return *result.details;
+}
 
 /// The answer comes first, then the warnings, then the details.
 std::string html_page(std::string_view title, const ReportHeading& heading, const Html& tiles,

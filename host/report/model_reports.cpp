@@ -1,8 +1,10 @@
 // The reports of bpv, mc and corners.
 
-#include "model/parameters.hpp"
+#include "extraction/card_choice.hpp"
+#include "model/cards.hpp"
+#include "propagation/model_result.hpp"
 #include "report/distribution_plots.hpp"
-#include "report/reports.hpp"
+#include "simulation/details.hpp"
 #include "simulation/draws.hpp"
 
 namespace waferfit {
@@ -12,8 +14,23 @@ constexpr int most_outputs_drawn = 24;
 /// For outputs of a table or a deck, whose units only the user knows.
 const std::string own_unit = "as given";
 
-std::string_view parameter_unit(const ModelParameter& parameter) {
-  return parameter.card < 0 ? "" : info(parameter_named(parameter.name)).unit;
+std::string parameter_unit(const StatisticalModel& model, Index j) {
+  const int card = model.parameters[j].card;
+  return card < 0 ? "" : info(model.cards[card], id_in_card(model, j)).unit;
+}
+
+/// An instance's output, or a sum or difference of such, has the unit of the model's own output of that name.
+Names units_of(const Names& outputs, const StatisticalModel& model) {
+  const Names own = model.outputs();
+  const Names own_units = output_units(model);
+  Names units;
+  for (const std::string& name : outputs) {
+    const auto same_kind = std::ranges::find_if(own, [&](const std::string& other) {
+      return name == other || name.ends_with(other.substr(other.find('.') + 1));
+    });
+    units.push_back(same_kind == own.end() ? "" : own_units[same_kind - own.begin()]);
+  }
+  return units;
 }
 
 Html parameter_section(const StatisticalModel& model) {
@@ -22,7 +39,7 @@ Html parameter_section(const StatisticalModel& model) {
   std::vector<Names> rows{{"parameter", "nominal", "σ of the process"}};
   if (!across_chip.isZero(0.0)) rows[0].emplace_back("σ across the chip");
   for (Index j = 0; j < process.rows(); ++j) {
-    const std::string_view unit = parameter_unit(model.parameters[j]);
+    const std::string unit = parameter_unit(model, j);
     rows.push_back({model.label(j), with_unit(model.parameters[j].nominal, unit),
                     with_unit(std::sqrt(process(j, j)), unit),
                     with_unit(std::sqrt(across_chip(j, j)), unit)});
@@ -69,7 +86,7 @@ Html speed_plot(const StatisticalModel& model, const CornerSpace& space, const s
   const Draws draws(core::Design::philox, 1, samples, static_cast<int>(process.factors.size()),
                     static_cast<int>(process.patterns.size()));
   plot.dots(places_of(space.speeds(ParameterMap(process).parameters(draws.draw(0, samples)).colwise() -
-                                   model.nominal())),
+                                   nominal_of(model))),
             series_colour(0), 1.2);
   const Matrix factors = space.speeds(space.process_factors());
   add_ellipses(plot, Vector::Zero(2), factors * factors.transpose());
@@ -96,10 +113,20 @@ Html speed_plot(const StatisticalModel& model, const CornerSpace& space, const s
                  gallery(plot.render()));
 }
 
+/// Nothing unless the model has cards of both polarities.
+Html speeds_of_cards(const StatisticalModel& model) {
+  if (model.cards.empty() || common_polarity(model.cards)) return {};
+  const auto response = make_response(model);
+  Notices for_corners_only;
+  const CornerSpace space(model, *response, {}, for_corners_only);
+  return speed_plot(model, space, space.fixed());
+}
+
 }  // namespace
 
-std::string propagation_report(const ReportHeading& heading, const StatisticalModel& model,
-                               const Targets& targets, const Vector& means, const Matrix& achieved) {
+std::string html_report(const PropagationResult& result, const ReportHeading& heading) {
+  const StatisticalModel& model = result.model;
+  const auto& [targets, means, achieved] = details_of(result);
   const Vector sigmas = standard_deviations(achieved);
   std::vector<Names> rows{{"quantity", "target σ", "achieved σ", "differs by"}};
   if (targets.sigmas_from_samples) rows[0].emplace_back("95 % interval of the target");
@@ -125,7 +152,7 @@ std::string propagation_report(const ReportHeading& heading, const StatisticalMo
   const Html tiles = tile(std::to_string(model.parameters.size()), "parameters") +
                      tile(std::to_string(model.factors.size()), "independent factors") +
                      tile(fmt::format("{:.1f} %", 100.0 * worst), "largest miss of a target σ",
-                          worst < 0.1 ? Mood::good : Mood::bad);
+                          worst < missed_target ? Mood::good : Mood::bad);
   const Vector centre = targets.means.array().isNaN().select(means, targets.means);
   const Html details =
       section("Correlations", {},
@@ -138,8 +165,11 @@ std::string propagation_report(const ReportHeading& heading, const StatisticalMo
                    section("Target and achieved σ", {}, gallery(html_table(rows) + bars.render())), details);
 }
 
-std::string simulation_report(const ReportHeading& heading, const StatisticalModel& model,
-                              const SimulationView& view, const Tally& tally, const CornerSpace* corners) {
+std::string html_report(const Simulation& result, const ReportHeading& heading) {
+  const Simulation::Details& view = details_of(result);
+  const StatisticalModel& model = view.model;
+  const Tally& tally = view.tally;
+  const Names units = units_of(view.outputs, model);
   const int count = static_cast<int>(view.outputs.size());
   std::vector<Names> rows{{"quantity", "mean", "σ", "0.135 %", "median", "99.865 %", "skewness"}};
   std::vector<Axis> axes;
@@ -147,14 +177,14 @@ std::string simulation_report(const ReportHeading& heading, const StatisticalMod
   Vector sigmas(count);
   Matrix correlations(count, count);
   for (int i = 0; i < count; ++i) {
-    const auto shown = [&](double value) { return with_unit(value, view.units[i]); };
+    const auto shown = [&](double value) { return with_unit(value, units[i]); };
     means(i) = tally.mean(i);
     sigmas(i) = tally.sd(i);
     for (int j = 0; j < count; ++j) correlations(i, j) = tally.correlation(i, j);
     rows.push_back({view.outputs[i], shown(means(i)), shown(sigmas(i)), shown(tally.quantile(i, 0.00135)),
                     shown(tally.quantile(i, 0.5)), shown(tally.quantile(i, 0.99865)),
                     with_unit(std::round(100.0 * tally.skewness(i)) / 100.0 + 0.0, "")});
-    axes.push_back({view.outputs[i], view.units[i].empty() ? own_unit : view.units[i]});
+    axes.push_back({view.outputs[i], units[i].empty() ? own_unit : units[i]});
   }
   const Html plots = joined_in_parallel(std::min(count, most_outputs_drawn), [&](std::size_t k) {
     const auto i = static_cast<int>(k);
@@ -181,17 +211,19 @@ std::string simulation_report(const ReportHeading& heading, const StatisticalMod
               tally.layout().pairs ? correlation_matrix("Outputs", view.outputs, correlations) +
                                          pair_plots(axes, means, covariance, view.first_samples)
                                    : Html{}) +
-      (corners != nullptr ? speed_plot(model, *corners, corners->fixed()) : Html{}) +
-      parameter_section(model);
+      speeds_of_cards(model) + parameter_section(model);
   return html_page("Monte Carlo", heading, tiles,
                    section("Statistics", {}, html_table(rows)) +
                        section("Against the measurements", {}, check_table(view.checks)),
                    details);
 }
 
-std::string corner_report(const ReportHeading& heading, const StatisticalModel& model,
-                          const CornerSpace& space, const std::vector<Corner>& corners, const Names& names,
-                          const Matrix& outputs) {
+std::string html_report(const Corners& result, const ReportHeading& heading) {
+  const auto& [set, outputs] = details_of(result);
+  const StatisticalModel& model = set->model();
+  const CornerSpace& space = set->space();
+  const std::vector<Corner>& corners = set->corners();
+  const Names names = model.outputs();
   const Names units = output_units(model);
   std::vector<Names> results{{"output"}};
   for (const Corner& corner : corners) results[0].push_back(corner.name);
@@ -206,7 +238,7 @@ std::string corner_report(const ReportHeading& heading, const StatisticalModel& 
   for (std::size_t k = 0; k < corners.size(); ++k) {
     const Vector values = space.values(corners[k]);
     for (Index j = 0; j < values.size(); ++j)
-      parameters[j + 1].push_back(with_unit(values(j), parameter_unit(model.parameters[j])));
+      parameters[j + 1].push_back(with_unit(values(j), parameter_unit(model, j)));
     const double speed = space.speeds(corners[k].shift).sum();
     const auto at = static_cast<double>(k + 1);
     speeds.cell({at - 0.4, 0.0}, {at + 0.4, speed}, "#9cc7e4",

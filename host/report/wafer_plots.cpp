@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "report/device_plots.hpp"
 
 namespace waferfit {
@@ -20,7 +20,7 @@ Html die_map(const std::string& title, const Population& population, const std::
   return map_plot(title, die_x_axis, die_y_axis, cells, scale, unit).render();
 }
 
-Html parameter_maps(const CardResult& card, const std::vector<int>& dies, Parameter parameter, Index j,
+Html parameter_maps(const CardResult& card, const std::vector<int>& dies, ParameterId parameter, Index j,
                     bool all_methods) {
   const DieMethod* golden = card.analysis.method("golden");
   const ColourScale scale = ColourScale::spanning(to_std(golden->values.col(j)));
@@ -30,27 +30,28 @@ Html parameter_maps(const CardResult& card, const std::vector<int>& dies, Parame
   for (const std::string_view name : {"golden", "bpv", "sbpv", "sbpv-auto"}) {
     const DieMethod* method = card.analysis.method(name);
     if (method == nullptr || (name == "sbpv-auto" && !all_methods)) continue;
-    values += die_map(fmt::format("{}, {}", name_of(parameter), name), card.population, dies,
-                      method->values.col(j), scale, info(parameter).unit);
+    values += die_map(fmt::format("{}, {}", info(card.card(), parameter).name, name), card.population, dies,
+                      method->values.col(j), scale, info(card.card(), parameter).unit);
     if (name != "sbpv" && (name != "bpv" || !all_methods)) continue;
     const Vector& difference =
         differences.emplace_back(name, method->values.col(j) - golden->values.col(j)).second;
     all_differences.insert(all_differences.end(), difference.begin(), difference.end());
   }
-  values += colour_bar(parameter_axis(parameter), scale);
+  values += colour_bar(parameter_axis(info(card.card(), parameter)), scale);
   const ColourScale around_zero = ColourScale::spanning(all_differences, true);
   for (const auto& [name, difference] : differences)
-    values +=
-        die_map(name + " − golden", card.population, dies, difference, around_zero, info(parameter).unit);
-  return element(
-      "div",
-      values + (differences.empty() ? Html{} : colour_bar(parameter_axis(parameter, "Δ "), around_zero)),
-      "gallery maps");
+    values += die_map(name + " − golden", card.population, dies, difference, around_zero,
+                      info(card.card(), parameter).unit);
+  return element("div",
+                 values + (differences.empty()
+                               ? Html{}
+                               : colour_bar(parameter_axis(info(card.card(), parameter), "Δ "), around_zero)),
+                 "gallery maps");
 }
 
 }  // namespace
 
-Html wafer_maps(const CardResult& card, const std::vector<Parameter>& free, std::size_t& budget) {
+Html wafer_maps(const CardResult& card, const ParameterList& free, std::size_t& budget) {
   const std::vector<std::vector<int>> wafers = dies_by_wafer(card.population);
   if (card.analysis.method("golden") == nullptr || wafers.size() == card.population.dies.size()) return {};
   const bool all_methods = wafers.size() <= 4;
@@ -83,7 +84,7 @@ Html wafer_maps(const CardResult& card, const std::vector<Parameter>& free, std:
                            counted(left_out, "wafer")));
 }
 
-Html in_die_maps(const CardResult& card, const std::vector<Parameter>& free) {
+Html in_die_maps(const CardResult& card, const ParameterList& free) {
   const Population& population = card.population;
   Numbering<Place> sites;
   std::vector<int> site_of;
@@ -102,9 +103,10 @@ Html in_die_maps(const CardResult& card, const std::vector<Parameter>& free) {
     std::vector<MapCell> cells;
     for (Index site = 0; site < means.rows(); ++site) cells.push_back({sites.keys()[site], means(site, j)});
     const ColourScale scale = ColourScale::spanning(to_std(means.col(j)), true);
-    const Plot map = map_plot(std::string(name_of(free[j])), {"site x", "index", Axis::index},
-                              {"site y", "index", Axis::index}, cells, scale, info(free[j]).unit);
-    maps += gallery(map.render() + colour_bar(parameter_axis(free[j], "Δ "), scale));
+    const Plot map =
+        map_plot(info(card.card(), free[j]).name, {"site x", "index", Axis::index},
+                 {"site y", "index", Axis::index}, cells, scale, info(card.card(), free[j]).unit);
+    maps += gallery(map.render() + colour_bar(parameter_axis(info(card.card(), free[j]), "Δ "), scale));
   }
   return gallery(maps);
 }
@@ -123,22 +125,21 @@ Html rejection_map(const Population& population) {
     cells.push_back({place, 100.0 * count.first / count.second});
     scale.range.high = std::max(scale.range.high, cells.back().value);
   }
-  const std::size_t rejected =
-      std::accumulate(population.statuses.begin() + 1, population.statuses.end(), std::size_t{0});
+  const std::size_t rejected = population.statuses.total() - population.statuses.ok();
   return gallery(map_plot(fmt::format("{} rejected", fmt::group_digits(rejected)), die_x_axis, die_y_axis,
                           cells, scale, "%")
                      .render() +
                  colour_bar({"rejected", "%"}, scale));
 }
 
-Html agreement_plots(const CardResult& card, const std::vector<Parameter>& free) {
+Html agreement_plots(const CardResult& card, const ParameterList& free) {
   const DieMethod* golden = card.analysis.method("golden");
   if (golden == nullptr || card.analysis.method("bpv") == nullptr || card.population.dies.size() < 3)
     return {};
   Html plots;
   for (Index j = 0; j < std::ssize(free); ++j) {
-    Plot plot(std::string(name_of(free[j])), parameter_axis(free[j], "golden "),
-              parameter_axis(free[j], "propagated "));
+    Plot plot(info(card.card(), free[j]).name, parameter_axis(info(card.card(), free[j]), "golden "),
+              parameter_axis(info(card.card(), free[j]), "propagated "));
     const std::vector<double> reference = finite_only(to_std(golden->values.col(j)));
     const auto [low, high] = std::ranges::minmax(reference);
     plot.line({{low, low}, {high, high}}, "#888", true);

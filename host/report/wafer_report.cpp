@@ -1,11 +1,11 @@
 #include <numeric>
 
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "report/device_plots.hpp"
 #include "report/distribution_plots.hpp"
-#include "report/reports.hpp"
 #include "report/wafer_plots.hpp"
 #include "support/parallel.hpp"
+#include "wafers/details.hpp"
 
 namespace waferfit {
 namespace {
@@ -16,28 +16,20 @@ constexpr std::size_t map_budget = 30'000;
 constexpr std::size_t detail_bytes = 4'000'000;
 
 Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<PointCheck>& checks) {
-  std::array<std::size_t, fit_status_count> statuses{};
-  for (const CardResult& card : cards) {
-    for (std::size_t k = 0; k < statuses.size(); ++k) statuses[k] += card.population.statuses[k];
-  }
-  Names reasons;
-  for (int k = 1; k < fit_status_count; ++k) {
-    if (statuses[k] > 0)
-      reasons.push_back(fmt::format("{} {}", statuses[k], name_of(static_cast<FitStatus>(k))));
-  }
-  const std::size_t rejected = std::accumulate(statuses.begin() + 1, statuses.end(), std::size_t{0});
-  return tile(fmt::format("{}", fmt::group_digits(statuses[0])),
-              statuses[0] == 1 ? "device fitted" : "devices fitted") +
+  const StatusCounts statuses = count_statuses(cards);
+  const std::size_t rejected = statuses.total() - statuses.ok();
+  return tile(fmt::format("{}", fmt::group_digits(statuses.ok())),
+              statuses.ok() == 1 ? "device fitted" : "devices fitted") +
          tile(fmt::format("{}", fmt::group_digits(rejected)),
-              reasons.empty() ? "rejected" : "rejected: " + join(reasons),
-              rejected > statuses[0] ? Mood::bad : Mood::plain) +
-         (statuses[0] == 0
+              rejected == 0 ? "rejected" : "rejected: " + statuses.list_faults(),
+              rejected > statuses.ok() ? Mood::bad : Mood::plain) +
+         (statuses.ok() == 0
               ? Html{}
               : tile(fmt::format("{:.2f} %", 100.0 * median_fit_error(cards)), "median rms fit error")) +
          verdict_tile(checks);
 }
 
-Html sigma_table(const CardResult& card, const std::vector<Parameter>& free) {
+Html sigma_table(const CardResult& card, const ParameterList& free) {
   const WaferHierarchy& hierarchy = card.analysis.hierarchy;
   std::vector<Names> rows{{card.card().name, "mean"}};
   for (const Component& component : hierarchy.components) {
@@ -50,11 +42,11 @@ Html sigma_table(const CardResult& card, const std::vector<Parameter>& free) {
   for (Index j = 0; j < hierarchy.mean.size(); ++j) {
     const auto sigma = [&](double variance) {
       return fmt::format("{} ({:.1f} %)",
-                         with_unit(std::stod(fmt::format("{:.3g}", std::sqrt(variance))), info(free[j]).unit),
+                         with_unit(round_to_digits(std::sqrt(variance), 3), info(card.card(), free[j]).unit),
                          100.0 * std::sqrt(variance) / std::abs(hierarchy.mean(j)));
     };
-    Names& row = rows.emplace_back(
-        Names{std::string(name_of(free[j])), with_unit(hierarchy.mean(j), info(free[j]).unit)});
+    Names& row = rows.emplace_back(Names{info(card.card(), free[j]).name,
+                                         with_unit(hierarchy.mean(j), info(card.card(), free[j]).unit)});
     double total = 0.0;
     for (const Component& component : hierarchy.components) {
       row.push_back(sigma(component.covariance(j, j)));
@@ -65,21 +57,21 @@ Html sigma_table(const CardResult& card, const std::vector<Parameter>& free) {
   return html_table(rows);
 }
 
-Html card_table(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
+Html card_table(const std::vector<CardResult>& cards, const ParameterList& free) {
   std::vector<Names> rows{{"card", "W", "L", "usable devices", "nominal rms"}};
-  append(rows[0], names_of(free));
+  append(rows[0], names_of(*cards.front().card().model, free));
   for (const CardResult& result : cards) {
-    const Card& card = result.card();
+    const ModelCard& card = result.card();
     Names& row =
         rows.emplace_back(Names{card.name, with_unit(card.w, "m"), with_unit(card.l, "m"),
                                 fmt::format("{}", fmt::group_digits(result.population.members.size())),
                                 with_unit(std::round(1e4 * result.setup.nominal.fit.rms) / 100.0, "%")});
-    for (const Parameter p : free) row.push_back(with_unit(card[p], info(p).unit));
+    for (const ParameterId p : free) row.push_back(with_unit(card[p], info(card, p).unit));
   }
   return html_table(rows);
 }
 
-Html card_details(const CardResult& card, const std::vector<Parameter>& free,
+Html card_details(const CardResult& card, const ParameterList& free,
                   const std::vector<PointCheck>& all_checks, const Tally* tally, std::size_t& budget,
                   std::string_view level) {
   std::vector<PointCheck> checks;
@@ -116,7 +108,7 @@ Html card_details(const CardResult& card, const std::vector<Parameter>& free,
                  sensitivity, level);
 }
 
-Html all_details(const std::vector<CardResult>& cards, const std::vector<Parameter>& free,
+Html all_details(const std::vector<CardResult>& cards, const ParameterList& free,
                  const std::vector<PointCheck>& checks, const Tally* tally) {
   Html details = section("Nominal cards", {}, card_table(cards, free));
   Html by_card;
@@ -144,9 +136,12 @@ Html all_details(const std::vector<CardResult>& cards, const std::vector<Paramet
 
 }  // namespace
 
-std::string wafer_report(const ReportHeading& heading, const std::vector<CardResult>& cards,
-                         const std::vector<Parameter>& free, const std::vector<PointCheck>& checks,
-                         const Tally* tally) {
+std::string html_report(const WaferResult& result, const ReportHeading& heading) {
+  const std::vector<CardResult>& cards = details_of(result).cards;
+  const ParameterList& free = result.details->free;
+  const std::vector<PointCheck>& checks = result.details->checks;
+  const std::optional<Tally>& sampled = result.details->tally;
+  const Tally* tally = sampled ? &*sampled : nullptr;
   Html details, tiles, sigmas;
   parallel_tasks([&] { details = all_details(cards, free, checks, tally); },
                  [&] { tiles = summary_tiles(cards, checks); });

@@ -1,19 +1,21 @@
 #include "simulation/across_chip.hpp"
 
-#include "model/evaluate.hpp"
+#include "model/cards.hpp"
+#include "propagation/model_result.hpp"
 #include "propagation/response_tables.hpp"
 
 namespace waferfit {
 namespace {
 
 /// The labels that an effect moves: one parameter of every card, unless the user names others.
-Names moved_by(const StatisticalModel& model, const Names& named, std::string_view ekv_parameter,
-               std::string_view flag) {
+Names moved_by(const StatisticalModel& model, const Names& named, ParameterRole role, Option option) {
   if (!named.empty()) return named;
   if (model.cards.empty())
-    fail<UsageError>("the model is not EKV, so name the parameters that this effect moves with {}", flag);
+    fail<UsageError>("the model has no cards, so name the parameters that this effect moves with `{}`",
+                     name_of(option));
   Names labels;
-  for (const Card& card : model.cards) labels.push_back(fmt::format("{}.{}", card.name, ekv_parameter));
+  for (const ModelCard& card : model.cards)
+    labels.push_back(fmt::format("{}.{}", card.name, info(card, card.model->with_role(role)).name));
   return labels;
 }
 
@@ -21,15 +23,15 @@ void add_shared_effect(StatisticalModel& model, const std::string& effect, const
                        double sigma) {
   Factor factor{effect, Scope::layout, {}, 0.0, effect};
   for (const std::string& label : labels) model.ensure_parameter(label);
-  factor.loadings = Vector::Zero(std::ssize(model.parameters));
-  for (const std::string& label : labels) factor.loadings(model.ensure_parameter(label)) = sigma;
+  factor.loadings.resize(model.parameters.size());
+  for (const std::string& label : labels) factor.loadings[model.ensure_parameter(label)] = sigma;
   model.factors.push_back(factor);
 }
 
 /// The size that a card is simulated at: its own, or that of its first output.
 double usual_area(const StatisticalModel& model, int card) {
   if (card < 0) return 0.0;
-  for (const Performance& p : std::get<EkvResponseSpec>(model.response).performances) {
+  for (const Performance& p : model.performances()) {
     if (p.card == card && model.cards[card].w == 0.0) return p.w * p.l;
   }
   return model.cards[card].w * model.cards[card].l;
@@ -45,14 +47,12 @@ void add_own_effect(StatisticalModel& model, const std::string& effect, const Na
     const double area = pelgrom && usual == 0.0 ? square_micron : usual;
     model.factors.push_back(
         {fmt::format("{}_{}", effect, label), Scope::device,
-         (pelgrom ? size / std::sqrt(area) : size) * Vector::Unit(std::ssize(model.parameters), j), area,
-         effect});
+         to_std((pelgrom ? size / std::sqrt(area) : size) * Vector::Unit(std::ssize(model.parameters), j)),
+         area, effect});
   }
 }
 
-}  // namespace
-
-void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Notices& notices) {
+void add_effects(StatisticalModel& model, const AcrossChipSizes& sizes, Notices& notices) {
   const auto wanted = [&](const std::string& effect, double size) {
     if (size > 0.0 && index_of(effects_of(model), effect) >= 0) {
       notify(notices, "the model's '{}' was replaced", effect);
@@ -60,25 +60,48 @@ void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Noti
     }
     return size > 0.0;
   };
-  const auto lengths = [&] { return moved_by(model, sizes.length_parameters, "DL", "--length-parameters"); };
+  const auto lengths = [&] {
+    return moved_by(model, sizes.length_parameters, ParameterRole::length_offset, Option::length_parameters);
+  };
   if (sizes.vt_matching > 0.0 && std::ranges::any_of(model.factors, [](const Factor& f) {
         return f.scope == Scope::device && f.effect.empty();
       })) {
     notify(notices, "the model has measured mismatch already; Vt matching comes on top of it");
   }
   if (wanted("vt_matching", sizes.vt_matching))
-    add_own_effect(model, "vt_matching",
-                   moved_by(model, sizes.threshold_parameters, "VTO", "--vt-parameters"), sizes.vt_matching,
-                   true);
+    add_own_effect(
+        model, "vt_matching",
+        moved_by(model, sizes.threshold_parameters, ParameterRole::threshold, Option::threshold_parameters),
+        sizes.vt_matching, true);
   if (wanted("width", sizes.width))
-    add_own_effect(model, "width", moved_by(model, sizes.width_parameters, "DW", "--width-parameters"),
-                   sizes.width, false);
+    add_own_effect(
+        model, "width",
+        moved_by(model, sizes.width_parameters, ParameterRole::width_offset, Option::width_parameters),
+        sizes.width, false);
   for (const auto& [effect, sigma] :
        {std::pair("orientation", sizes.orientation), {"distance", sizes.distance}, {"pitch", sizes.pitch}}) {
     if (wanted(effect, sigma)) add_shared_effect(model, effect, lengths(), sigma);
   }
   if (wanted("remainder", sizes.remainder))
     add_own_effect(model, "remainder", lengths(), sizes.remainder, false);
+}
+
+}  // namespace
+
+ModelResult add_across_chip(const StatisticalModel& model, const AcrossChipSizes& sizes) {
+  check_model(model);
+  const std::array all{sizes.vt_matching, sizes.width, sizes.orientation,
+                       sizes.distance,    sizes.pitch, sizes.remainder};
+  if (!(std::ranges::min(all) >= 0.0 && std::ranges::max(all) > 0.0))
+    fail<UsageError>("give the size of one effect at least, and none under 0");
+  StatisticalModel extended = model;
+  Notices notices;
+  add_effects(extended, sizes, notices);
+  ModelResult result;
+  set_model(result, std::move(extended));
+  for (const auto& [key, value] : model.provenance) result.model.provenance["base " + key] = value;
+  report(result.diagnostics, Topic::statistics, notices);
+  return result;
 }
 
 Names effects_of(const StatisticalModel& model) {
@@ -93,33 +116,31 @@ void drop_effects(StatisticalModel& model, const Names& effects) {
   std::erase_if(model.factors, [&](const Factor& factor) { return index_of(effects, factor.effect) >= 0; });
 }
 
-Names apply_switches(StatisticalModel& model, const std::map<std::string, std::string>& switches) {
+Names apply_switches(StatisticalModel& model, const std::map<std::string, EffectSetting>& switches) {
   const Names effects = effects_of(model);
-  const Names settings = words("on off correlated uncorrelated reference");
   Names references;
   for (const auto& [effect, setting] : switches) {
     if (index_of(effects, effect) < 0)
-      fail("--effect: the model has no '{}' (it has: {}); 'waferfit acv' adds effects{}", excerpt(effect),
+      fail("`effects`: the model has no '{}' (it has: {}); 'waferfit acv' adds effects{}", excerpt(effect),
            join(effects), suggestion(effect, effects));
-    if (index_of(settings, setting) < 0)
-      fail<UsageError>("--effect: '{}' is not one of {}", excerpt(setting), join(settings));
-    if (same_letters(setting, "off")) drop_effects(model, {effect});
-    if (same_letters(setting, "reference")) references.push_back(effect);
+    if (setting == EffectSetting::off) drop_effects(model, {effect});
+    if (setting == EffectSetting::reference) references.push_back(effect);
     for (Factor& factor : model.factors) {
-      if (same_letters(factor.effect, effect) && lower(setting).ends_with("correlated"))
-        factor.scope = same_letters(setting, "correlated") ? Scope::layout : Scope::device;
+      if (!same_letters(factor.effect, effect)) continue;
+      if (setting == EffectSetting::correlated) factor.scope = Scope::layout;
+      if (setting == EffectSetting::uncorrelated) factor.scope = Scope::device;
     }
   }
   return references;
 }
 
-std::vector<Instance> read_instances(const Table& table, const StatisticalModel& model) {
+std::vector<Instance> read_instances(const TableReader& table, const StatisticalModel& model) {
   Names known = words("name card w l m count sign");
   append(known, effects_of(model));
   append(known, words("orientation distance pitch"));
   for (const std::string& name : table.names()) {
     if (!name.empty() && index_of(known, name) < 0)
-      fail("{}: unknown column '{}' (known: {}){}", table.path().string(), excerpt(name), join(known),
+      fail("{}: unknown column '{}' (known: {}){}", table.origin(), excerpt(name), join(known),
            suggestion(name, known));
   }
   std::vector<Instance> instances;
@@ -137,7 +158,8 @@ std::vector<Instance> read_instances(const Table& table, const StatisticalModel&
     if (one.m <= 0.0 || copies < 1.0 || copies > 1e4 || copies != std::floor(copies) ||
         std::abs(one.sign) != 1.0)
       table.fail_row(row, "m must be above 0, count a whole number from 1 to 10000, and sign 1 or -1");
-    if (one.w < 0.0 || one.l < 0.0 || one.l > 2e-3 || (one.card >= 0 && one.area() == 0.0))
+    if (one.w < 0.0 || one.l < 0.0 || one.l > longest_plausible_channel ||
+        (one.card >= 0 && one.area() == 0.0))
       table.fail_row(row, "w and l must be sizes in metres, such as 120n");
     if (one.card >= 0) check_size(model.cards[one.card], one.w, one.l);
     one.copies = static_cast<int>(copies);

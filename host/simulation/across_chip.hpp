@@ -1,36 +1,18 @@
 #pragma once
 
-// Across-chip variation, and circuits of several instances (NSTI-Nanotech WCM 2005, section 5).
+// Across-chip variation, and circuits of several instances (WCM 2005, section 5).
 
-#include "io/table.hpp"
 #include "simulation/monte_carlo.hpp"
+#include "table/table_reader.hpp"
+#include "waferfit/simulation.hpp"
 
 namespace waferfit {
-
-/// σ of each effect, in metres; 0 for none.
-struct AcrossChipSizes {
-  double vt_matching = 0.0;  ///< the Pelgrom coefficient of one device, in V·m
-  double width = 0.0;
-  double orientation = 0.0;
-  double distance = 0.0;
-  double pitch = 0.0;
-  double remainder = 0.0;
-  /// What the effects move in a model that is not EKV.
-  Names threshold_parameters{};
-  Names width_parameters{};
-  Names length_parameters{};
-};
-
-/// Length by orientation, distance and pitch is shared within a group; the others are each device's own.
-void add_across_chip(StatisticalModel& model, const AcrossChipSizes& sizes, Notices& notices);
 
 /// The effects that a model's factors name, each once.
 Names effects_of(const StatisticalModel& model);
 
-/// Applies global switches, by effect: "on"; "off"; "correlated" or "uncorrelated", which change its scope;
-/// or "reference", for which group 1 matches the scribe-line FET and sees none of it. Returns those of the
-/// last kind.
-Names apply_switches(StatisticalModel& model, const std::map<std::string, std::string>& switches);
+/// Applies the settings of effects. Returns those that are a `reference`.
+Names apply_switches(StatisticalModel& model, const std::map<std::string, EffectSetting>& switches);
 
 /// Removes what a device of group 1 does not see.
 void drop_effects(StatisticalModel& model, const Names& effects);
@@ -49,7 +31,7 @@ struct Instance {
 };
 
 /// `name`; and `card`, `w`, `l`, `m`, `count`, `sign`, and a column for each effect.
-std::vector<Instance> read_instances(const Table& table, const StatisticalModel& model);
+std::vector<Instance> read_instances(const TableReader& table, const StatisticalModel& model);
 
 /// How much larger a factor's loadings are on a device of this area; 1 for an area of 0.
 double area_scale(const Factor& factor, double area);

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "propagation/monitors.hpp"
+#include "model/model_algebra.hpp"
 #include "simulation/across_chip.hpp"
 
 namespace waferfit {
@@ -30,7 +30,7 @@ class Circuit {
       : instances_(instances),
         references_(reference_effects),
         map_(model),
-        nominal_(model.nominal()),
+        nominal_(nominal_of(model)),
         patterns_(static_cast<int>(model.patterns.size())),
         choices_(patterns_) {
     for (std::size_t i = 0; i < instances.size(); ++i) {
@@ -75,7 +75,7 @@ class Circuit {
       copy.sites.push_back(is_process(model.patterns[k].scope) || copies_.size() == 1 ? k : choices_++);
     std::map<std::string, int> unknown_choices;
     for (const Factor& factor : model.factors) {
-      Link link{factor.loadings * area_scale(factor, instance.area()), {}};
+      Link link{to_vector(factor.loadings) * area_scale(factor, instance.area()), {}};
       for (Index j = 0; j < link.loadings.size(); ++j)
         link.loadings(j) *= model.parameters[j].card == instance.card ? 1.0 : 0.0;
       if (link.loadings.isZero(0.0)) continue;
@@ -178,9 +178,9 @@ InstanceResponse::InstanceResponse(const StatisticalModel& model, const Instance
                                    const SimulatorOptions& simulator) {
   StatisticalModel own = model;
   std::vector<double> multipliers;
-  if (auto* ekv = std::get_if<EkvResponseSpec>(&own.response)) {
-    std::erase_if(ekv->performances, [&](const Performance& p) { return p.card != instance.card; });
-    for (Performance& p : ekv->performances) {
+  if (auto* devices = std::get_if<DeviceOutputs>(&own.response)) {
+    std::erase_if(devices->performances, [&](const Performance& p) { return p.card != instance.card; });
+    for (Performance& p : devices->performances) {
       const std::string prefix = model.cards[p.card].name + ".";
       if (p.name.starts_with(prefix)) p.name.erase(0, prefix.size());
       p.w = instance.w;

@@ -1,290 +1,128 @@
-#include "simulation/corners.hpp"
+#include "waferfit/corners.hpp"
 
-#include <boost/math/tools/toms748_solve.hpp>
-
-#include "io/card_writer.hpp"
-#include "model/parameters.hpp"
-#include "propagation/monitors.hpp"
-#include "propagation/response_tables.hpp"
 #include "simulation/across_chip.hpp"
-#include "simulation/monte_carlo.hpp"
+#include "simulation/details.hpp"
+#include "simulation/sampling_steps.hpp"
+#include "simulation/sections.hpp"
+#include "text/spice_text.hpp"
 
 namespace waferfit {
 namespace {
 
-/// Idsat and Vtsat of each card at each size that the model evaluates it at, at its highest voltage.
-StatisticalModel speed_model(StatisticalModel model) {
-  std::vector<Performance> devices;
-  for (const Performance& p : std::get<EkvResponseSpec>(model.response).performances) {
-    auto known =
-        std::ranges::find_if(devices, [&](const Performance& other) { return same_device(p, other); });
-    if (known == devices.end())
-      known =
-          devices.insert(known, {"", p.card, Monitor::idsat, {0.0, 0.0, 0.0, 0.0, p.bias.temp}, p.w, p.l});
-    known->bias.vg =
-        std::max({known->bias.vg, std::abs(p.bias.vg - p.bias.vs), std::abs(p.bias.vd - p.bias.vs)});
-  }
-  EkvResponseSpec response;
-  for (Performance& device : devices) {
-    response.performances.push_back(device);
-    device.monitor = Monitor::vt_sat;
-    response.performances.push_back(device);
-  }
-  model.response = response;
+/// With fewer samples beyond it, a quantile's probability is uncertain by over a fifth.
+constexpr double fewest_tail_samples = 20.0;
+
+/// As a device of group 1 sees it.
+StatisticalModel model_in_use(StatisticalModel model, const ModelUse& use) {
+  check_model(model);
+  drop_effects(model, apply_switches(model, use.effects));
   return model;
 }
 
-/// Table I of the paper. Where several corner parameters control one distribution, their shares are this
-/// project's.
-CornerSettings default_shares(const StatisticalModel& model, const ModelParameter& parameter) {
-  if (parameter.card < 0) return {{"cor_" + lower(spice_name(parameter.name)), 1.0}};
-  const Card& card = model.cards[parameter.card];
-  const std::string polarity = fmt::format("cor_{}", name_of(card.type));
-  // A card may be named "nmos", whose corner parameter is taken.
-  const std::string own =
-      "cor_" + lower(spice_name(card.name)) + (same_letters(card.name, name_of(card.type)) ? "_card" : "");
-  const double thinnest =
-      std::ranges::max(model.cards, {}, [](const Card& one) { return one[Parameter::cox]; })[Parameter::cox];
-  if (parameter.name == "COX")
-    return {{card[Parameter::cox] < 0.7 * thinnest ? "cor_dgtox" : "cor_tox", 1.0}};
-  if (parameter.name == "DW") return {{"cor_rx", 1.0}};
-  if (parameter.name == "DL") return {{"cor_pc", 0.5}, {polarity, 0.25}, {own, 0.25}};
-  return {{polarity, 0.5}, {own, 0.5}};
+void add_instance_table(const CornerSet& set, const ModelUse& use, Result& result) {
+  if (!use.instances) return;
+  TableBuilder table(words("corner instance quantity value"));
+  for (const Instance& instance : read_instances(*use.instances, set.model())) {
+    const InstanceResponse response(set.model(), instance, use.simulator);
+    const Matrix values = response.evaluate(set.values(instance.area(), instance.sign));
+    for (Index k = 0; k < values.cols(); ++k) {
+      for (Index i = 0; i < values.rows(); ++i)
+        table.row(set.corners()[k].name, instance.name, response.outputs()[i], values(i, k));
+    }
+  }
+  add_table(result, "instances", table);
 }
 
-Matrix unit_rows(const Matrix& rows) { return reciprocal(rows.rowwise().norm()).asDiagonal() * rows; }
+void add_corner_tables(const CornerSet& set, const Matrix& outputs, Result& result) {
+  const Matrix values = set.values();
+  TableBuilder corners(words("corner n_speed p_speed"), set.model().labels(), set.response().outputs());
+  TableBuilder settings(words("corner setting value"));
+  for (Index k = 0; k < values.cols(); ++k) {
+    const Corner& corner = set.corners()[k];
+    corners.row(corner.name, to_std(set.space().speeds(corner.shift)), to_std(values.col(k)),
+                to_std(outputs.col(k)));
+    for (const auto& [setting, value] : corner.settings) settings.row(corner.name, setting, value);
+  }
+  TableBuilder shifts(words("setting parameter shift"));
+  for (const auto& [setting, shift] : set.space().unit_shifts()) {
+    for (Index j = 0; j < shift.size(); ++j) {
+      if (shift(j) != 0.0) shifts.row(setting, set.model().label(j), shift(j));
+    }
+  }
+  add_table(result, "corners", corners);
+  add_table(result, "corner_settings", settings);
+  add_table(result, "corner_parameters", shifts);
+}
 
 }  // namespace
 
-double Corner::setting(const std::string& name_of_setting) const {
-  return settings.contains(name_of_setting) ? settings.at(name_of_setting) : 0.0;
+CornerSet::CornerSet(const StatisticalModel& model, const CornerOptions& options, const Context& context,
+                     Result& result)
+    : model_(model_in_use(model, options.use)),
+      response_(make_response(model_, options.use.simulator)),
+      space_(model_, *response_, options, notices_),
+      corners_(space_.fixed()) {
+  StageTimer timer(result);
+  for (const UserCorner& wanted : options.user)
+    corners_.push_back(space_.user(section_name(wanted.name, Option::user), wanted.settings));
+  add_calibrated(options, context, result);
+  for (const WorstCorner& wanted : options.worst) {
+    const int output = output_named(response_->outputs(), wanted.output);
+    corners_.push_back(space_.worst_case(section_name(wanted.name, Option::worst), output, wanted.highest));
+  }
+  result.counts["corners"] = corners_.size();
+  report(result.diagnostics, Topic::corners, notices_);
+  timer.lap("corners");
 }
 
-CornerSpace::CornerSpace(const StatisticalModel& model, const Response& response,
-                         const CornerSpaceOptions& options, Notices& notices)
-    : model_(model),
-      response_(response),
-      sigmas_(options.sigmas),
-      process_(principal_factors(covariance_of(model, is_process))),
-      speed_slopes_(Matrix::Zero(2, std::ssize(model.parameters))),
-      limit_slopes_(0, std::ssize(model.parameters)) {
-  if (process_.cols() == 0)
-    notify(notices, "the model has no process variation, so the fixed corners are all typical");
-  const Vector steps = 0.3 * standard_deviations(covariance_of(model, [](Scope) { return true; }));
-  if (!model.cards.empty() && !response.outputs().empty()) find_ekv_speeds(steps);
-  if (model.cards.empty() || !options.n_output.empty() || !options.p_output.empty())
-    find_output_speeds(steps, options, notices);
-  const Matrix in_sigmas =
-      reciprocal((speed_slopes_ * steps.asDiagonal()).rowwise().norm()).asDiagonal() * speed_slopes_;
-  directions_ = (in_sigmas.colwise().sum().array() < 0.0)
-                    .select(-1.0, Eigen::RowVectorXd::Ones(steps.size()))
-                    .transpose();
-  assign_shares(options.shares);
+Matrix CornerSet::values(double area, double sign) const {
+  Matrix columns;
+  for (const Corner& corner : corners_) append_column(columns, space_.values(corner, area, sign));
+  return columns;
 }
 
-void CornerSpace::find_ekv_speeds(const Vector& steps) {
-  const StatisticalModel monitors = speed_model(model_);
-  const auto response = make_response(monitors);
-  const SurfaceSpec local = expand([&](const Matrix& points) { return response->evaluate(points); },
-                                   model_.nominal(), steps, false);
-  limit_slopes_ = -local.linear;  // a low threshold is fast
-  const std::vector<Performance>& performances = std::get<EkvResponseSpec>(monitors.response).performances;
-  for (Index i = 0; i < local.linear.rows(); i += 2) {
-    limit_slopes_.row(i) = local.linear.row(i) / local.constant(i);
-    speed_slopes_.row(model_.cards[performances[i].card].type == Polarity::nmos ? 0 : 1) +=
-        limit_slopes_.row(i);
+std::string CornerSet::section_name(const std::string& wanted, Option option) const {
+  std::string name = lower(spice_name(wanted));
+  const bool taken =
+      std::ranges::find(corners_, name, &Corner::name) != corners_.end() || name == user_section ||
+      std::ranges::find(statistical_sections, name, &StatisticalSection::name) != statistical_sections.end();
+  if (taken)
+    fail<UsageError>("`{}`: there is a corner or section '{}' already; choose another name", name_of(option),
+                     name);
+  return name;
+}
+
+void CornerSet::add_calibrated(const CornerOptions& options, const Context& context, Result& result) {
+  if (options.calibrated.empty()) return;
+  check_sampling({options.samples});
+  const Experiment experiment = experiment_of(model_, *response_);
+  const std::uint64_t samples = options.samples.value_or(usual_samples(experiment));
+  Session session(context, result);
+  std::optional<Tally> tally;
+  for (const auto& [wanted, output, probability] : options.calibrated) {
+    const std::string name = section_name(wanted, Option::calibrated);
+    const int index = output_named(experiment.outputs, output);
+    if (!(probability > 0.0 && probability < 1.0))
+      fail<UsageError>("`calibrated`: the probability must lie between 0 and 1, as 0.99865 does for 3σ");
+    if (std::min(probability, 1.0 - probability) * static_cast<double>(samples) < fewest_tail_samples)
+      notify(notices_, "{}: under {:g} samples lie beyond that quantile; raise `samples`", name,
+             fewest_tail_samples);
+    if (!tally)
+      tally = run_monte_carlo(experiment, {.samples = samples, .seed = options.seed}, session.engine(),
+                              session.cluster());
+    corners_.push_back(space_.calibrated(name, index, tally->quantile(index, probability), options.varied));
   }
 }
 
-void CornerSpace::find_output_speeds(const Vector& steps, const CornerSpaceOptions& options,
-                                     Notices& notices) {
-  const Names outputs = response_.outputs();
-  if (outputs.empty()) fail("the model has no outputs, so nothing says which way is fast");
-  Names chosen{options.n_output, options.p_output};
-  if (chosen[0].empty() && chosen[1].empty()) {
-    chosen[0] = outputs[0];
-    notify(notices,
-           "'{}' was taken as the speed, so fs equals ff; name the NMOS and PMOS speeds with --n-output and "
-           "--p-output",
-           outputs[0]);
-  }
-  const SurfaceSpec local = expand([&](const Matrix& points) { return response_.evaluate(points); },
-                                   model_.nominal(), steps, false);
-  for (const Index k : {0, 1}) {
-    if (chosen[k].empty()) continue;
-    // A larger magnitude is faster, as for a PMOS's negative current; a leading minus says the opposite, as
-    // for a delay.
-    const bool inverted = chosen[k].starts_with('-');
-    const int i = output_named(outputs, chosen[k].substr(inverted ? 1 : 0));
-    speed_slopes_.row(k) = ((local.constant(i) < 0.0) != inverted ? -1.0 : 1.0) * local.linear.row(i);
-  }
-  if (model_.cards.empty()) limit_slopes_ = speed_slopes_;
-}
-
-void CornerSpace::assign_shares(const Table* table) {
-  std::map<int, CornerSettings> given;
-  const Names labels = model_.labels();
-  for (std::size_t row = 0; table != nullptr && row < table->rows(); ++row) {
-    const std::string& label = table->text(row, table->column("parameter"));
-    const int j = index_of(labels, label);
-    if (j < 0)
-      table->fail_row(row, "the model has no parameter '{}'{}", excerpt(label), suggestion(label, labels));
-    const std::string corner = lower(spice_name(table->text(row, table->column("corner"))));
-    if (!corner.starts_with("cor_") || corner.starts_with("cor_acv"))
-      table->fail_row(row, "a corner parameter's name starts with cor_, and not with cor_acv");
-    given[j][corner] += table->number(row, table->column("share"));
-  }
-  for (const std::string& name :
-       model_.cards.empty() ? Names{} : words("cor_tox cor_dgtox cor_pc cor_rx cor_nmos cor_pmos"))
-    unit_shifts_[name] = Vector::Zero(directions_.size());
-  const Vector fast_sigmas = directions_.cwiseProduct(process_.rowwise().norm());
-  for (int j = 0; j < directions_.size(); ++j) {
-    double total = 0.0;
-    for (const auto& [name, share] :
-         given.contains(j) ? given.at(j) : default_shares(model_, model_.parameters[j])) {
-      unit_shifts_.try_emplace(name, Vector::Zero(directions_.size())).first->second(j) =
-          share * fast_sigmas(j);
-      total += share;
-    }
-    if (std::abs(total - 1.0) > 1e-3)
-      fail("the shares of {} add up to {:g}; they must add up to 1", labels[j], total);
-  }
-}
-
-Corner CornerSpace::along(const std::string& name, const Vector& direction) const {
-  // Speeds that are fully correlated leave only rounding in their difference.
-  return {name, direction.norm() < 1e-6 ? Vector(Vector::Zero(process_.rows()))
-                                        : Vector(sigmas_ * process_ * direction.normalized())};
-}
-
-std::vector<Corner> CornerSpace::fixed() const {
-  const Matrix speeds = unit_rows(speed_slopes_ * process_);
-  const Vector together = speeds.row(0) + speeds.row(1);
-  const Vector apart = speeds.row(0) - speeds.row(1);
-  // The least unlikely process with every quantity at its limit. Directions that hardly vary are left alone,
-  // or it would be absurdly far.
-  const Matrix limits = unit_rows(limit_slopes_ * process_);
-  const Vector functional = sigmas_ * process_ * limits.transpose() *
-                            matrix_power(limits * limits.transpose(), -1.0, 1e-3) *
-                            Vector::Ones(limits.rows());
-  return {{"tt", Vector::Zero(process_.rows())},
-          along("ff", together),
-          along("ss", -together),
-          along("fs", apart),
-          along("sf", -apart),
-          {"ff_functional", functional},
-          {"ss_functional", -functional}};
-}
-
-Names CornerSpace::setting_names() const {
-  Names names;
-  for (const auto& [name, shift] : unit_shifts_) names.push_back(name);
-  append(names, {acv_correlated, acv_uncorrelated});
-  return names;
-}
-
-Corner CornerSpace::user(const std::string& name, const CornerSettings& settings) const {
-  const Names known = setting_names();
-  Corner corner{name, Vector::Zero(process_.rows()), {}};
-  for (const auto& [given, value] : settings) {
-    const int index = index_of(known, given);
-    if (index < 0)
-      fail("unknown corner parameter '{}' (there are: {}){}", excerpt(given), join_some(known),
-           suggestion(given, known));
-    corner.settings[known[index]] = value;
-    if (unit_shifts_.contains(known[index])) corner.shift += value * unit_shifts_.at(known[index]);
-  }
-  return corner;
-}
-
-Corner CornerSpace::calibrated(const std::string& name, int output, double target, const Names& swept) const {
-  const auto corner_at = [&](double value) {
-    CornerSettings settings;
-    for (const std::string& setting : swept.empty() ? setting_names() : swept) settings[setting] = value;
-    return user(name, settings);
-  };
-  const auto miss = [&](double value) {
-    return response_.evaluate(values(corner_at(value)))(output, 0) - target;
-  };
-  const double at_nominal = miss(0.0);
-  for (const double reach : {0.5, 1.0, 2.0, 4.0, 8.0, 16.0}) {
-    for (const double end : {reach, -reach}) {
-      if (miss(end) * at_nominal > 0.0) continue;
-      std::uintmax_t evaluations = 60;
-      const auto [low, high] = boost::math::tools::toms748_solve(
-          miss, std::min(end, 0.0), std::max(end, 0.0), [](double a, double b) { return b - a < 1e-9; },
-          evaluations);
-      return corner_at(0.5 * (low + high));
-    }
-  }
-  fail(
-      "no common value of the corner parameters within ±16 brings '{}' to {:g}; choose others with --vary, "
-      "or use --worst",
-      response_.outputs()[output], target);
-}
-
-Corner CornerSpace::worst_case(const std::string& name, int output, bool highest) const {
-  const auto badness = [&](const Matrix& z) -> Matrix {
-    return (highest ? 1.0 : -1.0) *
-           response_.evaluate((process_ * z).colwise() + model_.nominal()).row(output);
-  };
-  const Vector steps = Vector::Constant(process_.cols(), 0.1);
-  // Off the origin, where a symmetric response has no slope. Each step goes to where the local slope points
-  // on the sphere.
-  Vector z = Vector::LinSpaced(steps.size(), 0.02, 0.05);
-  Vector best = Vector::Zero(steps.size());
-  double best_value = badness(best)(0, 0);
-  double pace = 1.0;
-  for (int iteration = 0; iteration < 100 && steps.size() > 0; ++iteration) {
-    const Vector slope = expand(badness, z, steps, false).linear.transpose();
-    if (!(slope.norm() > 0.0)) break;
-    const Vector next = z + pace * (sigmas_ * slope.normalized() - z);
-    if ((next - z).norm() < 1e-4) break;
-    const double value = badness(next)(0, 0);
-    if (value > best_value) {
-      best_value = value;
-      best = z = next;
-    } else {
-      pace *= 0.5;
-    }
-  }
-  return {name, process_ * best};
-}
-
-std::pair<Vector, Vector> CornerSpace::across_chip_variances(bool correlated) const {
-  std::pair<Vector, Vector> variances{Vector::Zero(directions_.size()), Vector::Zero(directions_.size())};
-  for (const Factor& factor : model_.factors) {
-    if (factor.scope != (correlated ? Scope::layout : Scope::device)) continue;
-    (factor.area > 0.0 ? variances.second : variances.first) +=
-        (factor.area > 0.0 ? factor.area : 1.0) * factor.loadings.cwiseAbs2();
-  }
-  for (const Pattern& pattern : model_.patterns) {
-    if (correlated && !is_process(pattern.scope)) variances.first += covariance_of(pattern).diagonal();
-  }
-  return variances;
-}
-
-Vector CornerSpace::values(const Corner& corner, double area, double sign) const {
-  Vector result = model_.nominal() + corner.shift;
-  for (const bool correlated : {true, false}) {
-    auto [variance, by_area] = across_chip_variances(correlated);
-    for (const Factor& factor : model_.factors) {
-      if (factor.scope == (correlated ? Scope::layout : Scope::device) && factor.area > 0.0)
-        variance += (area_scale(factor, area) * factor.loadings).cwiseAbs2();
-    }
-    result += sign * corner.setting(correlated ? acv_correlated : acv_uncorrelated) *
-              directions_.cwiseProduct(variance.cwiseSqrt());
-  }
+Corners find_corners(const StatisticalModel& model, const CornerOptions& options, const Context& context) {
+  Corners result;
+  auto set = std::make_unique<const CornerSet>(model, options, context, result);
+  const Matrix outputs = set->response().evaluate(set->values());
+  add_corner_tables(*set, outputs, result);
+  add_instance_table(*set, options.use, result);
+  result.np_correlation = set->space().np_correlation();
+  result.details = std::make_shared<const Corners::Details>(Corners::Details{std::move(set), outputs});
   return result;
-}
-
-Matrix CornerSpace::speeds(const Matrix& shifts) const {
-  return reciprocal((speed_slopes_ * process_).rowwise().norm()).asDiagonal() * speed_slopes_ * shifts;
-}
-
-double CornerSpace::np_correlation() const {
-  const Matrix unit = speeds(process_);
-  return unit.rowwise().norm().minCoeff() > 0.0 ? unit.row(0).dot(unit.row(1)) : not_a_number;
 }
 
 }  // namespace waferfit

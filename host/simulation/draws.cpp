@@ -13,7 +13,7 @@ namespace {
 std::vector<std::uint32_t> sobol_directions(int dimensions) {
   constexpr auto most = static_cast<int>(boost::random::default_sobol_table::max_dimension);
   if (dimensions > most)
-    fail("Sobol sampling reaches {} dimensions, and this model has {}; use --sampler lhs", most, dimensions);
+    fail("Sobol sampling reaches {} dimensions, and this model has {}; use `sampler: lhs`", most, dimensions);
   boost::random::sobol_engine<std::uint32_t, core::sobol_bits> engine(
       static_cast<std::size_t>(std::max(dimensions, 1)));
   std::vector<std::uint32_t> directions(static_cast<std::size_t>(dimensions) * core::sobol_bits);
@@ -26,19 +26,13 @@ std::vector<std::uint32_t> sobol_directions(int dimensions) {
 
 }  // namespace
 
-const Names& design_names() {
-  static const Names names{"philox", "lhs", "sobol", "hadamard"};
-  return names;
-}
-
 Draws::Draws(core::Design design, std::uint64_t seed, std::uint64_t samples, int normals, int choices)
     : directions_(design == core::Design::sobol ? sobol_directions(normals + choices)
                                                 : std::vector<std::uint32_t>{}),
       sampler_{design, seed, samples, normals, directions_.data()},
       dimensions_(normals + choices) {
   if (design != core::Design::philox && samples > std::uint64_t{1} << 32U) {
-    fail("--sampler {} gives at most 2^32 samples; use philox for more",
-         design_names()[static_cast<std::size_t>(design)]);
+    fail("this `sampler` gives at most 2^32 samples; use philox for more");
   }
 }
 
@@ -91,17 +85,18 @@ StatisticalModel with_fewest_factors(StatisticalModel model) {
   }
   model.factors.clear();
   for (Index k = 0; k < rank; ++k)
-    model.factors.push_back({.name = fmt::format("merged_{}", k + 1), .loadings = merged.col(k)});
+    model.factors.push_back({.name = fmt::format("merged_{}", k + 1), .loadings = to_std(merged.col(k))});
   return model;
 }
 
 ParameterMap::ParameterMap(const StatisticalModel& model)
-    : nominal_(model.nominal()), loadings_(nominal_.size(), std::ssize(model.factors)) {
-  for (Index k = 0; k < loadings_.cols(); ++k) loadings_.col(k) = model.factors[k].loadings;
+    : nominal_(nominal_of(model)), loadings_(nominal_.size(), std::ssize(model.factors)) {
+  for (Index k = 0; k < loadings_.cols(); ++k) loadings_.col(k) = to_vector(model.factors[k].loadings);
   for (const Pattern& pattern : model.patterns) {
     const std::vector<int> slots = site_slots(pattern);
     Matrix& table = tables_.emplace_back(nominal_.size(), std::ssize(slots));
-    for (Index slot = 0; slot < table.cols(); ++slot) table.col(slot) = pattern.sites[slots[slot]].shift;
+    for (Index slot = 0; slot < table.cols(); ++slot)
+      table.col(slot) = to_vector(pattern.sites[slots[slot]].shift);
   }
 }
 

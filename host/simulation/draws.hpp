@@ -3,11 +3,9 @@
 // The random part of a model on the host: the same coordinates that the back ends draw.
 
 #include "core/sampling.hpp"
-#include "model/statistical_model.hpp"
+#include "model/model_algebra.hpp"
 
 namespace waferfit {
-
-const Names& design_names();
 
 /// A sampler, with the tables that it points into.
 class Draws {

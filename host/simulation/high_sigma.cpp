@@ -37,8 +37,8 @@ class TailSampler {
       : response_(response),
         problem_(problem),
         map_(model),
-        nominal_(model.nominal()),
-        sigmas_(standard_deviations(covariance_of(model, [](Scope) { return true; }))),
+        nominal_(nominal_of(model)),
+        sigmas_(standard_deviations(total_covariance(model))),
         steps_((response.is_slow() ? 0.1 : 1e-3) * sigmas_) {}
 
   TailEstimate run() {
@@ -61,7 +61,7 @@ class TailSampler {
     Vector last_step = Vector::Zero(z.size());
     double pace = 1.0;
     for (int iteration = 0; iteration < 80 && z.norm() < farthest_point; ++iteration) {
-      const SurfaceSpec local =
+      const Surface local =
           expand([&](const Matrix& points) { return excess(points); }, parameters_at(z), steps_, false);
       result_.evaluations += 1 + 2 * static_cast<std::size_t>(steps_.size());
       const Vector slope = map_.loadings().transpose() * local.linear.transpose();
@@ -102,8 +102,8 @@ class TailSampler {
     region.axes.resize(region.direction.size(), 0);
     const auto cost = static_cast<std::size_t>(2 * steps_.size() * steps_.size() + 1);
     if (4 * cost * regions_.size() > problem_.samples) return;
-    const SurfaceSpec local = expand([&](const Matrix& points) { return excess(points); },
-                                     parameters_at(region.distance * region.direction), 0.5 * sigmas_, true);
+    const Surface local = expand([&](const Matrix& points) { return excess(points); },
+                                 parameters_at(region.distance * region.direction), 0.5 * sigmas_, true);
     result_.evaluations += cost;
     const Matrix across = map_.loadings() - map_.loadings() * region.direction * region.direction.transpose();
     const Matrix bends = 2.0 * region.distance / (local.linear * map_.loadings()).norm() *
@@ -213,7 +213,7 @@ class TailSampler {
     result_.interval = {unit * std::max(mean - z95 * error, 0.0), std::min(unit * (mean + z95 * error), 1.0)};
     result_.effective_samples = mean > 0.0 ? square(sums.col(0).sum()) / sums.col(1).sum() : 0.0;
     if (result_.effective_samples < 100.0)
-      notify(result_.doubts, "only {:.0f} samples count effectively; raise --samples",
+      notify(result_.doubts, "only {:.0f} samples count effectively; raise `samples`",
              result_.effective_samples);
     if (const double largest = sums.col(2).maxCoeff() / sums.col(0).sum(); largest > 0.05) {
       notify(result_.doubts,

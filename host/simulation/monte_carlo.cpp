@@ -1,6 +1,5 @@
 #include "simulation/monte_carlo.hpp"
 
-#include "simulation/sample_plan.hpp"
 #include "support/bytes.hpp"
 #include "support/parallel.hpp"
 #include "support/stopwatch.hpp"
@@ -17,9 +16,7 @@ class MonteCarlo {
         draws_(options.design, options.seed, samples_, experiment.normals, experiment.choices),
         tally_(pilot_axes(options.limits)),
         chunk_size_(experiment.slow ? 16 : core::chunk_samples),
-        batch_chunks_(experiment.fused != nullptr ? 1024 : 16) {
-    if (experiment.fused != nullptr) plan_.emplace(*experiment.fused);
-  }
+        batch_chunks_(experiment.fused != nullptr ? 1024 : 16) {}
 
   Tally& tally() { return tally_; }
   [[nodiscard]] std::uint64_t samples() const { return samples_; }
@@ -34,9 +31,10 @@ class MonteCarlo {
     const std::uint64_t step = std::max<std::uint64_t>(16, (std::uint64_t{1} << 22U) / sums.size());
     for (std::uint64_t first = batch * batch_chunks_; first < end; first += step) {
       const std::uint64_t count = std::min(step, end - first);
-      if (plan_) {
-        engine_.simulate(plan_->plan(draws_, tally_.layout(), tally_.axes()), first, static_cast<int>(count),
-                         sums.data(), tally_.histograms.data());
+      if (experiment_.fused) {
+        experiment_.fused->sum_chunks(engine_,
+                                      {draws_.sampler(), draws_.dimensions(), tally_.layout(), tally_.axes()},
+                                      first, static_cast<int>(count), sums.data(), tally_.histograms.data());
         continue;
       }
       std::vector<std::vector<double>> chunk_sums(count);
@@ -83,8 +81,16 @@ class MonteCarlo {
   Tally tally_;
   std::uint64_t chunk_size_;
   std::uint64_t batch_chunks_;
-  std::optional<SamplePlanData> plan_;
 };
+
+/// Null unless all cards are of one device model, whose kernels give all the outputs.
+std::shared_ptr<const SampleKernel> kernel_for(const StatisticalModel& model) {
+  if (model.cards.empty()) return nullptr;
+  const DeviceModelPointer& device_model = model.cards.front().model;
+  const bool all_alike =
+      std::ranges::count(model.cards, device_model, &ModelCard::model) == std::ssize(model.cards);
+  return all_alike && device_model->kernels() != nullptr ? device_model->kernels()->sampler(model) : nullptr;
+}
 
 /// Each rank has counted its own samples.
 std::vector<std::uint64_t> total_histograms(Cluster& cluster, std::vector<std::uint64_t>& own) {
@@ -101,15 +107,14 @@ std::vector<std::uint64_t> total_histograms(Cluster& cluster, std::vector<std::u
 
 Experiment experiment_of(const StatisticalModel& model, const Response& response, core::Design design) {
   // A Hadamard design is made of the model's own factors, each at ±1σ.
-  const auto drawn = std::make_shared<const StatisticalModel>(
-      design == core::Design::hadamard ? model : with_fewest_factors(model));
-  const auto parameters = [map = ParameterMap(*drawn)](const Matrix& draws) { return map.parameters(draws); };
+  const StatisticalModel drawn = design == core::Design::hadamard ? model : with_fewest_factors(model);
+  const auto parameters = [map = ParameterMap(drawn)](const Matrix& draws) { return map.parameters(draws); };
   return {response.outputs(),
-          static_cast<int>(drawn->factors.size()),
-          static_cast<int>(drawn->patterns.size()),
+          static_cast<int>(drawn.factors.size()),
+          static_cast<int>(drawn.patterns.size()),
           [&response, parameters](const Matrix& draws) { return response.evaluate(parameters(draws)); },
           response.is_slow(),
-          has_fused_kernel(model) ? drawn : nullptr,
+          kernel_for(drawn),
           parameters};
 }
 
@@ -137,7 +142,7 @@ Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& opt
       if (cluster.is_leader()) options.save(to_bytes(next, tally.sums, histograms));
       since_saved.lap();
     }
-    if (options.progress) options.progress(static_cast<double>(next) / static_cast<double>(run.batches()));
+    if (options.progress) options.progress(next, run.batches());
   }
   tally.histograms = total_histograms(cluster, tally.histograms);
   tally.samples = run.samples();

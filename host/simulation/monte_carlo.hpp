@@ -2,11 +2,11 @@
 
 #include <functional>
 
-#include "backend/cluster.hpp"
-#include "engine.hpp"
+#include "devices/kernels.hpp"
 #include "propagation/response.hpp"
 #include "simulation/draws.hpp"
 #include "simulation/tally.hpp"
+#include "waferfit/context.hpp"
 
 namespace waferfit {
 
@@ -19,7 +19,7 @@ struct Experiment {
   std::function<Matrix(const Matrix&)> evaluate;
   bool slow = false;
   /// Not null when a back end's fused kernel can stand in for `evaluate`.
-  std::shared_ptr<const StatisticalModel> fused{};
+  std::shared_ptr<const SampleKernel> fused{};
   /// The model's parameters for each column of draws; empty when a sample has several sets of them.
   std::function<Matrix(const Matrix&)> parameters{};
 };
@@ -34,8 +34,8 @@ struct MonteCarloOptions {
   core::Design design = core::Design::philox;
   std::map<std::string, Interval> limits{};  ///< by output; NaN for no limit on that side
 
-  /// Called now and then, on every rank, with the share that is done.
-  std::function<void(double)> progress{};
+  /// Called now and then, on every rank, with the batches that are done and their total.
+  std::function<void(std::uint64_t, std::uint64_t)> progress{};
   /// Called every second or so with all that is needed to carry on; and such bytes from an earlier run.
   std::function<void(const std::string&)> save{};
   std::string saved{};

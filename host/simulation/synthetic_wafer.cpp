@@ -1,21 +1,22 @@
-#include "simulation/synthetic_wafer.hpp"
+#include "waferfit/synthetic.hpp"
 
 #include <fmt/compile.h>
 
 #include <set>
 
-#include "io/card_writer.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "spatial/pattern_terms.hpp"
 #include "support/fail.hpp"
 #include "support/parallel.hpp"
 #include "support/random.hpp"
+#include "table/result.hpp"
+#include "text/spice_text.hpp"
 
 namespace waferfit {
 namespace {
 
-/// Relative changes of VTO, KP, UCRIT and LAMBDA.
+/// Relative changes of the device model's first four usual parameters. docs/validation.md lists the sizes
+/// below.
 using Change = Eigen::Vector4d;
 
 enum class Purpose : std::uint64_t { stripes, lot, wafer, die, device };
@@ -75,6 +76,42 @@ std::vector<Change> wafer_pattern(const SynthOptions& options, const std::vector
   return pattern;
 }
 
+/// One card for each polarity and geometry, in the order in which devices are written.
+std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
+  // W and L, from Qiao's Table 3-1.
+  constexpr std::array<std::pair<double, double>, 7> sizes{{{500e-9, 60e-9},
+                                                            {375e-9, 60e-9},
+                                                            {250e-9, 60e-9},
+                                                            {120e-9, 60e-9},
+                                                            {500e-9, 70e-9},
+                                                            {500e-9, 100e-9},
+                                                            {500e-9, 150e-9}}};
+  if (options.geometries.empty()) fail<UsageError>("`geometries` needs a number from 1 to {}", sizes.size());
+  std::ranges::for_each(options.cards, check_card);
+  std::vector<ModelCard> cards;
+  for (const ModelCard& base :
+       options.cards.empty() ? std::vector{synthetic_card(Polarity::nmos)} : options.cards) {
+    for (const int geometry : std::set(options.geometries.begin(), options.geometries.end())) {
+      if (geometry < 1 || geometry > std::ssize(sizes))
+        fail<UsageError>("`geometries`: {} is not one of 1 to {}", geometry, sizes.size());
+      ModelCard card = base;
+      std::tie(card.w, card.l) = sizes[geometry - 1];
+      card.name = card_name(name_of(card.type), card.w, card.l);
+      if (std::ranges::find(cards, card.name, &ModelCard::name) != cards.end())
+        fail("synth takes one card of each polarity; choose one with `card_names`");
+      check_size(card, card.w, card.l);
+      cards.push_back(card);
+    }
+  }
+  return cards;
+}
+
+ParameterList varied_parameters(const ModelCard& card) {
+  ParameterList varied = card.model->description().usual_free;
+  varied.resize(std::min<std::size_t>(varied.size(), Change::SizeAtCompileTime));
+  return varied;
+}
+
 struct DieText {
   std::string measurements;
   std::string truth;
@@ -87,7 +124,7 @@ class WaferMaker {
         cards_(synthetic_cards(options)),
         places_(wafer_map(options.dies)),
         pattern_(wafer_pattern(options, places_)) {
-    for (const Card& card : cards_) {
+    for (const ModelCard& card : cards_) {
       const double step = sign_of(card.type) * options.supply / 10.0;
       Grid& grid = grids_.emplace_back();
       for (int gate = 1; gate <= 10; ++gate) {
@@ -98,6 +135,8 @@ class WaferMaker {
       }
     }
   }
+
+  [[nodiscard]] const std::vector<ModelCard>& cards() const { return cards_; }
 
   [[nodiscard]] DieText make_die(int wafer, int die) const {
     const auto shift = [&](Purpose purpose, int identity, bool exists, double sigma) {
@@ -130,7 +169,7 @@ class WaferMaker {
 
   void add_device(const std::string& place, const Change& common, std::size_t which, int site,
                   RandomStream random, DieText& text) const {
-    const Card& nominal = cards_[which];
+    const ModelCard& nominal = cards_[which];
     const int column = site % options_.columns;
     const int row = site / options_.columns;
     const int layout = row % options_.layouts;
@@ -139,8 +178,9 @@ class WaferMaker {
         common + normal_change(random, options_.mismatch * size * Change(0.04, 0.03, 0.05, 0.06)) +
         options_.in_die * ((2.0 * row + 1.0) / options_.rows - 1.0) * Change(0.02, -0.02, 0.0, 0.0) +
         (layout - 0.5 * (options_.layouts - 1)) * Change(0.02, 0.015, 0.0, 0.0);
-    const std::vector<Parameter> varied{Parameter::vto, Parameter::kp, Parameter::ucrit, Parameter::lambda};
-    const Card card = shifted(nominal, varied, values_of(nominal, varied).cwiseProduct(change));
+    const ParameterList varied = varied_parameters(nominal);
+    const ModelCard card =
+        shifted(nominal, varied, values_of(nominal, varied).cwiseProduct(change.head(std::ssize(varied))));
     const bool dead = random.uniform() < options_.dead;
 
     const std::string name = fmt::format("{}d{},", place, site + 1);
@@ -156,12 +196,12 @@ class WaferMaker {
       fmt::format_to(std::back_inserter(text.measurements), FMT_COMPILE("{}{}{:.6e}\n"), start, grid.text[i],
                      reading);
     }
-    text.truth += fmt::format("{}{},{},{},{},{},{}\n", name, card.name, dead ? "dead" : "ok", card[varied[0]],
-                              card[varied[1]], card[varied[2]], card[varied[3]]);
+    text.truth += fmt::format("{}{},{},{}\n", name, card.name, dead ? "dead" : "ok",
+                              fmt::join(to_std(values_of(card, varied)), ","));
   }
 
   const SynthOptions& options_;
-  std::vector<Card> cards_;
+  std::vector<ModelCard> cards_;
   std::vector<Place> places_;
   std::vector<Change> pattern_;
   std::vector<Grid> grids_;
@@ -169,62 +209,39 @@ class WaferMaker {
 
 }  // namespace
 
-Card synthetic_card(Polarity type) {
-  Card card = default_card(type);
-  // In the order of Parameter.
-  card.values = type == Polarity::nmos
-                    ? std::array{0.4585, 5.8e-4, 6.5e6, 1.81, 0.35, 0.85,   0.3,  0.0,  2.26e-8, 0.0,
-                                 0.0,    0.019,  -9e-9, 0.0,  0.0,  2.9e-7, 6e-4, -1.5, 0.8}
-                    : std::array{-0.44, 1.7e-4, 1.4e7, 1.2,   0.38, 0.9,  0.45,  0.12, 2.5e-8, 0.06,
-                                 0.0,   0.0175, -6e-9, -8e-9, 4e-4, 5e-8, -7e-4, -1.1, 1.0};
-  return card;
-}
-
-std::vector<Card> synthetic_cards(const SynthOptions& options) {
-  constexpr std::array<std::pair<double, double>, 7> sizes{{{500e-9, 60e-9},
-                                                            {375e-9, 60e-9},
-                                                            {250e-9, 60e-9},
-                                                            {120e-9, 60e-9},
-                                                            {500e-9, 70e-9},
-                                                            {500e-9, 100e-9},
-                                                            {500e-9, 150e-9}}};
-  std::vector<Card> cards;
-  for (const Card& base :
-       options.cards.empty() ? std::vector{synthetic_card(Polarity::nmos)} : options.cards) {
-    for (const int geometry : std::set(options.geometries.begin(), options.geometries.end())) {
-      if (geometry < 1 || geometry > std::ssize(sizes))
-        fail<UsageError>("--geometry: {} is not one of 1 to {}", geometry, sizes.size());
-      Card card = base;
-      std::tie(card.w, card.l) = sizes[geometry - 1];
-      card.name = card_name(name_of(card.type), card.w, card.l);
-      if (std::ranges::find(cards, card.name, &Card::name) != cards.end())
-        fail("synth takes one card of each polarity; choose one with --card-name");
-      check_size(card, card.w, card.l);
-      cards.push_back(card);
-    }
-  }
-  return cards;
-}
-
-std::string synthetic_header(const SynthOptions& options) {
-  return fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n",
-                     options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : "");
-}
-
-std::string synthetic_truth_header() { return "lot,wafer,die_x,die_y,dut,card,status,VTO,KP,UCRIT,LAMBDA\n"; }
-
-void synthesise(const SynthOptions& options,
-                const std::function<void(int, const std::string&, const std::string&)>& write) {
+Result synthesise(const SynthOptions& options, const Context& context) {
+  if (!context.sink) fail<UsageError>("a synthetic wafer is written as text, and needs a sink");
+  if (std::min({options.lots, options.wafers, options.dies, options.rows, options.columns, options.layouts}) <
+      1)
+    fail<UsageError>(
+        "a synthetic wafer needs one at least of each: lots, wafers, dies, rows, columns and layouts");
   const WaferMaker maker(options);
+  const std::vector<ModelCard>& cards = maker.cards();
+  const Sink& write = context.sink;
+  write("cards.lib", "* The true cards of a synthetic wafer.\n" + format_model_cards(cards));
+  write("truth.csv", fmt::format("lot,wafer,die_x,die_y,dut,card,status,{}\n",
+                                 join(names_of(*cards[0].model, varied_parameters(cards[0])), ",")));
+  const std::string header =
+      fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n",
+                  options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : "");
+  const int wafers = options.lots * options.wafers;
+  const bool one_file = options.one_file || wafers == 1;
   constexpr int dies_at_once = 8;
-  for (int wafer = 0; wafer < options.lots * options.wafers; ++wafer) {
+  for (int wafer = 0; wafer < wafers; ++wafer) {
+    const std::string file = one_file ? "wafer.csv" : fmt::format("wafer{:02}.csv", wafer + 1);
+    if (wafer == 0 || !one_file) write(file, header);
     for (int first = 0; first < options.dies; first += dies_at_once) {
-      std::vector<DieText> texts(std::min(dies_at_once, options.dies - first));
-      parallel_for(texts.size(),
-                   [&](std::size_t k) { texts[k] = maker.make_die(wafer, first + static_cast<int>(k)); });
-      for (const DieText& text : texts) write(wafer, text.measurements, text.truth);
+      const auto make = [&](std::size_t k) { return maker.make_die(wafer, first + static_cast<int>(k)); };
+      for (const DieText& text : parallel_map(std::min(dies_at_once, options.dies - first), 1, make)) {
+        write(file, text.measurements);
+        write("truth.csv", text.truth);
+      }
+      if (context.progress) context.progress("writing", static_cast<double>(wafer) / wafers);
     }
   }
+  Result result;
+  result.counts["devices"] = cards.size() * wafers * options.dies * options.rows * options.columns;
+  return result;
 }
 
 }  // namespace waferfit

@@ -5,8 +5,7 @@
 #include <set>
 
 #include "model/bias.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "support/parallel.hpp"
 
 namespace waferfit {
@@ -41,22 +40,22 @@ struct SamplingError {
 SamplingError sampling_error(const StatisticalModel& model, const Performance& point,
                              const std::array<double, 3>& units, double devices, double kurtosis,
                              double samples) {
-  std::vector<Parameter> parameters;
+  ParameterList parameters;
   std::vector<int> columns;
   for (int j = 0; j < std::ssize(model.parameters); ++j) {
     if (model.parameters[j].card != point.card) continue;
-    parameters.push_back(parameter_named(model.parameters[j].name));
+    parameters.push_back(id_in_card(model, j));
     columns.push_back(j);
   }
   Vector slopes = Vector::Zero(std::ssize(model.parameters));
-  slopes(columns) = differentiate(model.card_at(point.card, model.nominal(), point.w, point.l),
+  slopes(columns) = differentiate(card_at(model, point.card, nominal_of(model), point.w, point.l),
                                   {&point.bias, 1}, parameters)
                         .slopes.row(0);
   std::array<double, 4> variances{};
   for (const Factor& factor : model.factors)
     variances[std::min(static_cast<std::size_t>(factor.scope), std::size_t{3})] +=
-        square(slopes.dot(factor.loadings));
-  const double total = slopes.dot(covariance_of(model, [](Scope) { return true; }) * slopes) + 1e-300;
+        square(slopes.dot(to_vector(factor.loadings)));
+  const double total = slopes.dot(total_covariance(model) * slopes) + 1e-300;
 
   // Patterns are the same in the data and in the model, so they add no error of their own.
   double coarser = 1.0 - (variances[0] + variances[1] + variances[2] + variances[3]) / total;
@@ -109,9 +108,8 @@ Names PointCheck::failures() const {
 
 std::vector<int> currents_of_card(const StatisticalModel& model, int card) {
   std::vector<int> outputs;
-  const auto* ekv = std::get_if<EkvResponseSpec>(&model.response);
-  for (int i = 0; ekv != nullptr && i < std::ssize(ekv->performances); ++i) {
-    const Performance& p = ekv->performances[i];
+  for (int i = 0; i < std::ssize(model.performances()); ++i) {
+    const Performance& p = model.performances()[i];
     if (p.card == card && p.monitor == Monitor::current && p.w == 0.0) outputs.push_back(i);
   }
   return outputs;
@@ -119,7 +117,7 @@ std::vector<int> currents_of_card(const StatisticalModel& model, int card) {
 
 std::vector<PointCheck> verify_card(const StatisticalModel& model, int card, const Tally& tally,
                                     const Population& population, double tolerance) {
-  const std::vector<Performance>& points = std::get<EkvResponseSpec>(model.response).performances;
+  const std::vector<Performance>& points = model.performances();
   const std::vector<int> outputs = currents_of_card(model, card);
   const Matrix currents = population.current_matrix();
   const auto column = [&](std::size_t k) {

@@ -4,12 +4,9 @@
 
 #include "simulation/monte_carlo.hpp"
 #include "spatial/population.hpp"
+#include "waferfit/simulation.hpp"
 
 namespace waferfit {
-
-enum class Verdict : int { pass, fail, untested };
-
-std::string_view name_of(Verdict verdict);
 
 struct Comparison {
   std::string what;  ///< "mean", "sd", "q01", or "correlation with ..."

@@ -1,7 +1,7 @@
 #include "spatial/card_analysis.hpp"
 
 #include "extraction/screening.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "spatial/second_order.hpp"
 #include "support/parallel.hpp"
 #include "support/stopwatch.hpp"
@@ -11,7 +11,7 @@ namespace {
 
 class CardAnalyser {
  public:
-  CardAnalyser(const CardSetup& setup, const Population& population, const std::vector<Parameter>& free,
+  CardAnalyser(const CardSetup& setup, const Population& population, const ParameterList& free,
                const std::vector<Zone>& zones)
       : setup_(setup),
         population_(population),
@@ -106,12 +106,13 @@ class CardAnalyser {
     Names unclear;
     const std::vector<int> entangled = entangled_columns(result_.sensitivity.matrix, 1e4);
     for (int j = 0; j < std::ssize(free_); ++j) {
-      if (std::ranges::find(entangled, j) != entangled.end() || !coverage.reveals(free_[j]))
-        unclear.emplace_back(name_of(free_[j]));
+      if (std::ranges::find(entangled, j) != entangled.end() ||
+          !reveals(coverage, info(setup_.card(), free_[j])))
+        unclear.push_back(info(setup_.card(), free_[j]).name);
     }
     if (unclear.empty()) return true;
     notify(result_.notices,
-           "nothing was propagated, because {} cannot tell apart {}; give other --points or fewer --free "
+           "nothing was propagated, because {} cannot tell apart {}; give other `points` or fewer `free` "
            "parameters",
            counted(setup_.points.size(), "bias point"), join(unclear));
     return false;
@@ -194,7 +195,7 @@ class CardAnalyser {
 
   const CardSetup& setup_;
   const Population& population_;
-  const std::vector<Parameter>& free_;
+  const ParameterList& free_;
   const std::vector<Zone>& zones_;
   std::vector<std::vector<int>> wafers_;
   std::vector<int> stray_dies_;
@@ -208,8 +209,8 @@ const DieMethod* CardAnalysis::method(std::string_view name) const {
   return found == methods.end() ? nullptr : &*found;
 }
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
-                          const std::vector<Parameter>& free, const std::vector<Zone>& zones) {
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const ParameterList& free,
+                          const std::vector<Zone>& zones) {
   return CardAnalyser(setup, population, free, zones).run();
 }
 

@@ -13,7 +13,7 @@ struct CardSetup {
   Nominal nominal;
   std::vector<Bias> points;  ///< where currents are propagated and verified
 
-  [[nodiscard]] const Card& card() const { return nominal.fit.card; }
+  [[nodiscard]] const ModelCard& card() const { return nominal.fit.card; }
 };
 
 struct DieMethod {
@@ -40,8 +40,8 @@ struct CardAnalysis {
   [[nodiscard]] const DieMethod* method(std::string_view name) const;
 };
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
-                          const std::vector<Parameter>& free, const std::vector<Zone>& zones);
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const ParameterList& free,
+                          const std::vector<Zone>& zones);
 
 struct Agreement {
   double correlation;

@@ -28,7 +28,7 @@ void fill_sites(Pattern& pattern, const Matrix& shifts, const SiteOf& site_of) {
   std::map<std::tuple<std::string, double, double>, PatternSite> sites;
   for (Index cell = 0; cell < shifts.rows(); ++cell) {
     PatternSite site = site_of(cell);
-    site.shift = shifts.row(cell);
+    site.shift = to_std(shifts.row(cell));
     const auto [entry, fresh] = sites.try_emplace({site.label, site.y, site.x}, site);
     if (!fresh && !site.label.empty()) entry->second.weight += site.weight;
   }
@@ -36,10 +36,10 @@ void fill_sites(Pattern& pattern, const Matrix& shifts, const SiteOf& site_of) {
   double total = 0.0;
   for (const auto& [key, site] : sites) {
     pattern.sites.push_back(site);
-    sum += site.weight * site.shift;
+    sum += site.weight * to_vector(site.shift);
     total += site.weight;
   }
-  for (PatternSite& site : pattern.sites) site.shift -= sum / total;
+  for (PatternSite& site : pattern.sites) site.shift = to_std(to_vector(site.shift) - sum / total);
 }
 
 }  // namespace

@@ -2,7 +2,7 @@
 
 // Splits values into nested random levels and the systematic patterns between them (Qiao, eq. 3.11).
 
-#include "model/statistical_model.hpp"
+#include "model/model_algebra.hpp"
 #include "spatial/pattern_fit.hpp"
 #include "spatial/reml.hpp"
 

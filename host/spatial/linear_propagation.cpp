@@ -1,6 +1,6 @@
 #include "spatial/linear_propagation.hpp"
 
-#include "model/evaluate.hpp"
+#include "model/cards.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -13,17 +13,18 @@ Matrix Sensitivity::absolute(const Matrix& changes) const {
   return (changes * scales.asDiagonal()).rowwise() + values.transpose();
 }
 
-Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points,
-                           const std::vector<Parameter>& parameters) {
+Sensitivity sensitivity_at(const ModelCard& card, std::span<const Bias> points,
+                           const ParameterList& parameters) {
   Sensitivity s{{points.begin(), points.end()}, parameters,
                 drain_currents(card, points),   values_of(card, parameters),
                 scales_of(card, parameters),    Matrix(std::ssize(points), std::ssize(parameters))};
+  constexpr double relative_step = 0.05;  // as published, and about a parameter's spread
   for (Index j = 0; j < s.scales.size(); ++j) {
     if (s.values(j) == -s.scales(j)) s.scales(j) = s.values(j);
-    const Vector step = 0.05 * s.scales(j) * Vector::Unit(s.scales.size(), j);
-    // At a limit of the model, such as THETA = 0, the difference becomes one-sided.
-    const Card up = shifted(card, parameters, step);
-    const Card down = shifted(card, parameters, -step);
+    const Vector step = relative_step * s.scales(j) * Vector::Unit(s.scales.size(), j);
+    // At a limit of the model, the difference becomes one-sided.
+    const ModelCard up = shifted(card, parameters, step);
+    const ModelCard down = shifted(card, parameters, -step);
     const double change = (up[parameters[j]] - down[parameters[j]]) / s.scales(j);
     s.matrix.col(j) =
         (drain_currents(up, points) - drain_currents(down, points)).cwiseProduct(reciprocal(s.currents)) /

@@ -5,14 +5,14 @@
 #include <span>
 
 #include "spatial/pattern_terms.hpp"
-#include "waferfit/card.hpp"
+#include "waferfit/device_model.hpp"
 
 namespace waferfit {
 
 /// δI / I = matrix · δp / scales.
 struct Sensitivity {
   std::vector<Bias> points;
-  std::vector<Parameter> parameters;
+  ParameterList parameters;
   Vector currents;  ///< of the card
   Vector values;    ///< of the card
   Vector scales;    ///< the values, sign included; a typical size where one is near 0
@@ -24,13 +24,13 @@ struct Sensitivity {
 };
 
 /// By central differences of ±5 %.
-Sensitivity sensitivity_at(const Card& card, std::span<const Bias> points,
-                           const std::vector<Parameter>& parameters);
+Sensitivity sensitivity_at(const ModelCard& card, std::span<const Bias> points,
+                           const ParameterList& parameters);
 
 /// The columns that take part in a combination with no effect; empty when the matrix has full rank.
 std::vector<int> entangled_columns(const Matrix& sensitivity, double highest_condition);
 
-/// Parameter values for each row of mean currents. A row whose measured points do not determine them gives
+/// ParameterId values for each row of mean currents. A row whose measured points do not determine them gives
 /// NaN.
 Matrix propagate_linearly(const Sensitivity& sensitivity, const Matrix& mean_currents);
 

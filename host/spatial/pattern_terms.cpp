@@ -4,7 +4,6 @@
 #include <map>
 #include <set>
 
-#include "io/numbers.hpp"
 #include "support/fail.hpp"
 
 namespace waferfit {
@@ -75,18 +74,6 @@ void add_edge_rings(Terms& terms, const std::vector<Place>& places) {
 }
 
 }  // namespace
-
-Zone parse_zone(std::string_view text) {
-  const Names parts = split(text, '=');
-  const Names limits = parts.size() == 2 ? words(parts[1], ":,") : Names{};
-  if (limits.size() != 4 || parts[0].empty())
-    fail<UsageError>("--zone: \"{}\" is not NAME=X0:X1,Y0:Y1", excerpt(text));
-  std::vector<double> at;
-  for (const std::string& limit : limits) at.push_back(option_number(limit, "--zone"));
-  return {parts[0],
-          {std::min(at[0], at[1]), std::min(at[2], at[3])},
-          {std::max(at[0], at[1]), std::max(at[2], at[3])}};
-}
 
 void Terms::add(std::string name, const Vector& values) {
   names.push_back(std::move(name));

@@ -7,24 +7,9 @@
 
 #include "support/linalg.hpp"
 #include "support/strings.hpp"
+#include "waferfit/variance.hpp"
 
 namespace waferfit {
-
-struct Place {
-  double x = 0.0;
-  double y = 0.0;
-  auto operator<=>(const Place&) const = default;
-};
-
-/// A rectangle of positions that the user has named, edges included.
-struct Zone {
-  std::string name;
-  Place low;
-  Place high;
-};
-
-/// "NAME=X0:X1,Y0:Y1". Throws UsageError.
-Zone parse_zone(std::string_view text);
 
 /// A row a place, a column a term. In polynomials x and y run from -1 to 1 across the places.
 struct Terms {

@@ -1,4 +1,4 @@
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "spatial/wafer_model.hpp"
 
 namespace waferfit {
@@ -7,8 +7,8 @@ namespace {
 /// Each size gives an estimate of ln A, weighted by its own interval. Where they disagree by more than
 /// their errors, the law does not hold exactly, and the error grows to say so.
 std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Polarity type,
-                                      Parameter parameter, Index column) {
-  PelgromFit fit{type, parameter, parameter != Parameter::vto, 0.0, 0.0, {}, {}};
+                                      const ParameterInfo& parameter, Index column) {
+  PelgromFit fit{type, parameter.name, parameter.role != ParameterRole::threshold, 0.0, 0.0, {}, {}};
   std::vector<double> logs;
   std::vector<double> weights;
   for (const CardResult& result : cards) {
@@ -37,12 +37,12 @@ std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Pola
 
 }  // namespace
 
-std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards,
-                                    const std::vector<Parameter>& free) {
+std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const ParameterList& free) {
   std::vector<PelgromFit> fits;
   for (const Polarity type : {Polarity::nmos, Polarity::pmos}) {
     for (Index j = 0; j < std::ssize(free); ++j) {
-      if (const auto fit = fit_one_law(cards, type, free[j], j)) fits.push_back(*fit);
+      if (const auto fit = fit_one_law(cards, type, info(cards.front().card(), free[j]), j))
+        fits.push_back(*fit);
     }
   }
   return fits;

@@ -54,14 +54,14 @@ void Population::append(const Population& later) {
   golden.insert(golden.end(), later.golden.begin(), later.golden.end());
   add_to(noise_sum, later.noise_sum);
   inverse_multiplier_sum += later.inverse_multiplier_sum;
-  for (std::size_t k = 0; k < statuses.size(); ++k) statuses[k] += later.statuses[k];
+  statuses += later.statuses;
 }
 
 void PopulationBuilder::add(const Device& device, const DeviceFit& fit) {
   if (!is_last_die(population.dies, device, device.die_x, device.die_y))
     population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
   ++population.dies.back().devices;
-  ++population.statuses[static_cast<std::size_t>(fit.status)];
+  population.statuses.add(fit.status);
   if (fit.status != FitStatus::ok) {
     ++population.dies.back().rejected;
     return;

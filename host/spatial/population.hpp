@@ -5,8 +5,8 @@
 #include <array>
 #include <map>
 
-#include "extraction/golden.hpp"
 #include "model/bias.hpp"
+#include "spatial/status_counts.hpp"
 #include "support/linalg.hpp"
 #include "support/strings.hpp"
 
@@ -39,7 +39,7 @@ struct Population {
   std::vector<double> golden;     ///< a row a member, a column a free parameter; empty without fits
   std::vector<double> noise_sum;  ///< of the fits' covariances
   double inverse_multiplier_sum = 0.0;
-  std::array<std::size_t, fit_status_count> statuses{};
+  StatusCounts statuses;
 
   [[nodiscard]] Matrix current_matrix() const { return as_matrix(currents); }
   [[nodiscard]] Matrix golden_matrix() const { return as_matrix(golden); }

@@ -1,6 +1,6 @@
 #include "spatial/second_order.hpp"
 
-#include "model/evaluate.hpp"
+#include "model/cards.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -10,7 +10,7 @@ namespace {
 /// ln I and its slopes, by relative changes x of the parameters. Each point is weighted as in a fit.
 class LogCurrents {
  public:
-  LogCurrents(const Card& card, const Sensitivity& sensitivity, double floor)
+  LogCurrents(const ModelCard& card, const Sensitivity& sensitivity, double floor)
       : card_(card),
         sensitivity_(sensitivity),
         weights_((1.0 + (floor / sensitivity.currents.array()).square()).rsqrt()) {}
@@ -77,7 +77,7 @@ class LogCurrents {
   }
 
  private:
-  const Card& card_;
+  const ModelCard& card_;
   const Sensitivity& sensitivity_;
   Vector weights_;
 };
@@ -132,7 +132,7 @@ double reading_variance(const std::vector<DieState>& dies, Index spare_points) {
 
 }  // namespace
 
-SecondOrder propagate_second_order(const Card& card, const Sensitivity& sensitivity,
+SecondOrder propagate_second_order(const ModelCard& card, const Sensitivity& sensitivity,
                                    const Population& population, double floor) {
   const LogCurrents model(card, sensitivity, floor);
   const Matrix logs = model.measured(population.current_matrix());

@@ -14,7 +14,7 @@ struct SecondOrder {
 };
 
 /// For each die, solves E[ln I(p + δ)] = mean ln I, where δ has the die's own within-die covariance.
-SecondOrder propagate_second_order(const Card& card, const Sensitivity& sensitivity,
+SecondOrder propagate_second_order(const ModelCard& card, const Sensitivity& sensitivity,
                                    const Population& population, double floor);
 
 }  // namespace waferfit

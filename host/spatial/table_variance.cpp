@@ -1,9 +1,22 @@
-#include "spatial/table_variance.hpp"
+#include "spatial/hierarchy.hpp"
+#include "spatial/variance_tables.hpp"
+#include "table/result.hpp"
+#include "table/table_reader.hpp"
+#include "waferfit/variance.hpp"
 
 namespace waferfit {
 namespace {
 
-Nesting nesting_of(const Table& table, const Names& levels, const std::vector<int>& rows) {
+/// No normal value lies this many σ out, so such a one may be a mark for a gap.
+constexpr double far_sigmas = 10.0;
+
+struct QuantityVariance {
+  std::string quantity;
+  std::vector<Component> components;
+  PatternFit pattern;
+};
+
+Nesting nesting_of(const TableReader& table, const Names& levels, const std::vector<int>& rows) {
   Nesting nesting{{}, std::vector<int>(rows.size())};
   for (const std::string& level : levels) {
     const int column = table.column(level);
@@ -19,25 +32,24 @@ Nesting nesting_of(const Table& table, const Names& levels, const std::vector<in
   return nesting;
 }
 
-QuantityVariance analyse_column(const Table& table, const std::string& name,
-                                const TableVarianceOptions& options, Notices& notices) {
+QuantityVariance analyse_column(const TableReader& table, const std::string& name,
+                                const VarianceOptions& options, Notices& notices) {
   const Vector all = table.numbers(table.column(name));
-  std::vector<double> gaps;
-  for (const std::string& text : options.missing) gaps.push_back(option_number(text, "--missing"));
+  const std::vector<double>& gaps = options.missing;
   std::vector<int> rows;
   for (int row = 0; row < all.size(); ++row) {
     if (!std::isnan(all(row)) && std::ranges::find(gaps, all(row)) == gaps.end()) rows.push_back(row);
   }
-  if (rows.size() < 2) fail("{}: '{}' has fewer than two values", table.path().string(), name);
+  if (rows.size() < 2) fail("{}: '{}' has fewer than two values", table.origin(), name);
   if (rows.size() < table.rows())
     notify(notices, "{}: left out {} without a value", name, counted(table.rows() - rows.size(), "row"));
   const Matrix values = select_rows(all, rows);
   const std::vector<double> list = to_std(values);
-  const auto far = ((values.array() - median(list)).abs() > 10.0 * robust_sd(list)).count();
+  const auto far = ((values.array() - median(list)).abs() > far_sigmas * robust_sd(list)).count();
   if (far > 0 && robust_sd(list) > 0.0) {
     notify(notices,
-           "{}: kept {} over 10 σ from the median; if a number stands for a gap, name it with --missing",
-           name, counted(far, "value"));
+           "{}: kept {} over {:g} σ from the median; if a number stands for a gap, name it with `missing`",
+           name, counted(far, "value"), far_sigmas);
   }
 
   const Nesting nesting = nesting_of(table, options.levels, rows);
@@ -60,12 +72,24 @@ QuantityVariance analyse_column(const Table& table, const std::string& name,
 
 }  // namespace
 
-std::vector<QuantityVariance> analyse_table(const Table& table, const TableVarianceOptions& options,
-                                            Notices& notices) {
-  std::vector<QuantityVariance> results;
-  for (const std::string& name : options.values)
-    results.push_back(analyse_column(table, name, options, notices));
-  return results;
+Result analyse_variance(const Table& table, const VarianceOptions& options) {
+  if (options.values.empty()) fail<UsageError>("name a column to analyse");
+  if (options.x.empty() != options.y.empty()) fail<UsageError>("a position needs both an x and a y column");
+  Result result;
+  StageTimer timer(result);
+  Notices notices;
+  VarianceTables tables;
+  for (const std::string& name : options.values) {
+    const QuantityVariance one = analyse_column(table, name, options, notices);
+    tables.add_components(one.quantity, one.components, 0);
+    tables.add_terms(one.quantity, "pattern", one.pattern, 0);
+  }
+  result.counts["rows"] = table.rows();
+  add_table(result, "variance", tables.variances);
+  if (tables.patterns.rows() > 0) add_table(result, "patterns", tables.patterns);
+  report(result.diagnostics, Topic::statistics, notices);
+  timer.lap("fit");
+  return result;
 }
 
 }  // namespace waferfit

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "model/bias.hpp"
+#include "model/cards.hpp"
 #include "model/fitted_range.hpp"
-#include "model/parameters.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -58,7 +58,7 @@ bool merge_pattern(Pattern& joint, const Pattern& own, Index first) {
     const auto match =
         std::ranges::find_if(own.sites, [&](const PatternSite& other) { return same_site(site, other); });
     if (match != own.sites.end())
-      common.emplace_back(site).shift.segment(first, match->shift.size()) = match->shift;
+      std::ranges::copy(match->shift, common.emplace_back(site).shift.begin() + first);
   }
   if (joint.scope != own.scope || 10 * common.size() < 9 * std::max(joint.sites.size(), own.sites.size()))
     return false;
@@ -78,8 +78,8 @@ void add_patterns(StatisticalModel& model, const Block& block) {
     Pattern& joint = model.patterns.emplace_back(own);
     if (taken) joint.name += "_" + block.result->card().name;
     for (PatternSite& site : joint.sites) {
-      const Vector shift = std::exchange(site.shift, Vector::Zero(std::ssize(model.parameters)));
-      site.shift.segment(block.first, shift.size()) = shift;
+      const auto shift = std::exchange(site.shift, std::vector(model.parameters.size(), 0.0));
+      std::ranges::copy(shift, site.shift.begin() + block.first);
     }
   }
 }
@@ -91,6 +91,12 @@ double CardResult::area() const {
          population.inverse_multiplier_sum;
 }
 
+StatusCounts count_statuses(const std::vector<CardResult>& cards) {
+  StatusCounts counts;
+  for (const CardResult& card : cards) counts += card.population.statuses;
+  return counts;
+}
+
 double median_fit_error(const std::vector<CardResult>& cards) {
   std::vector<double> errors;
   for (const CardResult& card : cards) {
@@ -99,22 +105,22 @@ double median_fit_error(const std::vector<CardResult>& cards) {
   return median(std::move(errors));
 }
 
-StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free) {
+StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const ParameterList& free) {
   StatisticalModel model;
-  EkvResponseSpec response;
+  DeviceOutputs response;
   std::vector<Block> blocks;
   for (const CardResult& result : cards) {
     const Vector& mean = result.analysis.hierarchy.mean;
     if (mean.size() == 0) continue;
     const int index = static_cast<int>(model.cards.size());
-    Card& card = model.cards.emplace_back(result.card());
+    ModelCard& card = model.cards.emplace_back(result.card());
     // The user's own card has had its varying parameters fitted on this data at least.
     const std::vector<Bias>& measured = result.setup.nominal.typical.bias;
     if (!card.fitted_on && !measured.empty()) card.fitted_on = range_of(card.w, card.l, measured);
     blocks.push_back({&result, std::ssize(model.parameters)});
     for (Index j = 0; j < mean.size(); ++j) {
-      card[free[j]] = std::max(mean(j), valid_range(card, free[j], card.w, card.l).low);
-      model.parameters.push_back({std::string(name_of(free[j])), index, card[free[j]]});
+      card[free[j]] = std::max(mean(j), lowest_valid(card, free[j], card.w, card.l));
+      model.parameters.push_back({info(card, free[j]).name, index, card[free[j]]});
     }
     for (const Bias& point : result.setup.points)
       response.performances.push_back(
@@ -123,13 +129,13 @@ StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const st
   model.response = response;
   const Index count = std::ssize(model.parameters);
   for (const Scope scope : {Scope::lot, Scope::wafer, Scope::die})
-    model.add_factors(std::string(name_of(scope)), scope, joint_covariance(blocks, scope, count));
+    add_factors(model, std::string(name_of(scope)), scope, joint_covariance(blocks, scope, count));
   for (const Block& block : blocks) {
     Matrix covariance = Matrix::Zero(count, count);
     covariance.block(block.first, block.first, block.size(), block.size()) =
         block.hierarchy().covariance(Scope::device);
-    model.add_factors("mismatch_" + block.result->card().name, Scope::device, covariance,
-                      block.result->area());
+    add_factors(model, "mismatch_" + block.result->card().name, Scope::device, covariance,
+                block.result->area());
     add_patterns(model, block);
   }
   return model;

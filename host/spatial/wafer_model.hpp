@@ -10,22 +10,24 @@ struct CardResult {
   Population population;
   CardAnalysis analysis;
 
-  [[nodiscard]] const Card& card() const { return setup.card(); }
+  [[nodiscard]] const ModelCard& card() const { return setup.card(); }
   /// W·L·m, where m is the harmonic mean, as mismatch variances add.
   [[nodiscard]] double area() const;
 };
+
+StatusCounts count_statuses(const std::vector<CardResult>& cards);
 
 /// Over the usable devices of all cards, which must have been fitted. NaN if there are none.
 double median_fit_error(const std::vector<CardResult>& cards);
 
 /// Joins the cards into one model. Cards that were measured on the same dies share factors and pattern
 /// sites, so the model keeps their correlation, that of NMOS with PMOS included.
-StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const std::vector<Parameter>& free);
+StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const ParameterList& free);
 
 struct PelgromFit {
   Polarity type;
-  Parameter parameter;
-  bool relative;       ///< of σ / value; VTO's is of σ itself
+  std::string parameter;
+  bool relative;       ///< of σ / value; the threshold's is of σ itself
   double coefficient;  ///< A in σ = A / sqrt(W·L·m), for one device; a pair's difference has √2 more
   double error;
   std::vector<double> areas;
@@ -33,6 +35,6 @@ struct PelgromFit {
 };
 
 /// For each polarity that has mismatch at two sizes or more.
-std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const std::vector<Parameter>& free);
+std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const ParameterList& free);
 
 }  // namespace waferfit

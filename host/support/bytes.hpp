@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <variant>
 #include <vector>
 
 #include "support/fail.hpp"
@@ -50,6 +51,17 @@ class Archive {
       archive(self(), value);
     }
   }
+
+  template <class... Alternatives>
+  void transfer(std::variant<Alternatives...>& value) {
+    std::size_t wanted = value.index();
+    transfer(wanted);
+    std::size_t index = 0;
+    ((index++ == wanted ? transfer(value.index() == wanted ? std::get<Alternatives>(value)
+                                                           : value.template emplace<Alternatives>())
+                        : void()),
+     ...);
+  }
 };
 
 class ByteWriter : public Archive<ByteWriter> {
@@ -77,7 +89,7 @@ class ByteReader : public Archive<ByteReader> {
 
  private:
   void require(std::size_t size) const {
-    if (size > rest_.size()) fail("a working file of an earlier run is damaged; run again without --resume");
+    if (size > rest_.size()) fail("a working file of an earlier run is damaged; run again without `resume`");
   }
 
   std::string_view rest_;

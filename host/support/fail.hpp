@@ -5,18 +5,12 @@
 #include <string>
 #include <vector>
 
-#include "waferfit/error.hpp"
+#include "waferfit/diagnostics.hpp"
 
 namespace waferfit {
 
-/// What the user should know although the work goes on.
+/// What the user should know although the work goes on. As in errors, an option is named in backquotes.
 using Notices = std::vector<std::string>;
-
-/// Flags that cannot go together, or a flag's value of the wrong form.
-class UsageError : public Error {
- public:
-  using Error::Error;
-};
 
 template <class Exception = Error, class... Args>
 [[noreturn]] void fail(fmt::format_string<Args...> format, Args&&... args) {

@@ -6,6 +6,9 @@
 
 namespace waferfit {
 
+/// The grain for work of a few nanoseconds on each device.
+inline constexpr std::size_t devices_per_task = 1024;
+
 /// Runs `work(0)` to `work(count - 1)` on OpenMP's threads. Within another such call, it gets the threads
 /// that have run out of work there. If some throw, the one with the lowest index is rethrown, so that the
 /// error does not depend on the threads.

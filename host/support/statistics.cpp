@@ -1,9 +1,11 @@
 #include "support/statistics.hpp"
 
 #include <algorithm>
+#include <array>
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
+#include <charconv>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -16,6 +18,15 @@ namespace {
 using NoPromotion = boost::math::policies::policy<boost::math::policies::promote_double<false>>;
 
 }  // namespace
+
+double round_to_digits(double value, int digits) {
+  // Through text, since a power of ten is not exact in binary.
+  std::array<char, 32> text{};
+  const char* end =
+      std::to_chars(text.begin(), text.end(), value, std::chars_format::scientific, digits - 1).ptr;
+  std::from_chars(text.data(), end, value);
+  return value;
+}
 
 double golden_fraction(std::size_t i) {
   const double turns = static_cast<double>(i) * std::numbers::phi;

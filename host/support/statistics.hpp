@@ -19,6 +19,9 @@ struct Interval {
 
 inline double square(double x) { return x * x; }
 
+/// To this many significant decimal digits.
+double round_to_digits(double value, int digits);
+
 /// The fractional part of i times the golden ratio: a sequence that covers [0, 1) evenly, with no period.
 double golden_fraction(std::size_t i);
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 namespace waferfit {
@@ -174,6 +175,10 @@ std::string excerpt(std::string_view text) {
   if (text.size() <= end) return printable(text);
   while (end > 0 && (static_cast<unsigned char>(text[end]) & 0xC0U) == 0x80) --end;
   return printable(text.substr(0, end)) + "...";
+}
+
+std::string percent(double share, int decimals) {
+  return std::isfinite(share) ? fmt::format("{:.{}f} %", 100.0 * share, decimals) : "-";
 }
 
 std::string counted(std::size_t count, std::string_view noun) {

@@ -44,6 +44,8 @@ std::string printable(std::string_view text);
 /// A user's value for a message: printable, and cut short when long.
 std::string excerpt(std::string_view text);
 
+/// "4.2 %", or "-" for NaN.
+std::string percent(double share, int decimals = 1);
 /// "3 devices", "1 device", "29,376 fits".
 std::string counted(std::size_t count, std::string_view noun);
 

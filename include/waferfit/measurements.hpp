@@ -34,9 +34,10 @@ struct Device {
 
   /// Never null, and in order of temperature. Devices that were measured alike share it.
   std::shared_ptr<const std::vector<Bias>> bias;
-  std::vector<double> id;  ///< amperes into the drain, one a bias
-  int invalid_points = 0;  ///< left out: empty, not a number, or overflow
-  int clipped_points = 0;  ///< left out: at the instrument's compliance
+  std::vector<double> id;       ///< amperes into the drain, one a bias
+  int invalid_points = 0;       ///< left out: empty, not a number, or overflow
+  int clipped_points = 0;       ///< left out: at the instrument's compliance
+  std::size_t points_read = 0;  ///< before tidying, which sets the batches of a lot; 0 for all of `id`
 };
 
 /// Which leg of an out-and-back sweep to keep.

@@ -2,24 +2,10 @@
 
 // What EKV needs to know besides its parameters: temperature, drawn size and bias.
 
+#include "core/physics.hpp"
 #include "core/scalar.hpp"
 
 namespace waferfit::core {
-
-// The classic SPICE values, which the official Verilog-A uses; the 2019 SI ones move currents by 0.07 %.
-inline constexpr double boltzmann = 1.3806226e-23;
-inline constexpr double electron_charge = 1.6021918e-19;
-inline constexpr double vacuum_permittivity = 8.8541879239442e-12;
-inline constexpr double silicon_permittivity = 11.7 * vacuum_permittivity;
-inline constexpr double oxide_permittivity = 3.9 * vacuum_permittivity;
-inline constexpr double zero_celsius = 273.15;
-
-WAFERFIT_INLINE double thermal_voltage(double kelvin) { return boltzmann / electron_charge * kelvin; }
-
-/// Of silicon, in volts.
-WAFERFIT_INLINE double band_gap(double kelvin) {
-  return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0);
-}
 
 template <class T>
 struct Temperature {

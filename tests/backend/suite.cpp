@@ -3,17 +3,17 @@
 #include <set>
 
 #include "cpu/cpu_engine.hpp"
+#include "devices/ekv/sample_plan.hpp"
 #include "extraction/curve_fit.hpp"
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
-#include "pipeline/workload.hpp"
-#include "simulation/sample_plan.hpp"
+#include "model/cards.hpp"
+#include "selftest/workload.hpp"
+#include "simulation/draws.hpp"
 #include "support/harness.hpp"
 #include "support/property.hpp"
 
 namespace waferfit::test {
 
-Measurements ragged_devices(const Card& card, std::size_t count) {
+Measurements ragged_devices(const ModelCard& card, std::size_t count) {
   Measurements measurements = workload_devices(card, count);
   for (std::size_t i = 0; i < count; ++i) {
     Device& device = measurements.devices[i];
@@ -66,15 +66,15 @@ class EveryBackend : public ::testing::TestWithParam<BackendUnderTest> {
   }
 
   std::unique_ptr<Engine> engine;
-  Card card = workload_card();
+  ModelCard card = workload_card();
 };
 
 /// The reference currents of one card as a model with a size and a bias for each output.
-StatisticalModel reference_model(const Csv& table, const Card& card, std::vector<double>& expected) {
+StatisticalModel reference_model(const Csv& table, const ModelCard& card, std::vector<double>& expected) {
   const auto column = [&](const char* name) { return table.numbers(name, {{"card", card.name}}); };
   const std::array columns{column("vg"),     column("vd"),  column("vs"),  column("vb"),
                            column("temp_c"), column("w_m"), column("l_m"), column("id_a")};
-  EkvResponseSpec response;
+  DeviceOutputs response;
   for (std::size_t i = 0; i < columns[0].size(); ++i) {
     if (std::abs(columns[7][i]) < 1e-12 || std::abs(columns[1][i] - columns[2][i]) < 0.99e-3) continue;
     response.performances.push_back(
@@ -98,7 +98,7 @@ TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
     const StatisticalModel model = reference_model(table, reference, expected);
     const Tally tally = simulate_model(model, *engine, {.samples = 2});
     for (int i = 0; i < std::ssize(expected); ++i) {
-      const Bias& bias = std::get<EkvResponseSpec>(model.response).performances[i].bias;
+      const Bias& bias = model.performances()[i].bias;
       (std::abs(bias.vd - bias.vs) < 2e-3 ? at_a_millivolt : errors)
           .push_back(std::abs(tally.mean(i) / expected[i] - 1.0));
     }
@@ -114,15 +114,15 @@ TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {
 TEST_P(EveryBackend, FitsOfARaggedBatchMatchDoublePrecision) {
   const Measurements wafer = ragged_devices(card, scaled(1001, 21));
   const DeviceList devices = list_of(wafer);
-  const std::vector<DeviceFit> fits = fit_group(card, devices, {}, *engine);
+  const std::vector<DeviceFit> fits = fit_group(card, devices, usual_fit(card), *engine);
   for (std::size_t i = 0; i < devices.size(); ++i) {
     ASSERT_EQ(fits[i].status, i % 9 == 4 ? FitStatus::dead : FitStatus::ok) << "device " << i;
     if (i % 9 == 4) continue;
     EXPECT_LT(fit_deviation(card, {devices[i]}, std::span(fits).subspan(i, 1), 1), 1e-4) << "device " << i;
-    const Card fitted = fitted_card(card, FitOptions{}.free, fits[i]);
+    const ModelCard fitted = fitted_card(card, usual_fit(card).free, fits[i]);
     const Curve curve = curve_of(*devices[i], 0.0);
     EXPECT_NEAR(fits[i].rms, fit_rms(fitted, curve), 1e-3 * fits[i].rms);
-    const Spectrum parts = scaled_singular_values(weighted_jacobian(fitted, curve, FitOptions{}.free));
+    const Spectrum parts = scaled_singular_values(weighted_jacobian(fitted, curve, usual_fit(card).free));
     EXPECT_NEAR(fits[i].condition, parts.values(0) / parts.values(3), 0.01 * fits[i].condition);
     EXPECT_GT(std::abs(to_vector(fits[i].weakest_direction).dot(parts.vectors.col(3))), 0.999);
   }
@@ -130,16 +130,16 @@ TEST_P(EveryBackend, FitsOfARaggedBatchMatchDoublePrecision) {
 
 TEST_P(EveryBackend, StandardErrorsAreTheSandwichEstimate) {
   const Measurements wafer = workload_devices(card, 5);
-  const std::vector<DeviceFit> fits = fit_group(card, list_of(wafer), {}, *engine);
+  const std::vector<DeviceFit> fits = fit_group(card, list_of(wafer), usual_fit(card), *engine);
   for (std::size_t i = 0; i < fits.size(); ++i) {
-    const Card fitted = fitted_card(card, FitOptions{}.free, fits[i]);
+    const ModelCard fitted = fitted_card(card, usual_fit(card).free, fits[i]);
     const Curve curve = curve_of(wafer.devices[i], 0.0);
-    const Matrix jacobian = weighted_jacobian(fitted, curve, FitOptions{}.free);
+    const Matrix jacobian = weighted_jacobian(fitted, curve, usual_fit(card).free);
     const Matrix gain = pseudo_inverse(jacobian);
     const Vector left_out =
         fit_residuals(fitted, curve).array() / (1.0 - (jacobian * gain).diagonal().array());
     const Vector expected =
-        (gain * left_out.asDiagonal()).rowwise().norm().cwiseProduct(scales_of(fitted, FitOptions{}.free));
+        (gain * left_out.asDiagonal()).rowwise().norm().cwiseProduct(scales_of(fitted, usual_fit(card).free));
     for (Index j = 0; j < 4; ++j)
       EXPECT_NEAR(std::sqrt(fits[i].covariance[5 * j]), expected(j), 0.05 * expected(j));
   }
@@ -147,26 +147,26 @@ TEST_P(EveryBackend, StandardErrorsAreTheSandwichEstimate) {
 
 TEST_P(EveryBackend, ABadDeviceLeavesItsNeighboursBitForBit) {
   Measurements wafer = ragged_devices(card, scaled(40, 11));
-  std::vector<DeviceFit> before = fit_group(card, list_of(wafer), {}, *engine);
+  std::vector<DeviceFit> before = fit_group(card, list_of(wafer), usual_fit(card), *engine);
   RandomStream random(1, 1);
   for (double& current : wafer.devices[2].id) current *= std::exp(2.0 * random.normal());
   wafer.devices[2].id.back() = wafer.devices[3].id.back();
   wafer.devices[6].id[5] = not_a_number;
-  std::vector<DeviceFit> after = fit_group(card, list_of(wafer), {}, *engine);
+  std::vector<DeviceFit> after = fit_group(card, list_of(wafer), usual_fit(card), *engine);
   for (const int spoilt : {6, 2}) {
     EXPECT_NE(after[spoilt].status, FitStatus::ok);
     before.erase(before.begin() + spoilt);
     after.erase(after.begin() + spoilt);
   }
   expect_identical(before, after);
-  expect_identical(fit_group(card, {&wafer.devices[1]}, {}, *engine), {before[1]});
+  expect_identical(fit_group(card, {&wafer.devices[1]}, usual_fit(card), *engine), {before[1]});
 }
 
 TEST_P(EveryBackend, FitsOfUnequalLengthEndAsEachWouldAlone) {
   const Measurements wafer = ragged_devices(card, scaled(600, 9));
   const DeviceList devices = list_of(wafer);
   // These cannot fit the data, and need different numbers of steps to find that out.
-  const FitOptions options{{Parameter::vto, Parameter::ucrit}};
+  const FitSettings options{{ekv::vto, ekv::ucrit}};
   const std::vector<DeviceFit> together = fit_group(card, devices, options, *engine);
   std::set<int> lengths;
   for (std::size_t i = 0; i < devices.size(); ++i) {
@@ -178,58 +178,57 @@ TEST_P(EveryBackend, FitsOfUnequalLengthEndAsEachWouldAlone) {
 }
 
 TEST_P(EveryBackend, RecoversAnySetOfParametersOfEitherPolarityAndMobilityModel) {
-  using P = Parameter;
-  const std::vector<std::vector<P>> sets{{P::kp},
-                                         {P::kp, P::vto},
-                                         {P::vto, P::gamma, P::phi, P::leta},
-                                         {P::vto, P::dl, P::weta, P::bex, P::tcv}};
+  const std::vector<ParameterList> sets{{ekv::kp},
+                                        {ekv::kp, ekv::vto},
+                                        {ekv::vto, ekv::gamma, ekv::phi, ekv::leta},
+                                        {ekv::vto, ekv::dl, ekv::weta, ekv::bex, ekv::tcv}};
   std::vector<Bias> grid(scaled(120, 48));
   RandomStream random(2, 2);
   for (const char* name : {"n350", "p180"}) {
-    Card nominal = reference_cards().at(name);
+    ModelCard nominal = reference_cards().at(name);
     nominal.w = nominal.l = 0.5e-6;
     const double sign = sign_of(nominal.type);
     for (std::size_t k = 0; k < grid.size(); ++k)
       grid[k] = {sign * between(random, 0.4, 2.0), sign * between(random, 0.05, 2.0), 0.0,
                  -sign * between(random, 0.0, 1.5), 2 * k < grid.size() ? 0.0 : 100.0};
-    for (const std::vector<P>& free : sets) {
-      const Card truth = shifted(nominal, free, 0.04 * scales_of(nominal, free));
+    for (const ParameterList& free : sets) {
+      const ModelCard truth = shifted(nominal, free, 0.04 * scales_of(nominal, free));
       Device device;
       device.type = nominal.type;
       device.m = 3.0;
       device.bias = std::make_shared<const std::vector<Bias>>(grid);
       device.id = to_std(3.0 * drain_currents(truth, grid));
       const DeviceFit fit = fit_group(nominal, {&device}, {free}, *engine)[0];
-      ASSERT_EQ(fit.status, FitStatus::ok) << name << ' ' << join(names_of(free));
+      ASSERT_EQ(fit.status, FitStatus::ok) << name << ' ' << join(names_of(*nominal.model, free));
       EXPECT_LT((to_vector(fit.values) - values_of(truth, free))
                     .cwiseQuotient(scales_of(nominal, free))
                     .cwiseAbs()
                     .maxCoeff(),
                 1e-3)
-          << name << ' ' << join(names_of(free));
+          << name << ' ' << join(names_of(*nominal.model, free));
     }
   }
 }
 
-StatisticalModel model_with_pattern(const Card& card) {
+StatisticalModel model_with_pattern(const ModelCard& card) {
   StatisticalModel model = workload_model(card);
   const Index phi = model.ensure_parameter("PHI");
-  model.factors[0].loadings(phi) = 0.02;
-  model.patterns.push_back(
-      {"stripe",
-       Scope::die,
-       {},
-       {{"", 0, 0, 1.0, 0.03 * Vector::Unit(5, 0)}, {"", 1, 0, 3.0, -0.01 * Vector::Unit(5, 0)}}});
+  model.factors[0].loadings[phi] = 0.02;
+  model.patterns.push_back({"stripe",
+                            Scope::die,
+                            {},
+                            {{"", 0, 0, 1.0, to_std(0.03 * Vector::Unit(5, 0))},
+                             {"", 1, 0, 3.0, to_std(-0.01 * Vector::Unit(5, 0))}}});
   return model;
 }
 
 TEST_P(EveryBackend, ADimensionThatSharesItsBlockGivesTheSamplesOfDoublePrecision) {
   StatisticalModel model = workload_model(card);
-  model.patterns.push_back(
-      {"stripe",
-       Scope::die,
-       {},
-       {{"", 0, 0, 1.0, 0.03 * Vector::Unit(4, 0)}, {"", 1, 0, 1.0, -0.03 * Vector::Unit(4, 0)}}});
+  model.patterns.push_back({"stripe",
+                            Scope::die,
+                            {},
+                            {{"", 0, 0, 1.0, to_std(0.03 * Vector::Unit(4, 0))},
+                             {"", 1, 0, 1.0, to_std(-0.03 * Vector::Unit(4, 0))}}});
   const auto response = make_response(model);
   const Experiment experiment = experiment_of(model, *response);
   ASSERT_EQ(experiment.normals + experiment.choices, 5);
@@ -266,7 +265,7 @@ TEST_P(EveryBackend, EverySamplerGivesTheSamplesOfDoublePrecision) {
 }
 
 TEST_P(EveryBackend, OutputsThatDoNotVaryHaveNoSpread) {
-  EkvResponseSpec response;
+  DeviceOutputs response;
   for (int k = 0; k < static_cast<int>(scaled(60, 3)); ++k)
     response.performances.push_back({std::to_string(k), 0, Monitor::current, {0.2 + 0.013 * k, 0.1}});
   const Tally tally = simulate_model({{}, {card}, {}, {}, {}, response}, *engine, {.samples = 1024});
@@ -279,13 +278,13 @@ TEST_P(EveryBackend, SumsDoNotDependOnHowChunksAreSplitAndSamplesPassTwoToThe32)
   constexpr std::uint64_t first = (std::uint64_t{1} << 32U) / core::chunk_samples - 1;
   const Draws draws(core::Design::philox, 1, (first + 2) * core::chunk_samples + 77,
                     static_cast<int>(model.factors.size()), 0);
-  const SamplePlanData data(model);
+  const ekv::SamplePlanData kernel(model);
   Tally whole(axes);
   Tally pieces(axes);
-  const core::SamplePlan plan = data.plan(draws, whole.layout(), axes);
-  engine->simulate(plan, first, 3, whole.sums.data(), whole.histograms.data());
-  engine->simulate(plan, first, 1, pieces.sums.data(), pieces.histograms.data());
-  engine->simulate(plan, first + 1, 2, pieces.sums.data(), pieces.histograms.data());
+  const SampleKernel::Run run{draws.sampler(), draws.dimensions(), whole.layout(), axes};
+  kernel.sum_chunks(*engine, run, first, 3, whole.sums.data(), whole.histograms.data());
+  kernel.sum_chunks(*engine, run, first, 1, pieces.sums.data(), pieces.histograms.data());
+  kernel.sum_chunks(*engine, run, first + 1, 2, pieces.sums.data(), pieces.histograms.data());
   EXPECT_EQ(whole.sums, pieces.sums);
   EXPECT_EQ(whole.histograms, pieces.histograms);
   whole.samples = 2 * core::chunk_samples + 77;

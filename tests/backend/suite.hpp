@@ -5,7 +5,7 @@
 #include <functional>
 
 #include "engine.hpp"
-#include "extraction/golden.hpp"
+#include "extraction/group_fit.hpp"
 #include "simulation/monte_carlo.hpp"
 #include "support/harness.hpp"
 
@@ -23,7 +23,7 @@ struct BackendUnderTest {
 std::vector<BackendUnderTest> backends_under_test();
 
 /// Devices of 12 to 100 points in two temperatures, each with its own grid; every ninth is dead.
-Measurements ragged_devices(const Card& card, std::size_t count);
+Measurements ragged_devices(const ModelCard& card, std::size_t count);
 DeviceList list_of(const Measurements& measurements);
 
 /// Bit for bit.

@@ -29,6 +29,20 @@ TEST_F(Package, TheDebRunsTheMainJobAndServesFindPackage) {
       "project/build");
   EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
               HasSubstr("960 of 960 devices ok, verified"));
+  // The injector kills at the first call that would change a folder.
+  EXPECT_THAT(
+      must(fmt::format("TMPDIR=/nowhere FAULT_KIND=kill FAULT_STEP=1 LD_PRELOAD='{}' project/build/in_memory",
+                       WAFERFIT_FAULT_INJECTOR))
+          .output,
+      AllOf(HasSubstr("verification: pass"), HasSubstr("ss_functional"),
+            HasSubstr(".subckt nmos_w500n_l100n")));
+}
+
+TEST_F(Package, AProgramOfTheFirstReleaseBuildsAndRunsFromAnInstalledCopy) {
+  must(fmt::format(R"(cmake --install '{}' --prefix "$PWD/root"
+    cmake -S "$SOURCE/tests/fixtures/release_0_1" -B old -G Ninja -DCMAKE_PREFIX_PATH="$PWD/root" && cmake --build old)",
+                   build_));
+  EXPECT_EQ(must("old/first_release s/wafer.csv s/cards.lib called").output, "all as released\n");
 }
 
 // It compiles the whole library again, which takes minutes.
@@ -37,8 +51,10 @@ TEST_F(Package, AProjectFetchesItByGitUrl) {
   must(R"(mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
           cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF
-          cmake --build project/build --target wafer_job --parallel $(nproc))",
+          cmake --build project/build --target wafer_job in_memory --parallel $(nproc))",
        1800.0);
+  // With no build type, this build has the library's assertions on.
+  EXPECT_THAT(must("project/build/in_memory").output, HasSubstr("verification: pass"));
   EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
               HasSubstr("960 of 960 devices ok, verified"));
 }

@@ -46,8 +46,8 @@ TEST_F(Usage, TheSummaryEndsWithPathsAndQuietSaysNothing) {
 }
 
 TEST_F(Usage, EvalPrintsSeventeenDigits) {
-  const Card card = reference_cards().at("n500");
-  write("n.lib", format_cards({card}));
+  const ModelCard card = reference_cards().at("n500");
+  write("n.lib", format_model_cards({card}));
   write("p.csv", "w,l,temp,vg,vd,vs,vb\n10u,2u,25,1,0.5,0,-1\n");
   must("waferfit eval --card n.lib p.csv >out.csv");
   EXPECT_EQ(csv("out.csv").names(), words("w l temp vg vd vs vb id"));

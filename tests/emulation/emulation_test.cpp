@@ -1,9 +1,9 @@
 #include "emulation/emulation.hpp"
 
-#include "backend/engines.hpp"
 #include "backend/suite.hpp"
 #include "emulation/planted_bugs.hpp"
-#include "pipeline/workload.hpp"
+#include "runtime/engines.hpp"
+#include "selftest/workload.hpp"
 #include "support/property.hpp"
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the sanitizers' own names
@@ -38,7 +38,7 @@ class Emulated : public ::testing::Test {
     machine().failure = failure;
   }
 
-  Card card = workload_card();
+  ModelCard card = workload_card();
   Measurements wafer = ragged_devices(card, 37);
   DeviceList devices = list_of(wafer);
   StatisticalModel model = workload_model(card);
@@ -55,8 +55,8 @@ TEST_F(Emulated, TheCpuDrawsTheIntegersOfCurand) {
 }
 
 TEST_F(Emulated, FitsAgreeWithTheCpuBackEnd) {
-  const std::vector<DeviceFit> gpu = fit_group(card, devices, {}, *emulated());
-  const std::vector<DeviceFit> cpu = fit_group(card, devices, {}, *make_cpu_engine());
+  const std::vector<DeviceFit> gpu = fit_group(card, devices, usual_fit(card), *emulated());
+  const std::vector<DeviceFit> cpu = fit_group(card, devices, usual_fit(card), *make_cpu_engine());
   EXPECT_EQ(machine().launches, (std::map<int, int>{{0, 1}}));
   for (std::size_t i = 0; i < cpu.size(); ++i) {
     ASSERT_EQ(gpu[i].status, cpu[i].status);
@@ -66,12 +66,12 @@ TEST_F(Emulated, FitsAgreeWithTheCpuBackEnd) {
 }
 
 TEST_F(Emulated, LittleMemoryAndTwoGpusChangeNoBit) {
-  const std::vector<DeviceFit> whole = fit_group(card, devices, {}, *emulated());
+  const std::vector<DeviceFit> whole = fit_group(card, devices, usual_fit(card), *emulated());
   const MonteCarloOptions options{.samples = 2 * core::chunk_samples + 5};
   const Tally tally = simulate_model(model, *emulated(), options);
   machine() = {};
   machine().memory = 24'000;
-  expect_identical(fit_group(card, devices, {}, *emulated({0, 1})), whole);
+  expect_identical(fit_group(card, devices, usual_fit(card), *emulated({0, 1})), whole);
   EXPECT_GE(machine().launches[0], 3);
   EXPECT_GE(machine().launches[1], 3);
 
@@ -88,7 +88,7 @@ TEST_F(Emulated, RanksTakeTurnsAmongTheGpus) {
 }
 
 TEST_F(Emulated, EachCauseOfFailureIsNamed) {
-  const auto fit = [&] { fit_group(card, {devices[0]}, {}, *emulated()); };
+  const auto fit = [&] { fit_group(card, {devices[0]}, usual_fit(card), *emulated()); };
   inject("cudaGetDeviceCount", 1, cudaErrorInsufficientDriver);
   EXPECT_THAT(error_of(fit), HasSubstr("driver is missing or older"));
   inject("cudaLaunchKernel", 1, cudaErrorNoKernelImageForDevice);
@@ -108,7 +108,7 @@ TEST_F(Emulated, EachCauseOfFailureIsNamed) {
 TEST_F(Emulated, EveryCallIsCheckedAndNothingLeaks) {
   const auto work = [&] {
     const auto engine = emulated();
-    fit_group(card, {devices[0]}, {}, *engine);
+    fit_group(card, {devices[0]}, usual_fit(card), *engine);
     simulate_model(model, *engine, {.samples = 3});
   };
   work();

@@ -55,7 +55,7 @@ TEST_F(Ngspice, TypicalEqualsEvalOnEveryReferenceCard) {
     card.w = 10e-6;
     card.l = 1e-6;
     model.cards = {card};
-    model.response = EkvResponseSpec{{{"id", 0}}};
+    model.response = DeviceOutputs{{{"id", 0}}};
     export_model(model);
     const double sign = static_cast<int>(card.type);
     for (const double temp : {27.0, 110.0}) {
@@ -170,10 +170,10 @@ TEST_F(Ngspice, EveryFactorMovesAnOutputAndMismatchFallsWithArea) {
   for (Factor factor : all.factors) {
     SCOPED_TRACE(factor.name);
     StatisticalModel model = all;
-    factor.loadings *= 0.01;  // small enough to be linear
+    for (double& loading : factor.loadings) loading *= 0.01;  // small enough to be linear
     model.factors = {factor};
     export_model(model);
-    const bool moves_n = !factor.loadings.head(2).isZero(0.0);
+    const bool moves_n = !to_vector(factor.loadings).head(2).isZero(0.0);
     // The seed gives the same draws at every size.
     const auto spread = [&](const std::string& size) {
       Probe probe = moves_n ? n_low_ : p_on_;

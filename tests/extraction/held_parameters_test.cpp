@@ -1,7 +1,7 @@
 // A card holds what its data cannot tell, and says what its data was.
 
-#include "io/model_file.hpp"
 #include "support/harness.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit::test {
 namespace {

@@ -1,8 +1,8 @@
-#include "backend/engines.hpp"
-#include "extraction/golden.hpp"
-#include "simulation/synthetic_wafer.hpp"
+#include "extraction/group_fit.hpp"
+#include "runtime/engines.hpp"
 #include "support/harness.hpp"
 #include "waferfit/extraction.hpp"
+#include "waferfit/synthetic.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -100,7 +100,8 @@ TEST_F(Statuses, AFitThatRunsOutOfStepsIsNotConverged) {
   cards_[0].card[Parameter::kp] *= 0.3;
   cards_[0].card[Parameter::vto] += 0.15;
   for (const DeviceFit& fit :
-       fit_group(cards_[0].card, group_devices(wafer_.devices).begin()->second, {.max_rms = 1.0}, engine))
+       fit_group(to_model_card(cards_[0].card), group_devices(wafer_.devices).begin()->second,
+                 {.free = ekv_model()->description().usual_free, .max_rms = 1.0}, engine))
     EXPECT_EQ(name_of(fit.status), "not_converged");
 }
 

@@ -6,12 +6,13 @@
 #include <map>
 
 #include "io/config_file.hpp"
-#include "io/files.hpp"
-#include "io/model_file.hpp"
-#include "io/table.hpp"
 #include "propagation/deck.hpp"
 #include "propagation/deck_text.hpp"
+#include "support/files.hpp"
+#include "table/table_reader.hpp"
 #include "waferfit/measurements.hpp"
+#include "waferfit/propagation.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -24,8 +25,9 @@ void parse_measurements(const Path& path) {
 }
 
 void parse_table(const Path& path) {
-  Notices notices;
-  const Table table = Table::read(path, {"quantity", "sigma"}, notices);
+  Diagnostics diagnostics;
+  const Table file = read_table(path, {"quantity", "sigma"}, diagnostics);
+  const TableReader table(file);
   for (int column = 0; column < std::ssize(table.names()); ++column) {
     if (table.is_numeric(column)) static_cast<void>(table.numbers(column));
   }
@@ -54,7 +56,8 @@ void parse_model(const Path& path) {
 void parse_config(const Path& path) { read_config(path, {"run"}); }
 
 void parse_deck(const Path& path) {
-  const DeckSpec deck = std::get<DeckSpec>(model_of_deck(path, {"vth0", "u0"}, {}).response);
+  const DeckOutputs deck = read_deck(path);
+  model_of_deck(deck, {"vth0", "u0"});
   find_output(with_parameters(deck, {"vth0", "u0"}, {"1", "2"}), "id");
 }
 

@@ -40,7 +40,7 @@ TEST_F(Instruments, TheSimulatedEasyExpertFileGivesItsCardsCurrents) {
   const Device device =
       read_measurements({shared_folder() / "measured/easyexpert/simulated_n500_idvg.csv"}, options)
           .devices.at(0);
-  const Card card = reference_cards().at("n500");
+  const ModelCard card = reference_cards().at("n500");
   ASSERT_GT(device.id.size(), 50U);
   for (std::size_t i = 0; i < device.id.size(); ++i)
     EXPECT_NEAR(drain_current(card, device.w, device.l, (*device.bias)[i]), device.id[i],

@@ -1,8 +1,9 @@
 #include "io/config_file.hpp"
-#include "io/csv_writer.hpp"
-#include "io/model_file.hpp"
+#include "io/model_format.hpp"
 #include "io/sample_wafer.hpp"
 #include "support/property.hpp"
+#include "table/csv_writer.hpp"
+#include "waferfit/statistical_model.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -90,7 +91,8 @@ TEST_F(StoredFiles, WhatACardCannotDoIsNamed) {
 
 TEST_F(StoredFiles, CardsComeBackExactly) {
   for_seeds(30, [&](RandomStream& random) {
-    for (auto [name, card] : reference_cards()) {
+    for (const auto& [name, reference] : reference_cards()) {
+      Card card = to_ekv_card(reference);
       for (double& value : card.values) value *= between(random, 0.9, 1.0);
       card.w = between(random, 1e-7, 1e-5);
       card.l = between(random, 1e-6, 1e-5);

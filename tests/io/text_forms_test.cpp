@@ -114,13 +114,13 @@ TEST_F(Reading, RowOrderAndSplittingIntoFilesChangeNothing) {
 
 TEST_F(Reading, MistakesNameTheFileTheLineAndTheCause) {
   EXPECT_THAT(complaint(replaced(clean_table(), ",vd,", ",xx,")),
-              AllOf(HasSubstr("data.csv:1"), HasSubstr("--set vd=")));
+              AllOf(HasSubstr("data.csv:1"), HasSubstr("`constants: vd=")));
   EXPECT_THAT(complaint(replaced(clean_table(), ",0.75,0.1,", ",0.7x5,0.1,")),
               AllOf(HasSubstr("data.csv:4"), HasSubstr("0.7x5")));
   EXPECT_THAT(complaint(clean_table() + "2,0,µ2,2e-6,1.3e-7,1"),
               AllOf(HasSubstr("data.csv:34"), HasSubstr("cut short")));
   EXPECT_THAT(complaint(replaced(clean_table(), "2e-6", "10")),
-              AllOf(HasSubstr("data.csv:2"), HasSubstr("--unit w=")));
+              AllOf(HasSubstr("data.csv:2"), HasSubstr("`units: w=")));
   EXPECT_THAT(complaint(replaced(clean_table(), ",id\n", ",id [furlong]\n")), HasSubstr("furlong"));
   EXPECT_THAT(complaint(""), HasSubstr("data.csv"));
 }

@@ -1,6 +1,6 @@
-#include "backend/engines.hpp"
 #include "backend/suite.hpp"
 #include "cpu/cpu_engine.hpp"
+#include "runtime/engines.hpp"
 
 namespace waferfit::test {
 

@@ -1,11 +1,10 @@
 #include "core/ekv.hpp"
 
-#include "model/evaluate.hpp"
-#include "model/parameters.hpp"
-#include "simulation/synthetic_wafer.hpp"
+#include "model/cards.hpp"
 #include "spatial/linear_propagation.hpp"
 #include "support/harness.hpp"
 #include "support/property.hpp"
+#include "waferfit/synthetic.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -13,9 +12,9 @@ namespace {
 using EkvCommand = InFolder;
 
 TEST_F(EkvCommand, GivesTheOfficialReferenceCurrents) {
-  std::vector<Card> cards;
+  std::vector<ModelCard> cards;
   for (const auto& [name, card] : reference_cards()) cards.push_back(card);
-  write("cards.lib", format_cards(cards));
+  write("cards.lib", format_model_cards(cards));
   must(
       "sed '1s/.*/card,w,l,temp,vg,vd,vs,vb,expected/' $SOURCE/tests/fixtures/ekv_reference_currents.csv "
       ">points.csv; waferfit eval --card cards.lib points.csv >out.csv");
@@ -35,8 +34,9 @@ TEST_F(EkvCommand, GivesTheOfficialReferenceCurrents) {
 }
 
 /// A reference card at a random size, and a bias at which it conducts.
-std::pair<Card, Bias> random_transistor(const std::map<std::string, Card>& cards, RandomStream& random) {
-  Card card = std::next(cards.begin(), random.below(cards.size()))->second;
+std::pair<ModelCard, Bias> random_transistor(const std::map<std::string, ModelCard>& cards,
+                                             RandomStream& random) {
+  ModelCard card = std::next(cards.begin(), random.below(cards.size()))->second;
   card.w = between(random, 0.5e-6, 5e-6);
   card.l = between(random, 0.5e-6, 2e-6);
   const double sign = sign_of(card.type);
@@ -48,17 +48,17 @@ std::pair<Card, Bias> random_transistor(const std::map<std::string, Card>& cards
 
 TEST(Ekv, DerivativesMatchDifferencesForEveryParameter) {
   const auto cards = reference_cards();
-  std::vector<Parameter> all(parameter_count);
-  for (int i = 0; i < parameter_count; ++i) all[i] = parameter_at(i);
+  ParameterList all(parameter_count);
+  for (int i = 0; i < parameter_count; ++i) all[i] = i;
   for_seeds(200, [&](RandomStream& random) {
     const auto [card, bias] = random_transistor(cards, random);
     for (const int width : {core::common_parameters, core::extended_parameters, parameter_count}) {
       const CurrentsAndSlopes exact = differentiate(card, {&bias, 1}, {all.begin(), all.begin() + width});
       for (int i = 0; i < width; ++i) {
-        if (all[i] == Parameter::e0 && card.values[i] == 0.0) continue;
+        if (all[i] == ekv::e0 && card.values[i] == 0.0) continue;
         const double scale = scale_of(card, all[i]);
-        Card up = card;
-        Card down = card;
+        ModelCard up = card;
+        ModelCard down = card;
         up.values[i] += 1e-5 * scale;
         down.values[i] -= 1e-5 * scale;
         const double difference =
@@ -66,7 +66,7 @@ TEST(Ekv, DerivativesMatchDifferencesForEveryParameter) {
             exact.currents(0);
         EXPECT_NEAR(exact.slopes(0, i) * scale / exact.currents(0), difference,
                     1e-5 * (1.0 + std::abs(difference)))
-            << card.name << ' ' << name_of(all[i]);
+            << card.name << ' ' << info(card, all[i]).name;
       }
     }
   });
@@ -88,17 +88,16 @@ TEST(Ekv, TheSyntheticCardGivesTheReportsSensitivityMatrix) {
   published << -6.0669, 1.003, 0.0988, 0.1729, -3.8630, 0.9998, -0.3363, 4.8130, -0.9795, 1.0002, 0.2507,
       0.1847, -0.9366, 1.0001, 0.5507, 0.7071, -0.8924, 1.0002, 0.1974, 0.0527;
   const std::vector<Bias> points{{0.5, 0.1}, {0.5, 1.0}, {1.0, 0.2}, {1.0, 1.0}, {1.0, 0.1}};
-  const Matrix ours = sensitivity_at(synthetic_cards({}).front(), points,
-                                     {Parameter::vto, Parameter::kp, Parameter::ucrit, Parameter::lambda})
-                          .matrix;
+  const Matrix ours =
+      sensitivity_at(smallest_synthetic_card(), points, {ekv::vto, ekv::kp, ekv::ucrit, ekv::lambda}).matrix;
   EXPECT_LT((ours.cwiseQuotient(published).array() - 1.0).abs().maxCoeff(), 0.1) << ours;
 }
 
 TEST(Ekv, ASensitivityExistsAtANominalValueOfZero) {
-  Card card = synthetic_cards({}).front();
-  card[Parameter::vto] = card[Parameter::theta] = 0.0;
+  ModelCard card = smallest_synthetic_card();
+  card[ekv::vto] = card[ekv::theta] = 0.0;
   const std::vector<Bias> points{{1.0, 0.1}};
-  EXPECT_LT(sensitivity_at(card, points, {Parameter::vto, Parameter::theta}).matrix.maxCoeff(), -0.01);
+  EXPECT_LT(sensitivity_at(card, points, {ekv::vto, ekv::theta}).matrix.maxCoeff(), -0.01);
 }
 
 }  // namespace

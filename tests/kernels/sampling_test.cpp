@@ -92,7 +92,7 @@ TEST(Sampling, MergedFactorsKeepTheCovarianceAndLeaveUnrelatedParametersApart) {
       Vector loadings = scales;
       for (Index i = 0; i < 6; ++i) loadings(i) *= (i < 3) == (k % 2 == 0) ? random.normal() : 0.0;
       loadings(2) = -3.0 * loadings(1);
-      model.factors.push_back({.name = std::to_string(k), .loadings = loadings});
+      model.factors.push_back({.name = std::to_string(k), .loadings = to_std(loadings)});
     }
     const Matrix before = ParameterMap(model).loadings();
     const Matrix after = ParameterMap(with_fewest_factors(model)).loadings();

@@ -1,6 +1,6 @@
-#include "io/csv_writer.hpp"
 #include "support/example.hpp"
 #include "support/property.hpp"
+#include "table/csv_writer.hpp"
 
 namespace waferfit::test {
 namespace {

@@ -10,9 +10,9 @@ TEST_F(Monitors, AreThoseThatNgspiceMeasures) {
   for (const int card : {0, 1}) {
     StatisticalModel model = cmos_model();
     const Bias settings{1.2, 0.05, 0.0, 0.8};
-    model.response = EkvResponseSpec{{{"gm_max", card, Monitor::gm_max, settings},
-                                      {"body_effect", card, Monitor::body_effect, settings},
-                                      {"ioff", card, Monitor::ioff, settings}}};
+    model.response = DeviceOutputs{{{"gm_max", card, Monitor::gm_max, settings},
+                                    {"body_effect", card, Monitor::body_effect, settings},
+                                    {"ioff", card, Monitor::ioff, settings}}};
     use(model);
     write("bench.cir", fmt::format(R"(monitors
 .lib models.lib tt

@@ -32,12 +32,12 @@ TEST_F(Corners, FunctionalOnesPutEveryThresholdAndCurrentAtItsMonteCarloLimit) {
   StatisticalModel model = cmos_model();
   model.factors.erase(model.factors.begin(), model.factors.begin() + 3);
   for (Factor& factor : model.factors)
-    factor = {factor.name, Scope::die, 0.1 * factor.loadings};  // nearly linear
+    factor = {factor.name, Scope::die, to_std(0.1 * to_vector(factor.loadings))};  // nearly linear
   const Bias supply{1.0, 0.05};
-  model.response = EkvResponseSpec{{{"n_vt", 0, Monitor::vt_sat, supply},
-                                    {"n_id", 0, Monitor::idsat, supply},
-                                    {"p_vt", 1, Monitor::vt_sat, supply},
-                                    {"p_id", 1, Monitor::idsat, supply}}};
+  model.response = DeviceOutputs{{{"n_vt", 0, Monitor::vt_sat, supply},
+                                  {"n_id", 0, Monitor::idsat, supply},
+                                  {"p_vt", 1, Monitor::vt_sat, supply},
+                                  {"p_id", 1, Monitor::idsat, supply}}};
   use(model);
   must("waferfit mc model.json --sampler sobol -o mc && waferfit corners model.json -o out");
   for (const auto& [output, fast] : {std::pair("n_vt", -3.0), {"n_id", 3.0}, {"p_vt", -3.0}, {"p_id", 3.0}}) {

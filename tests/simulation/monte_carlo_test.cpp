@@ -49,11 +49,7 @@ TEST_F(MonteCarlo, HadamardSamplesGiveALinearResponsesSigmaExactly) {
 
 TEST_F(MonteCarlo, APatternKeepsItsShape) {
   StatisticalModel model = surface_model(Vector::Ones(1), Matrix::Zero(1, 1));
-  model.patterns.push_back(
-      {"stripe",
-       Scope::die,
-       {},
-       {{"a", 0, 0, 9.0, Vector::Constant(1, -1.0)}, {"b", 1, 0, 1.0, Vector::Constant(1, 9.0)}}});
+  model.patterns.push_back({"stripe", Scope::die, {}, {{"a", 0, 0, 9.0, {-1.0}}, {"b", 1, 0, 1.0, {9.0}}}});
   use(model);
   must("waferfit mc model.json -o out");
   EXPECT_NEAR(statistic("out", "q95", "y"), 9.0, 0.03);
@@ -89,7 +85,7 @@ TEST_F(MonteCarlo, VerificationFailsOnAWrongModel) {
         std::erase_if(model.factors, [](const Factor& factor) { return factor.scope == Scope::device; });
       },
       [](StatisticalModel& model) { model.patterns.clear(); },
-      [](StatisticalModel& model) { model.parameters[1].nominal = model.cards[0][Parameter::kp] *= 1.1; }};
+      [](StatisticalModel& model) { model.parameters[1].nominal = model.cards[0][ekv::kp] *= 1.1; }};
   for (const auto& fault : faults) {
     StatisticalModel wrong = right;
     fault(wrong);

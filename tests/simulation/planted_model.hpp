@@ -1,8 +1,9 @@
 #pragma once
 
-#include "io/model_file.hpp"
-#include "simulation/synthetic_wafer.hpp"
+#include "propagation/surface.hpp"
 #include "support/example.hpp"
+#include "waferfit/statistical_model.hpp"
+#include "waferfit/synthetic.hpp"
 
 namespace waferfit::test {
 
@@ -11,9 +12,9 @@ inline StatisticalModel surface_model(const Vector& linear, const Matrix& quadra
   StatisticalModel model;
   for (Index i = 0; i < linear.size(); ++i) {
     model.parameters.push_back({fmt::format("z{}", i)});
-    model.factors.push_back({fmt::format("z{}", i), Scope::die, Vector::Unit(linear.size(), i)});
+    model.factors.push_back({fmt::format("z{}", i), Scope::die, to_std(Vector::Unit(linear.size(), i))});
   }
-  model.response = SurfaceSpec{{"y"}, Vector::Zero(1), linear.transpose(), {quadratic}};
+  model.response = outputs_of({{"y"}, Vector::Zero(1), linear.transpose(), {quadratic}});
   return model;
 }
 
@@ -24,7 +25,7 @@ inline StatisticalModel cmos_model(double rho = 0.5) {
   std::vector<Performance> currents;
   for (const Polarity type : {Polarity::nmos, Polarity::pmos}) {
     const int index = static_cast<int>(model.cards.size());
-    Card& card = model.cards.emplace_back(synthetic_card(type));
+    ModelCard& card = model.cards.emplace_back(synthetic_card(type));
     card.name = type == Polarity::nmos ? "n" : "p";
     card.w = 500e-9;
     card.l = 100e-9;
@@ -34,18 +35,16 @@ inline StatisticalModel cmos_model(double rho = 0.5) {
     currents.push_back({card.name + "_on", index, Monitor::current, {sign, sign}});
     currents.push_back({card.name + "_low", index, Monitor::current, {0.6 * sign, 0.1 * sign}});
   }
-  model.response = EkvResponseSpec{currents};
-  const Vector nominal = model.nominal();
+  model.response = DeviceOutputs{currents};
+  const Vector nominal = nominal_of(model);
   const double area = 500e-9 * 100e-9;
-  const auto loadings = [](double a, double b, double c, double d) {
-    return to_vector(std::vector{a, b, c, d});
-  };
+  const auto loadings = [](double a, double b, double c, double d) { return std::vector{a, b, c, d}; };
   model.factors = {{"both", Scope::die, loadings(0.015, 0, -0.015 * rho, 0)},
                    {"p_only", Scope::wafer, loadings(0, 0, 0.015 * std::sqrt(1 - rho * rho), 0)},
                    {"gain", Scope::lot, loadings(0, 0.02 * nominal(1), 0, 0.02 * nominal(3))}};
   for (Index i = 0; i < 4; ++i)
     model.factors.push_back({fmt::format("own{}", i), Scope::device,
-                             Vector::Unit(4, i) * (i % 2 == 0 ? 0.01 : 0.01 * nominal(i)), area});
+                             to_std(Vector::Unit(4, i) * (i % 2 == 0 ? 0.01 : 0.01 * nominal(i))), area});
   return model;
 }
 

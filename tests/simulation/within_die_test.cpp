@@ -11,11 +11,12 @@ class WithinDie : public WithModel, public ::testing::WithParamInterface<Scope> 
   void SetUp() override {
     StatisticalModel model = cmos_model();
     const Vector step = 1e-3 * Vector::Unit(4, 0);
-    model.factors = {{"p_only", Scope::die, 1e-3 * Vector::Unit(4, 2)}};
-    model.patterns = {{"inside", GetParam(), {}, {{"a", 0, 0, 1.0, step}, {"b", 1, 0, 1.0, -step}}}};
+    model.factors = {{"p_only", Scope::die, to_std(1e-3 * Vector::Unit(4, 2))}};
+    model.patterns = {
+        {"inside", GetParam(), {}, {{"a", 0, 0, 1.0, to_std(step)}, {"b", 1, 0, 1.0, to_std(-step)}}}};
     use(model);
     const auto current = [&](const Vector& shift) {
-      return drain_current(model.card_at(0, model.nominal() + shift), 500e-9, 100e-9, {1.0, 1.0});
+      return drain_current(card_at(model, 0, nominal_of(model) + shift), 500e-9, 100e-9, {1.0, 1.0});
     };
     sigma_ = 0.5 * (current(-step) - current(step));
   }

@@ -1,6 +1,6 @@
-#include "spatial/table_variance.hpp"
 #include "support/harness.hpp"
 #include "support/property.hpp"
+#include "waferfit/variance.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -44,13 +44,12 @@ TEST_F(Hierarchy, IntervalsCoverPlantedComponentsOfUnbalancedData) {
           text += fmt::format("{},{},{}\n", lot, wafer, mean + random.normal());
       }
     }
-    Notices notices;
-    const auto found = analyse_table(Table::read(write("t.csv", text), {"value"}, notices),
-                                     {{"value"}, {"lot", "wafer"}}, notices)
-                           .at(0)
-                           .components;
+    Diagnostics diagnostics;
+    const Result result = analyse_variance(read_table(write("t.csv", text), {"value"}, diagnostics),
+                                           {{"value"}, {"lot", "wafer"}});
     for (std::size_t level = 0; level < planted.size(); ++level) {
-      const Interval interval = found.at(level).intervals[0];
+      const Interval interval{result.table("variance").numbers("low").at(level),
+                              result.table("variance").numbers("high").at(level)};
       covered[level] +=
           static_cast<double>(interval.low <= planted[level] && planted[level] <= interval.high) / trials;
     }

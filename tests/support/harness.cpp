@@ -3,15 +3,15 @@
 #include <cstdlib>
 #include <fstream>
 
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 
 namespace waferfit::test {
 namespace {
 
 Table read_written_table(const Path& path) {
-  Notices notices;
+  Diagnostics diagnostics;
   const std::string text = read_text(path);
-  return Table::read(path, split(text.substr(0, text.find('\n')), ','), notices);
+  return read_table(path, split(text.substr(0, text.find('\n')), ','), diagnostics);
 }
 
 }  // namespace
@@ -28,17 +28,18 @@ bool in_ci() {
 
 Csv::Csv(const Path& path) : table_(read_written_table(path)) {}
 
-bool Csv::matches(std::size_t row, const Filter& where) const {
+bool Csv::matches(const TableReader& table, std::size_t row, const Filter& where) {
   return std::ranges::all_of(where, [&](const auto& condition) {
-    return table_.text(row, table_.column(condition.first)) == condition.second;
+    return table.text(row, table.column(condition.first)) == condition.second;
   });
 }
 
 Names Csv::texts(std::string_view column, const Filter& where) const {
   Names texts;
-  const int index = table_.column(column);
+  const TableReader table(table_);
+  const int index = table.column(column);
   for (std::size_t row = 0; row < rows(); ++row) {
-    if (matches(row, where)) texts.push_back(table_.text(row, index));
+    if (matches(table, row, where)) texts.push_back(table.text(row, index));
   }
   return texts;
 }
@@ -52,7 +53,7 @@ std::vector<double> Csv::numbers(std::string_view column, const Filter& where) c
 
 double Csv::number(std::string_view column, const Filter& where) const {
   const std::vector<double> found = numbers(column, where);
-  if (found.size() != 1) fail("{}: {} rows match, for '{}'", table_.path().string(), found.size(), column);
+  if (found.size() != 1) fail("{}: {} rows match, for '{}'", table_.origin.name, found.size(), column);
   return found[0];
 }
 
@@ -106,16 +107,23 @@ std::string error_of(const std::function<void()>& work) {
   return "nothing was thrown";
 }
 
-std::map<std::string, Card> reference_cards() {
+ModelCard smallest_synthetic_card() {
+  ModelCard card = synthetic_card(Polarity::nmos);
+  card.w = 120e-9;
+  card.l = 60e-9;
+  return card;
+}
+
+std::map<std::string, ModelCard> reference_cards() {
   const Csv table(source_folder / "tests/fixtures/ekv_cards.csv");
-  std::map<std::string, Card> cards;
+  std::map<std::string, ModelCard> cards;
   for (const std::string& name : table.texts("card")) {
-    Card& card = cards[name] =
-        default_card(table.number("TYPE", {{"card", name}}) > 0 ? Polarity::nmos : Polarity::pmos);
+    ModelCard& card = cards[name] = ekv_model()->default_card(
+        table.number("TYPE", {{"card", name}}) > 0 ? Polarity::nmos : Polarity::pmos);
     card.name = name;
     card.tnom = table.number("TNOM", {{"card", name}});
     for (int i = 0; i < parameter_count; ++i)
-      card.values[i] = table.number(name_of(parameter_at(i)), {{"card", name}});
+      card.values[i] = table.number(info(card, i).name, {{"card", name}});
   }
   return cards;
 }

@@ -8,13 +8,15 @@
 #include <filesystem>
 #include <map>
 
-#include "io/files.hpp"
+#include "devices/ekv/parameters.hpp"
 #include "io/json.hpp"
-#include "io/table.hpp"
 #include "io/text.hpp"
+#include "model/model_algebra.hpp"
+#include "support/files.hpp"
 #include "support/process.hpp"
 #include "support/statistics.hpp"
-#include "waferfit/card.hpp"
+#include "table/table_reader.hpp"
+#include "waferfit/waferfit.hpp"
 
 namespace waferfit::test {
 
@@ -57,15 +59,16 @@ class Csv {
   using Filter = std::map<std::string, std::string>;
 
   [[nodiscard]] std::size_t rows() const { return table_.rows(); }
-  [[nodiscard]] const Names& names() const { return table_.names(); }
+  [[nodiscard]] const Names& names() const { return names_; }
   [[nodiscard]] Names texts(std::string_view column, const Filter& where = {}) const;
   [[nodiscard]] std::vector<double> numbers(std::string_view column, const Filter& where = {}) const;
   /// Throws unless exactly one row matches.
   [[nodiscard]] double number(std::string_view column, const Filter& where = {}) const;
 
  private:
-  [[nodiscard]] bool matches(std::size_t row, const Filter& where) const;
+  static bool matches(const TableReader& table, std::size_t row, const Filter& where);
   Table table_;
+  Names names_ = table_.names();
 };
 
 /// Tests run commands in a folder of their own.
@@ -100,7 +103,10 @@ class InFolder : public ::testing::Test {
 std::string error_of(const std::function<void()>& work);
 
 /// The cards of the EKV reference currents, by name.
-std::map<std::string, Card> reference_cards();
+std::map<std::string, ModelCard> reference_cards();
+
+/// That of the synthetic wafer: 120 nm by 60 nm.
+ModelCard smallest_synthetic_card();
 
 /// Prints a figure that docs/validation.md quotes.
 template <class... Arguments>

@@ -1,8 +1,5 @@
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
-#include "io/model_file.hpp"
-#include "pipeline/model_jobs/propagation_jobs.hpp"
-#include "simulation/across_chip.hpp"
 
 namespace waferfit::cli {
 
@@ -26,16 +23,7 @@ void add_acv(Commands& commands) {
   command.list("--vt-parameters", "NAMES", sizes.threshold_parameters, "Thresholds");
   command.list("--width-parameters", "NAMES", sizes.width_parameters, "Widths");
   command.list("--length-parameters", "NAMES", sizes.length_parameters, "Lengths");
-  command.action = [&](Job& job) {
-    if (sizes.vt_matching + sizes.width + sizes.remainder + sizes.orientation + sizes.distance +
-            sizes.pitch ==
-        0.0)
-      fail<UsageError>("give the size of one effect at least");
-    StatisticalModel model = read_model(job.input(path));
-    for (const auto& [key, value] : model.provenance) job.inherited["base " + key] = value;
-    add_across_chip(model, sizes, job.warnings);
-    write_model(job, model);
-  };
+  command.action = [&](Shell& shell) { shell.write(add_across_chip(shell.model(path), sizes)); };
 }
 
 }  // namespace waferfit::cli

@@ -5,7 +5,9 @@
 namespace waferfit::cli {
 
 void add_run(Commands& commands);
+void add_inspect(Commands& commands);
 void add_wafer_steps(Commands& commands);
+void add_select(Commands& commands);
 void add_variance(Commands& commands);
 void add_bpv(Commands& commands);
 void add_common(Commands& commands);
@@ -23,9 +25,9 @@ void add_info(Commands& commands);
 
 /// In the order of the help.
 inline void add_commands(Commands& commands) {
-  for (const auto add :
-       {add_run, add_wafer_steps, add_variance, add_bpv, add_common, add_tracking, add_doe, add_rsm, add_acv,
-        add_mc, add_corners, add_export, add_synth, add_eval, add_bench, add_info}) {
+  for (const auto add : {add_run, add_inspect, add_wafer_steps, add_select, add_variance, add_bpv, add_common,
+                         add_tracking, add_doe, add_rsm, add_acv, add_mc, add_corners, add_export, add_synth,
+                         add_eval, add_bench, add_info}) {
     add(commands);
   }
 }

@@ -1,5 +1,5 @@
 #include "cli/commands/commands.hpp"
-#include "pipeline/model_jobs/propagation_jobs.hpp"
+#include "cli/commands/shared_flags.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -28,36 +28,19 @@ void take_numbers(const Names& texts, std::string_view flag, std::initializer_li
   }
 }
 
-void find_common(Job& job, const CommonFlags& flags) {
+CommonOptions resolve(const CommonFlags& flags, Shell& shell) {
   if (flags.sigmas.empty() == flags.data.empty() || flags.columns.size() != (flags.data.empty() ? 0 : 2))
     fail<UsageError>("give either --sigma P,N,COMBINED, or --data with --columns P,N");
-  CommonProblem problem{flags.mode == "ratio"};
-  if (!problem.ratio) problem.mean_p = problem.mean_n = 0.0;
-  take_numbers(flags.sigmas, "--sigma", {&problem.sigma_p, &problem.sigma_n, &problem.sigma_combined});
-  take_numbers(flags.means, "--mean", {&problem.mean_p, &problem.mean_n});
-  take_numbers(flags.sensitivities, "--sensitivity", {&problem.sensitivity_p, &problem.sensitivity_n});
-  Matrix samples(0, 0);
-  if (!flags.data.empty()) {
-    const Table table = Table::read(job.input(flags.data), flags.columns, job.warnings);
-    for (const std::string& name : flags.columns) append_column(samples, table.numbers(table.column(name)));
-    if (const auto gaps = samples.array().isNaN().rowwise().any().count(); gaps > 0)
-      notify(job.warnings, "left out {} with a gap", counted(gaps, "row"));
-    screen_outliers(samples, flags.columns, job.warnings);
-    measure_pair(samples, problem);
-  }
-  if (problem.ratio && problem.mean_p * problem.mean_n == 0.0)
-    fail("a ratio needs means that are not 0; use --mode difference");
-  if (flags.oxide > 0.0 || flags.body_bias > 0.0) {
-    if (flags.oxide == 0.0 || flags.body_bias == 0.0 || !problem.ratio ||
-        (flags.means.empty() && flags.data.empty()))
-      fail<UsageError>("body effect needs --tox, --vsb, --mode ratio, and --mean or --data");
-    problem.sensitivity_p = doping_sensitivity(problem.mean_p, flags.oxide, flags.body_bias);
-    problem.sensitivity_n = doping_sensitivity(problem.mean_n, flags.oxide, flags.body_bias);
-    job.results["doping_sensitivity"] =
-        fmt::format("{:.4f} (p), {:.4f} (n)", problem.sensitivity_p, problem.sensitivity_n);
-    job.terminal.push_back({{"d ln D / d ln N", job.results["doping_sensitivity"]}});
-  }
-  common_job(job, problem, samples);
+  CommonOptions options{
+      .ratio = flags.mode == "ratio", .oxide_thickness = flags.oxide, .body_bias = flags.body_bias};
+  PolarityPair means{};
+  take_numbers(flags.sigmas, "--sigma", {&options.sigmas.p, &options.sigmas.n, &options.sigma_combined});
+  take_numbers(flags.means, "--mean", {&means.p, &means.n});
+  take_numbers(flags.sensitivities, "--sensitivity", {&options.sensitivities.p, &options.sensitivities.n});
+  if (!flags.means.empty()) options.means = means;
+  options.samples = shell.optional_table(flags.data, flags.columns);
+  if (options.samples) options.columns = {flags.columns[0], flags.columns[1]};
+  return options;
 }
 
 }  // namespace
@@ -77,7 +60,18 @@ void add_common(Commands& commands) {
   command.section("For threshold shifts under body bias, whose own parameters are the dopings");
   command.number("--tox", flags.oxide, 1e-10, 1e-5, "The oxide's thickness, in metres");
   command.number("--vsb", flags.body_bias, 1e-3, 1e3, "The body bias, in volts");
-  command.action = [&](Job& job) { find_common(job, flags); };
+  command.action = [&](Shell& shell) {
+    const CommonResult result = find_common_parameter(resolve(flags, shell));
+    if (flags.oxide > 0.0) {
+      const std::string& found = shell.folder.notes["doping_sensitivity"] =
+          fmt::format("{:.4f} (p), {:.4f} (n)", result.sensitivities.p, result.sensitivities.n);
+      shell.show({{"d ln D / d ln N", found}});
+    }
+    shell.write(result);
+    shell.folder.write_report(result);
+    for (const TextTable& table : target_summary(result)) shell.show(table);
+    shell.show({{"ρ of p and n", fmt::format("{:.4f}", result.correlation)}});
+  };
 }
 
 }  // namespace waferfit::cli

@@ -1,7 +1,14 @@
 #include "cli/commands/commands.hpp"
-#include "pipeline/model_jobs/propagation_jobs.hpp"
+#include "cli/commands/shared_flags.hpp"
+#include "cli/table_rows.hpp"
 
 namespace waferfit::cli {
+
+namespace {
+
+const Names factor_columns = words("name factor nominal sigma low high");
+
+}  // namespace
 
 void add_doe(Commands& commands) {
   struct Flags {
@@ -15,21 +22,47 @@ void add_doe(Commands& commands) {
   command.require();
   command.choice("--design", {"screening", "quadratic"}, flags.design,
                  "Two levels for main effects, or three for a quadratic surface");
-  command.action = [&](Job& job) { doe_job(job, flags.factors, flags.design == "quadratic"); };
+  command.action = [&](Shell& shell) {
+    const Result result =
+        design_experiment(shell.table(flags.factors, factor_columns),
+                          flags.design == "quadratic" ? Design::quadratic : Design::screening);
+    const Table& design = result.table("design");
+    shell.folder.record(result);
+    // Without the last digits' rounding, since people type these into TCAD.
+    shell.folder.write("design.csv", with_format(design, design.names(), "{:.12g}").csv());
+    shell.show({{"design", fmt::format("{} of {}; add a column for each result, then run 'waferfit rsm'",
+                                       counted(design.rows(), "run"),
+                                       counted(design.columns().size() - 1, "factor"))}});
+  };
 }
 
 void add_rsm(Commands& commands) {
+  struct Flags {
+    std::filesystem::path runs;
+    std::filesystem::path factors;
+    std::filesystem::path correlation;
+    Names outputs;
+  };
   Command& command =
       commands.add("rsm", "Fit a response surface to simulated runs, as a model for mc and corners",
                    "waferfit rsm runs.csv --factors factors.csv --correlation C.csv -o surface");
-  auto& options = command.keep<RsmOptions>();
-  command.path("RUNS", "FILE", options.runs, "The design, with a column added for each result");
+  auto& flags = command.keep<Flags>();
+  command.path("RUNS", "FILE", flags.runs, "The design, with a column added for each result");
   command.require();
-  command.path("--factors", "FILE", options.factors, "The table that doe was given");
+  command.path("--factors", "FILE", flags.factors, "The table that doe was given");
   command.require();
-  command.path("--correlation", "C.csv", options.correlation, "Between the factors; none by default");
-  command.list("--outputs", "NAMES", options.outputs, "The columns to fit; all other numbers by default");
-  command.action = [&](Job& job) { rsm_job(job, options); };
+  command.path("--correlation", "C.csv", flags.correlation, "Between the factors; none by default");
+  command.list("--outputs", "NAMES", flags.outputs, "The columns to fit; all other numbers by default");
+  command.action = [&](Shell& shell) {
+    const Table factors = shell.table(flags.factors, factor_columns);
+    const TableReader reader(factors);
+    const Names names = factors.texts(reader.find("factor") >= 0 ? "factor" : "name");
+    const Table runs = shell.table(flags.runs, names);
+    const ModelResult result =
+        fit_response_surface(runs, factors, {shell.optional_table(flags.correlation, names), flags.outputs});
+    shell.write(result);
+    shell.show(surface_summary(result));
+  };
 }
 
 }  // namespace waferfit::cli

@@ -4,38 +4,31 @@
 namespace waferfit::cli {
 namespace {
 
+/// In the order of Variation.
+const Names variation_names{"all", "process", "mismatch"};
+
 struct McFlags {
-  McOptions options;
+  SimulationOptions options;
   ModelFlags model;
   SamplingFlags sampling;
-  WaferFlags against;
+  ReadingFlags against;
+  std::string only = "all";
   Names limits;
+  std::filesystem::path limit_table;
+  bool high_sigma = false;
 };
 
-Interval parse_limit(const std::string& text) {
+Limits parse_limit(const std::string& text) {
   const Names sides = split(text, ':');
   if (sides.size() != 2 || text == ":")
     fail<UsageError>("--limit: \"{}\" is not LOW:HIGH, LOW: or :HIGH", excerpt(text));
   const auto side = [](const std::string& value) {
     return value.empty() ? not_a_number : option_number(value, "--limit");
   };
-  const Interval limit{side(sides[0]), side(sides[1])};
-  if (limit.low >= limit.high) fail<UsageError>("--limit: {} is not under {}", sides[0], sides[1]);
-  return limit;
+  return {side(sides[0]), side(sides[1])};
 }
 
-McOptions resolve(const McFlags& flags, const Command& command) {
-  McOptions options = flags.options;
-  options.model = flags.model.resolve();
-  options.sampling = flags.sampling.resolve();
-  options.samples_given = command.given("--samples");
-  options.tolerance = flags.sampling.tolerance;
-  options.against = flags.against.resolve();
-  for (const std::string& text : flags.limits) {
-    const auto [output, sides] = split_setting(text, "--limit", "OUTPUT=LOW:HIGH");
-    if (!options.sampling.limits.emplace(output, parse_limit(sides)).second)
-      fail<UsageError>("--limit: give both sides of '{}' in one flag, as LOW:HIGH", excerpt(output));
-  }
+void check_combination(const Command& command) {
   for (const auto& [first, second] : {std::pair("--high-sigma", "--against"),
                                       {"--high-sigma", "--instances"},
                                       {"--high-sigma", "--sampler"},
@@ -46,7 +39,31 @@ McOptions resolve(const McFlags& flags, const Command& command) {
     if (command.given(first) && command.given(second))
       fail<UsageError>("{} and {} do not go together", first, second);
   }
+}
+
+SimulationOptions resolve(const McFlags& flags, const Command& command, Shell& shell) {
+  SimulationOptions options = flags.options;
+  options.sampling = flags.sampling.resolve(command);
+  options.only = one_of<Variation>(variation_names, flags.only, "--only");
+  for (const std::string& text : flags.limits) {
+    const auto [output, sides] = split_setting(text, "--limit", "OUTPUT=LOW:HIGH");
+    if (!options.limits.emplace(output, parse_limit(sides)).second)
+      fail<UsageError>("--limit: give both sides of '{}' in one flag, as LOW:HIGH", excerpt(output));
+  }
+  if (const auto table = shell.optional_table(flags.limit_table, words("quantity lsl usl")))
+    options.limits.merge(limits_from(*table));
+  options.use = flags.model.resolve(shell);
+  if (!flags.against.data.empty()) options.against = flags.against.resolve(shell);
   return options;
+}
+
+void present(Shell& shell, const Simulation& result) {
+  shell.write(result);
+  shell.folder.write_report(result);
+  if (result.verification) shell.show(data_summary(result));
+  shell.show(statistics_summary(result));
+  if (result.has_table("yield")) shell.show({{"yield", shell.folder.notes["yield"] = yield_summary(result)}});
+  shell.show_verdict(result.verification);
 }
 
 }  // namespace
@@ -58,20 +75,33 @@ void add_mc(Commands& commands) {
   auto& flags = command.keep<McFlags>();
   flags.model.add(command, true);
   flags.sampling.add(command);
-  command.choice("--only", {"all", "process", "mismatch"}, flags.options.only, "Which part of the variation");
-  command.count("--write-samples", flags.options.samples_to_write, 0, 1e15,
+  command.choice("--only", variation_names, flags.only, "Which part of the variation");
+  command.count("--write-samples", flags.options.samples_to_keep, 0, 1e15,
                 "Write this many of the first samples");
-  command.count("--write-cards", flags.options.cards_to_write, 0, 1e15, "Write their cards");
+  command.count("--write-cards", flags.options.cards_to_keep, 0, 1e15, "Write their cards");
   command.section("Yield");
   command.repeated("--limit", "OUTPUT=LOW:HIGH", flags.limits,
                    "Either side may be empty; repeatable. A unique part of the output's name will do");
-  command.path("--limits", "FILE", flags.options.limits, "The same as a table: quantity, lsl, usl");
-  command.toggle("--high-sigma", flags.options.high_sigma,
+  command.path("--limits", "FILE", flags.limit_table, "The same as a table: quantity, lsl, usl");
+  command.toggle("--high-sigma", flags.high_sigma,
                  "Estimate the probability beyond each limit by importance sampling");
   command.section("Verification");
   flags.sampling.add_tolerance(command);
-  flags.against.add_reading(command, "--against");
-  command.action = [&](Job& job) { mc_job(job, resolve(flags, command)); };
+  flags.against.add(command, "--against");
+  command.action = [&](Shell& shell) {
+    check_combination(command);
+    const StatisticalModel model = shell.model(flags.model.path);
+    const SimulationOptions options = resolve(flags, command, shell);
+    const Context context = shell.context();
+    if (!flags.high_sigma) {
+      const Simulation result = simulate(model, options, context);
+      if (shell.cluster().is_leader()) present(shell, result);
+    } else if (shell.cluster().is_leader()) {
+      const Result result = estimate_tails(model, options);
+      shell.write(result);
+      shell.show(tail_summary(result));
+    }
+  };
 }
 
 }  // namespace waferfit::cli

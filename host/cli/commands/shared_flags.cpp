@@ -1,73 +1,101 @@
 #include "cli/commands/shared_flags.hpp"
 
-#include "model/parameters.hpp"
+#include "cli/flag_names.hpp"
+#include "devices/built_in.hpp"
+#include "io/bias_text.hpp"
+#include "io/measurements/roles.hpp"
+#include "model/cards.hpp"
 
 namespace waferfit::cli {
 namespace {
 
 /// With our names in their own spelling.
-std::map<std::string, std::string> by_role(const Names& items, std::string_view flag) {
+std::map<std::string, std::string> by_role(const Names& items, Option option) {
   std::map<std::string, std::string> map;
-  for (const auto& [name, value] : assignments(items, flag))
-    map[std::string(info(role_named(name, flag)).name)] = value;
+  for (const auto& [name, value] : assignments(items, flag_for(option)))
+    map[std::string(info(role_named(name, option)).name)] = value;
   return map;
+}
+
+// In the order of their enumerations.
+const Names sweep_names{"outward", "return", "both"};
+const Names sampler_names{"philox", "lhs", "sobol", "hadamard"};
+const Names effect_settings{"on", "off", "correlated", "uncorrelated", "reference"};
+
+Zone parse_zone(std::string_view text) {
+  const Names parts = split(text, '=');
+  const Names limits = parts.size() == 2 ? words(parts[1], ":,") : Names{};
+  if (limits.size() != 4 || parts[0].empty())
+    fail<UsageError>("--zone: \"{}\" is not NAME=X0:X1,Y0:Y1", excerpt(text));
+  std::vector<double> at;
+  for (const std::string& limit : limits) at.push_back(option_number(limit, "--zone"));
+  return {parts[0],
+          {std::min(at[0], at[1]), std::min(at[2], at[3])},
+          {std::max(at[0], at[1]), std::max(at[2], at[3])}};
 }
 
 }  // namespace
 
-void WaferFlags::add_reading(Command& command, const std::string& data_flag) {
+void ReadingFlags::add(Command& command, const std::string& data_flag) {
   command.files(data_flag, data, "Files or folders of measurements");
   if (data_flag == "DATA") command.require();
   command.section("Reading");
   command.list("--set", "vd=1,w=10u", constants, "Constants for columns that the files lack");
   command.list("--column", "die_x=col", columns, "Our name = the file's");
   command.list("--unit", "w=um", units, "The unit of a column's bare numbers");
-  command.choice("--sweep", {"outward", "return", "both"}, sweep, "The leg of an out-and-back sweep");
-  command.path("--manifest", "FILE", options.read.manifest,
+  command.choice("--sweep", sweep_names, sweep, "The leg of an out-and-back sweep");
+  command.path("--manifest", "FILE", options.manifest,
                "A table of files, with each one's wafer, die and size");
-  command.number("--compliance", options.read.compliance, 0.0, 1e6,
+  command.number("--compliance", options.compliance, 0.0, 1e6,
                  "Amperes at which readings were clipped; found by default");
-  command.count("--memory", options.memory_megabytes, 0, 1e7,
-                "Megabytes of measurements held before they go to disk");
+  command.count("--memory", megabytes, 0, 1e7, "Megabytes of measurements held before they go to disk");
 }
 
-void WaferFlags::add_fitting(Command& command) {
+DeviceSource ReadingFlags::resolve(Shell& shell) const {
+  ReadOptions resolved = options;
+  resolved.constants = by_role(constants, Option::constants);
+  resolved.columns = by_role(columns, Option::columns);
+  resolved.units = by_role(units, Option::units);
+  resolved.sweep = one_of<Sweep>(sweep_names, sweep, "--sweep");
+  DeviceSource devices = DeviceSource::from_files({data.begin(), data.end()}, resolved, megabytes);
+  for (const std::filesystem::path& file : devices.files()) shell.folder.input(file);
+  return devices;
+}
+
+void WaferFlags::add(Command& command, bool propagates) {
+  reading.add(command);
+  free = names_of(*default_device_model(), default_device_model()->description().usual_free);
   command.section("Fitting");
-  command.path("--card", "FILE", options.card, "SPICE cards to use; skips the nominal extraction");
-  command.list("--card-name", "NAMES", options.card_names, "Which of that file's cards");
+  command.path("--card", "FILE", card, "SPICE cards to use; skips the nominal extraction");
+  command.list("--card-name", "NAMES", card_names, "Which of that file's cards");
   command.list("--free", "NAMES", free, "The parameters that vary between devices");
   command.number(
-      "--floor", options.fit.floor, 1e-30, 1e6,
+      "--floor", options.floor, 1e-30, 1e6,
       "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
-  command.number("--max-rms", options.fit.max_rms, 0.0, 1e6,
+  command.number("--max-rms", options.max_rms, 0.0, 1e6,
                  "A worse fit is rejected; five times the median by default");
-}
-
-void WaferFlags::add_propagation(Command& command) {
+  if (!propagates) return;
   command.section("Propagation");
-  command.list("--points", "0.5:0.1,1:1", options.points,
+  command.list("--points", "0.5:0.1,1:1", points,
                "VGS:VDS or VGS:VDS:VBS to propagate from; chosen by default");
   add_zone_flag(command, zones);
 }
 
-WaferOptions WaferFlags::resolve() const {
+WaferFlags::Inputs WaferFlags::resolve(Shell& shell) const {
+  if (free.empty()) fail("no parameter is free; name some with --free");
   WaferOptions resolved = options;
-  resolved.data.assign(data.begin(), data.end());
-  resolved.read.constants = by_role(constants, "--set");
-  resolved.read.columns = by_role(columns, "--column");
-  resolved.read.units = by_role(units, "--unit");
-  resolved.read.sweep = sweep == "outward" ? Sweep::outward : (sweep == "return" ? Sweep::back : Sweep::both);
-  resolved.fit.free.clear();
-  for (const std::string& name : free) resolved.fit.free.push_back(parameter_named(name));
+  resolved.free = free;
+  resolved.points = parse_points(points);
   resolved.zones = parse_zones(zones);
-  return resolved;
+  resolved.cards = shell.cards(card, card_names);
+  return {std::move(resolved), reading.resolve(shell)};
 }
 
 void SamplingFlags::add(Command& command) {
   command.section("Monte Carlo");
-  command.count("--samples", options.samples, 2, 1e15,
+  command.count("--samples", samples, 2, 1e15,
                 "How many; by default fewer for monitors and decks, which cost more");
-  command.choice("--sampler", design_names(), sampler,
+  command.choice("--sampler", sampler_names, sampler,
                  "Pseudo-random, Latin hypercube, scrambled Sobol, or ±1σ");
 }
 
@@ -76,27 +104,27 @@ void SamplingFlags::add_tolerance(Command& command) {
                  "The share of σ that verification allows beyond sampling error");
 }
 
-MonteCarloOptions SamplingFlags::resolve() const {
-  MonteCarloOptions resolved = options;
-  resolved.design = static_cast<core::Design>(index_of(design_names(), sampler));
-  return resolved;
+SamplingOptions SamplingFlags::resolve(const Command& command) const {
+  return {command.given("--samples") ? std::optional(samples) : std::nullopt, command.shared.seed,
+          one_of<Sampler>(sampler_names, sampler, "--sampler"), tolerance};
 }
 
 void ModelFlags::add(Command& command, bool with_instances) {
-  add_model_flag(command, options.path);
+  add_model_flag(command, path);
   command.section("Across-chip variation");
-  command.list("--effect", "pitch=off", switches,
+  command.list("--effect", "pitch=off", effects,
                "Switches: on, off, correlated, uncorrelated, or reference (group 1 sees none)");
   if (with_instances)
-    command.path("--instances", "FILE", options.instances,
+    command.path("--instances", "FILE", instances,
                  "A table of name, card, w, l, m, count, sign, and each effect's group");
-  add_simulator_flags(command, options.simulator);
+  add_simulator_flags(command, simulator);
 }
 
-ModelOptions ModelFlags::resolve() const {
-  ModelOptions resolved = options;
-  resolved.switches = assignments(switches, "--effect");
-  return resolved;
+ModelUse ModelFlags::resolve(Shell& shell) const {
+  ModelUse use{{}, shell.optional_table(instances, words("name card w l m sign")), simulator};
+  for (const auto& [effect, setting] : assignments(effects, "--effect"))
+    use.effects[effect] = one_of<EffectSetting>(effect_settings, setting, "--effect");
+  return use;
 }
 
 void add_zone_flag(Command& command, Names& zones) {

@@ -2,52 +2,66 @@
 
 // Groups of flags that several commands have.
 
-#include "cli/command.hpp"
-#include "pipeline/model_jobs/simulation_jobs.hpp"
+#include "cli/shell.hpp"
+#include "cli/summaries.hpp"
 
 namespace waferfit::cli {
 
-struct WaferFlags {
+/// How measurements are read.
+struct ReadingFlags {
   Names data;
   Names constants;
   Names columns;
   Names units;
   std::string sweep = "outward";
-  Names free{"VTO", "KP", "UCRIT", "LAMBDA"};
+  ReadOptions options;
+  std::size_t megabytes = DeviceSource::usual_megabytes;
+
+  /// `data_flag` is "DATA", or the flag that takes the files.
+  void add(Command& command, const std::string& data_flag = "DATA");
+  [[nodiscard]] DeviceSource resolve(Shell& shell) const;
+};
+
+struct WaferFlags {
+  ReadingFlags reading;
+  std::filesystem::path card;
+  Names card_names;
+  Names free;
+  Names points;
   Names zones;
   WaferOptions options;
 
-  /// How files are read. `data_flag` is "DATA", or the flag that takes the files.
-  void add_reading(Command& command, const std::string& data_flag = "DATA");
-  void add_fitting(Command& command);
-  void add_propagation(Command& command);
-
-  [[nodiscard]] WaferOptions resolve() const;
+  void add(Command& command, bool propagates);
+  struct Inputs {
+    WaferOptions options;
+    DeviceSource devices;
+  };
+  [[nodiscard]] Inputs resolve(Shell& shell) const;
 };
 
 struct SamplingFlags {
-  MonteCarloOptions options;
+  std::uint64_t samples = 1'000'000;
   std::string sampler = "philox";
-  double tolerance = default_tolerance;
+  double tolerance = SamplingOptions{}.tolerance;
 
   void add(Command& command);
   void add_tolerance(Command& command);
-  [[nodiscard]] MonteCarloOptions resolve() const;
+  [[nodiscard]] SamplingOptions resolve(const Command& command) const;
 };
 
 struct ModelFlags {
-  ModelOptions options;
-  Names switches;
+  std::filesystem::path path;
+  std::filesystem::path instances;
+  Names effects;
+  SimulatorOptions simulator;
 
   void add(Command& command, bool with_instances);
-  [[nodiscard]] ModelOptions resolve() const;
+  [[nodiscard]] ModelUse resolve(Shell& shell) const;
 };
 
 void add_zone_flag(Command& command, Names& zones);
 std::vector<Zone> parse_zones(const Names& texts);
-
 void add_simulator_flags(Command& command, SimulatorOptions& simulator);
-
 /// The positional MODEL.json.
 void add_model_flag(Command& command, std::filesystem::path& model);
 

@@ -1,9 +1,7 @@
 #include <utility>
 
 #include "cli/commands/commands.hpp"
-#include "io/numbers.hpp"
-#include "pipeline/wafer_data.hpp"
-#include "simulation/synthetic_wafer.hpp"
+#include "cli/commands/shared_flags.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -15,43 +13,23 @@ struct SynthFlags {
   std::string type = "nmos";
   std::filesystem::path card;
   Names card_names;
-  bool one_file = false;
 };
 
 const Names stripe_choices{"rows", "columns", "none"};
 
-SynthOptions resolve(const SynthFlags& flags, Job& job) {
+SynthOptions resolve(const SynthFlags& flags, Shell& shell) {
   SynthOptions options = flags.options;
-  options.seed = job.settings().seed;
+  options.seed = shell.seed();
   options.stripes = static_cast<SynthOptions::Stripes>(index_of(stripe_choices, flags.stripes));
   options.geometries.clear();
   for (const std::string& text :
        flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
     options.geometries.push_back(static_cast<int>(std::clamp(option_number(text, "--geometry"), -1e6, 1e6)));
   }
-  if (options.geometries.empty()) fail<UsageError>("--geometry needs a number from 1 to 7");
   if (flags.type != "pmos") options.cards.push_back(synthetic_card(Polarity::nmos));
   if (flags.type != "nmos") options.cards.push_back(synthetic_card(Polarity::pmos));
-  if (!flags.card.empty()) options.cards = load_cards(job.input(flags.card), flags.card_names, job.warnings);
+  if (!flags.card.empty()) options.cards = shell.cards(flags.card, flags.card_names);
   return options;
-}
-
-void write_synthetic(Job& job, const SynthOptions& options, bool one_file) {
-  const std::vector<Card> cards = synthetic_cards(options);
-  const int wafers = options.lots * options.wafers;
-  job.write("cards.lib", "* The true cards of a synthetic wafer.\n" + format_cards(cards));
-  job.write("truth.csv", synthetic_truth_header());
-  std::string file;
-  synthesise(options, [&](int wafer, const std::string& measurements, const std::string& truth) {
-    const std::string name = one_file || wafers == 1 ? "wafer.csv" : fmt::format("wafer{:02}.csv", wafer + 1);
-    if (std::exchange(file, name) != name) job.write(name, synthetic_header(options));
-    job.write(name, measurements);
-    job.write("truth.csv", truth);
-    job.progress("writing", static_cast<double>(wafer) / wafers);
-  });
-  job.counts["devices"] = cards.size() * wafers * options.dies * options.rows * options.columns;
-  job.terminal.push_back({{"synthetic", fmt::format("{}, {} of 100 points", counted(wafers, "wafer"),
-                                                    counted(job.counts["devices"], "device"))}});
 }
 
 }  // namespace
@@ -72,7 +50,7 @@ void add_synth(Commands& commands) {
   command.path("--card", "FILE", flags.card, "SPICE cards to use in their place");
   command.list("--card-name", "NAMES", flags.card_names, "Which of that file's cards");
   command.number("--supply", options.supply, 0.1, 100.0, "The highest gate and drain voltage");
-  command.toggle("--one-file", flags.one_file, "All wafers in one file");
+  command.toggle("--one-file", options.one_file, "All wafers in one file");
   command.section("Variation");
   command.choice("--stripes", stripe_choices, flags.stripes,
                  "One fast and one slow stripe of dies, placed by the seed");
@@ -85,7 +63,14 @@ void add_synth(Commands& commands) {
   command.count("--layouts", options.layouts, 1, 10, "Layout classes, 2 % apart");
   command.number("--noise", options.noise, 0.0, 1.0, "Relative noise of each reading");
   command.number("--dead", options.dead, 0.0, 1.0, "The share of dead devices");
-  command.action = [&](Job& job) { write_synthetic(job, resolve(flags, job), flags.one_file); };
+  command.action = [&](Shell& shell) {
+    const SynthOptions resolved = resolve(flags, shell);
+    const Result result = synthesise(resolved, shell.context());
+    shell.write(result);
+    shell.show(
+        {{"synthetic", fmt::format("{}, {} of 100 points", counted(resolved.lots * resolved.wafers, "wafer"),
+                                   counted(result.counts.at("devices"), "device"))}});
+  };
 }
 
 }  // namespace waferfit::cli

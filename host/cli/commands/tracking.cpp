@@ -1,5 +1,5 @@
 #include "cli/commands/commands.hpp"
-#include "pipeline/model_jobs/propagation_jobs.hpp"
+#include "cli/commands/shared_flags.hpp"
 
 namespace waferfit::cli {
 
@@ -18,7 +18,14 @@ void add_tracking(Commands& commands) {
   command.path("--tolerances", "FILE", flags.pairs, "A table of first, second, sigma_vtsat, sigma_idsat");
   command.require();
   command.path("--card", "FILE", flags.card, "EKV cards, from which the sensitivities are computed");
-  command.action = [&](Job& job) { tracking_job(job, flags.types, flags.pairs, flags.card); };
+  command.action = [&](Shell& shell) {
+    const std::vector<ModelCard> cards = shell.cards(flags.card);
+    const Table types = shell.table(flags.types, words("type sigma_vth0 sigma_leff"));
+    const Table tolerances = shell.table(flags.pairs, words("first second sigma_vtsat sigma_idsat"));
+    const ModelResult result = fit_tracking(types, tolerances, cards);
+    shell.write(result);
+    shell.show(tracking_summary(result));
+  };
 }
 
 }  // namespace waferfit::cli

@@ -12,7 +12,7 @@ namespace {
 struct Heading {
   std::optional<Spelling> spelling;
   std::string unit;
-  bool chosen = false;  ///< by --column
+  bool chosen = false;  ///< by the user
   int group = 0;        ///< the k of Keithley's "DrainI(k)"
   Constants bias;       ///< of a wide column, such as "id(vg=0.5,vd=0.1)"
 };
@@ -44,7 +44,7 @@ Heading understand(std::string_view text, const ReadOptions& options) {
   auto [name, unit] = split_unit(text);
   for (const auto& [ours, theirs] : options.columns) {
     if (!same_letters(theirs, text) && !same_letters(theirs, name)) continue;
-    const Role role = role_named(ours, "--column");
+    const Role role = role_named(ours, Option::columns);
     const auto usual = recognise(name);
     return {usual && usual->role == role ? *usual : Spelling{role},
             parse_unit(unit, info(role).dimension) ? unit : "",
@@ -114,20 +114,21 @@ class ColumnMapper {
     for (std::size_t i = 0; i < headings_.size(); ++i) {
       if (!headings_[i].spelling) unknown.push_back(header_.names[i]);
     }
-    const std::string or_set = role == Role::id ? "" : fmt::format(" or give --set {}=VALUE", about.name);
-    return fmt::format("no column for {} (found: {}); name one with --column {}=NAME{}{}", about.meaning,
+    const std::string or_set =
+        role == Role::id ? "" : fmt::format(" or give `constants: {}=VALUE`", about.name);
+    return fmt::format("no column for {} (found: {}); name one with `columns: {}=NAME`{}{}", about.meaning,
                        printable(join_some(header_.names)), about.name, or_set,
                        suggestion(words(about.spellings).back(), unknown));
   }
 
   void check_complete() const {
     for (const auto& [ours, theirs] : options_.columns) {
-      const Role role = role_named(ours, "--column");
+      const Role role = role_named(ours, Option::columns);
       const auto named = [&](const Heading& heading) {
         return heading.chosen && heading.spelling && heading.spelling->role == role;
       };
       if (std::ranges::none_of(headings_, named)) {
-        fail_at(header_.line, "--column {}={}: there is no such column (found: {}){}", ours, theirs,
+        fail_at(header_.line, "`columns: {}={}`: there is no such column (found: {}){}", ours, theirs,
                 printable(join_some(header_.names)), suggestion(theirs, header_.names));
       }
     }
@@ -153,7 +154,7 @@ class ColumnMapper {
     const int best = *std::ranges::max_element(found->second, {}, rank);
     for (const int other : found->second) {
       if (other == best || rank(other) < rank(best)) continue;
-      fail_at(header_.line, "both '{}' and '{}' could be {}; rename one, or choose with --column {}=NAME",
+      fail_at(header_.line, "both '{}' and '{}' could be {}; rename one, or choose with `columns: {}=NAME`",
               excerpt(header_.names[best]), excerpt(header_.names[other]), info(role).meaning,
               info(role).name);
     }
@@ -162,13 +163,13 @@ class ColumnMapper {
 
   [[nodiscard]] NumberFormat format_of(Role role, std::string unit_text) const {
     for (const auto& [name, unit] : options_.units) {
-      if (role_named(name, "--unit") == role) unit_text = unit;
+      if (role_named(name, Option::units) == role) unit_text = unit;
     }
     const Dimension dimension = info(role).dimension;
     const bool physical = dimension != Dimension::plain && dimension != Dimension::any;
     const auto unit = physical ? parse_unit(unit_text, dimension) : Unit{};
     if (!unit)
-      fail_at(header_.line, "'{}' is not a unit of {}; state one with --unit {}=UNIT", excerpt(unit_text),
+      fail_at(header_.line, "'{}' is not a unit of {}; state one with `units: {}=UNIT`", excerpt(unit_text),
               info(role).meaning, info(role).name);
     return {dimension, *unit, header_.dialect.decimal_comma};
   }

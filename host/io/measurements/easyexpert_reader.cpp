@@ -161,12 +161,12 @@ class TestRecord {
       const std::string& name = header.names[measured_ + k];
       if ((added_[k].start != 0.0 || added_[k].step != 0.0) && !is_known_heading(name, options)) {
         fail_at(header.line,
-                "{0} is not at 0 V, and its terminal is unknown; name it with --column vb={0} (or vg, vs)",
+                "{0} is not at 0 V, and its terminal is unknown; name it with `columns: vb={0}` (or vg, vs)",
                 excerpt(name));
       }
     }
     if (!guesses.empty())
-      notify(reading_.report.notes, "the channels have no terminal names; took {} (change with --column)",
+      notify(reading_.report.notes, "the channels have no terminal names; took {} (change with `columns`)",
              join(guesses, ","));
     const char* key =
         drain_function == "VAR1" ? "measurement.primary.compliance" : "measurement.secondary.compliance";

@@ -4,10 +4,11 @@
 #include <set>
 #include <utility>
 
-#include "io/files.hpp"
 #include "io/limits.hpp"
-#include "io/table.hpp"
-#include "model/parameters.hpp"
+#include "io/table_file.hpp"
+#include "model/cards.hpp"
+#include "support/files.hpp"
+#include "table/csv_writer.hpp"
 
 namespace waferfit {
 namespace {
@@ -49,11 +50,7 @@ void walk(const fs::path& folder, int depth, std::set<fs::path>& seen, std::vect
 
 class FileLister {
  public:
-  explicit FileLister(const ReadOptions& options) {
-    for (const auto& [name, value] : options.constants) given_[role_named(name, "--set")] = value;
-    if (given_.contains(Role::id)) fail<UsageError>("--set: the drain current cannot be a constant");
-    for (const auto& [name, column] : options.columns) role_named(name, "--column");
-    for (const auto& [name, unit] : options.units) role_named(name, "--unit");
+  explicit FileLister(const ReadOptions& options) : given_(given_constants(options)) {
     if (!options.manifest.empty()) list_.manifests.push_back(options.manifest);
   }
 
@@ -106,8 +103,9 @@ class FileLister {
   }
 
   void apply_manifest(const fs::path& manifest) {
-    const Table table =
-        Table::read(manifest, words("file filename path wafer die_x die_y w l"), list_.notices);
+    const Table listing =
+        read_table_file(manifest, words("file filename path wafer die_x die_y w l"), list_.notices);
+    const TableReader table(listing);
     const int file_column = std::max({table.find("filename"), table.find("path"), table.find("file")});
     const Names files = table.unique_texts(file_column >= 0 ? file_column : table.column("file"));
     for (std::size_t row = 0; row < files.size(); ++row) {
@@ -132,7 +130,7 @@ class FileLister {
              counted(unlisted, "file"));
   }
 
-  static std::string cell_value(const Table& table, std::size_t row, int column, Role role) {
+  static std::string cell_value(const TableReader& table, std::size_t row, int column, Role role) {
     const Dimension dimension = info(role).dimension;
     if (dimension == Dimension::plain || dimension == Dimension::any) return table.text(row, column);
     const bool stated = dimension == Dimension::length &&
@@ -206,6 +204,15 @@ Constants constants_in_name(std::string_view stem) {
   // "m2" alone is as likely a mask or a metal.
   if (!constants.contains(Role::w) || !constants.contains(Role::l)) constants.erase(Role::m);
   return constants;
+}
+
+Constants given_constants(const ReadOptions& options) {
+  Constants given;
+  for (const auto& [name, value] : options.constants) given[role_named(name, Option::constants)] = value;
+  if (given.contains(Role::id)) fail<UsageError>("`constants`: the drain current cannot be a constant");
+  for (const auto& [name, column] : options.columns) role_named(name, Option::columns);
+  for (const auto& [name, unit] : options.units) role_named(name, Option::units);
+  return given;
 }
 
 FileList list_files(const std::vector<fs::path>& paths, const ReadOptions& options) {

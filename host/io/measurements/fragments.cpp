@@ -4,10 +4,10 @@
 #include <utility>
 
 #include "io/limits.hpp"
-#include "io/table.hpp"
 #include "io/text.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "support/statistics.hpp"
+#include "table/csv_writer.hpp"
 
 namespace waferfit {
 namespace {
@@ -34,8 +34,8 @@ double read_size(const ValueSource& source, std::string_view text, std::size_t l
   const double largest_plausible = source.spelling.role == Role::w ? 1e-2 : 2e-3;
   if (!size.has_unit && size.value > largest_plausible) {
     fail_at(line,
-            "{0} \"{1}\" would be {2:g} metres; if it is in micrometres, write \"{2:g}u\" or give --unit "
-            "{3}=um (or --unit {3}=m if it is right)",
+            "{0} \"{1}\" would be {2:g} metres; if it is in micrometres, write \"{2:g}u\" or give "
+            "`units: {3}=um` (or `units: {3}=m` if it is right)",
             role.meaning, excerpt(text), size.value, role.name);
   }
   return size.value;

@@ -129,8 +129,9 @@ void read_keithley(const FileReading& reading) {
     }
   }
   if (read == 0)
-    fail<WrongKind>("{}: no sheet has a drain current and a voltage; name them with --column id=NAME,vg=NAME",
-                    reading.file.path.string());
+    fail<WrongKind>(
+        "{}: no sheet has a drain current and a voltage; name them with `columns: id=NAME,vg=NAME`",
+        reading.file.path.string());
 }
 
 }  // namespace waferfit

@@ -5,7 +5,7 @@
 #include <cstring>
 #include <utility>
 
-#include "io/plain_number.hpp"
+#include "text/plain_number.hpp"
 
 namespace waferfit {
 namespace {

@@ -45,8 +45,13 @@ Measurements read_measurements(const std::vector<std::filesystem::path>& paths, 
   reports.reserve(list.files.size());
   for (const DataFile& file : list.files) reports.push_back(read_data_file(file, options, sink));
 
-  Measurements measurements{{}, list.notices};
-  append(measurements.warnings, summarise_files(reports));
+  Notices warnings = list.notices;
+  append(warnings, summarise_files(reports));
+  return tidy_measurements(merger, options, std::move(warnings));
+}
+
+Measurements tidy_measurements(FragmentMerger& merger, const ReadOptions& options, Notices warnings) {
+  Measurements measurements{{}, std::move(warnings)};
   const std::vector<Fragment*> devices = merger.finish();
   const TidyCounts counts = tidy(devices, options);
   measurements.devices.reserve(devices.size());

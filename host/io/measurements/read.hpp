@@ -4,6 +4,7 @@
 
 #include "io/measurements/file_list.hpp"
 #include "io/measurements/formats.hpp"
+#include "io/measurements/merge.hpp"
 
 namespace waferfit {
 
@@ -12,5 +13,8 @@ FileReport read_data_file(const DataFile& file, const ReadOptions& options, cons
 
 /// The reports' notes, with like ones joined. Throws Error when every file was skipped.
 Notices summarise_files(std::span<const FileReport> reports);
+
+/// Takes the whole devices out of the merger, tidied. `warnings` are those of reading them.
+Measurements tidy_measurements(FragmentMerger& merger, const ReadOptions& options, Notices warnings);
 
 }  // namespace waferfit

@@ -34,12 +34,12 @@ constexpr std::array<RoleInfo, role_count> role_table{{
 
 const RoleInfo& info(Role role) { return role_table[index_of(role)]; }
 
-Role role_named(std::string_view name, std::string_view flag) {
+Role role_named(std::string_view name, Option option) {
   Names known;
   for (const RoleInfo& role : role_table) known.emplace_back(role.name);
   const int index = index_of(known, name);
   if (index < 0)
-    fail<UsageError>("{}: '{}' is not one of {}{}", flag, excerpt(name), join(known),
+    fail<UsageError>("`{}`: '{}' is not one of {}{}", name_of(option), excerpt(name), join(known),
                      suggestion(name, known));
   return role_at(index);
 }

@@ -5,8 +5,9 @@
 #include <string>
 #include <string_view>
 
-#include "io/numbers.hpp"
 #include "support/strings.hpp"
+#include "text/numbers.hpp"
+#include "waferfit/diagnostics.hpp"
 
 namespace waferfit {
 
@@ -46,8 +47,8 @@ const RoleInfo& info(Role role);
 inline Role role_at(int index) { return static_cast<Role>(index); }
 inline int index_of(Role role) { return static_cast<int>(role); }
 
-/// By our own name. Throws UsageError, which mentions `flag`.
-Role role_named(std::string_view name, std::string_view flag);
+/// By our own name. Throws UsageError, which names the option.
+Role role_named(std::string_view name, Option option);
 
 struct Spelling {
   Role role;

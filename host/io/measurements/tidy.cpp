@@ -8,7 +8,7 @@
 
 #include "io/measurements/sweeps.hpp"
 #include "model/bias.hpp"
-#include "model/parameters.hpp"
+#include "model/cards.hpp"
 #include "support/parallel.hpp"
 #include "support/statistics.hpp"
 
@@ -99,6 +99,7 @@ class Tidier {
 
   void tidy(Fragment& fragment) {
     Device& device = fragment.device;
+    device.points_read = device.id.size();
     if (options_.compliance == 0.0) drop_unflagged_clipping(device);
     const GridPlan& plan =
         plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
@@ -211,14 +212,14 @@ Notices explain(const TidyCounts& counts, Sweep sweep) {
   say(TidyCounts::out_and_back, "device",
       sweep == Sweep::both
           ? "swept out and back; using both legs"
-          : fmt::format("swept out and back; using the {} leg and leaving out {} (change with --sweep)",
+          : fmt::format("swept out and back; using the {} leg and leaving out {} (change with `sweep`)",
                         sweep == Sweep::outward ? "outward" : "return",
                         counted(counts.of[TidyCounts::other_leg_points], "point")));
   say(TidyCounts::overlapping, "device",
       "some biases were measured more than once; every reading counts as a point");
   say(TidyCounts::repeated, "device",
       "measured more than once; every reading counts as a point (if these are different devices, tell them "
-      "apart with --column dut=NAME)");
+      "apart with `columns: dut=NAME`)");
   say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
   say(TidyCounts::reversed_current, "device",
       "the current flows against the drain voltage; its sign was reversed");

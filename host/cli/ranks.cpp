@@ -1,0 +1,54 @@
+#include "cli/ranks.hpp"
+
+#include <algorithm>
+
+#include "cli/launcher.hpp"
+#include "runtime/mpi/plugin.hpp"
+#include "runtime/plugins.hpp"
+#include "support/bytes.hpp"
+#include "support/strings.hpp"
+
+namespace waferfit::cli {
+
+std::unique_ptr<Cluster> join_cluster(Sharing sharing, Notices& notices) {
+  const Launch launch = current_launch();
+  if (launch.size <= 1 || sharing == Sharing::alone) return std::make_unique<Cluster>();
+  std::string obstacle = claim_mpi();
+  if (obstacle.empty() || sharing == Sharing::share) {
+    void* entry = load_plugin("libwaferfit_mpi.so", "waferfit_mpi_cluster");
+    if (entry == nullptr)
+      fail(
+          "started as {} ranks, but this waferfit was built without MPI; install an MPI library and build "
+          "again, start one rank, or give --ranks alone",
+          launch.size);
+    std::unique_ptr<Cluster> cluster(reinterpret_cast<decltype(&waferfit_mpi_cluster)>(entry)());
+    if (cluster->size() == launch.size) return cluster;
+    obstacle = fmt::format(
+        "MPI joined {} of them; use the mpirun of the MPI that waferfit was built with, or srun --mpi=pmix",
+        cluster->size());
+    if (cluster->size() > 1 || sharing == Sharing::share)
+      fail("the launcher started {} ranks, but {}", launch.size, obstacle);
+  }
+  notify(notices, "this is one of {} ranks, but does all the work alone: {}", launch.size, obstacle);
+  return std::make_unique<Cluster>();
+}
+
+void require_same_on_all_ranks(Cluster& cluster, const std::map<std::string, std::string>& settings) {
+  if (cluster.size() == 1) return;
+  Names own;
+  for (const auto& [name, value] : settings) own.push_back(fmt::format("{} {}", name, value));
+  std::vector<Names> all;
+  for (const std::string& bytes : cluster.exchange(to_bytes(own))) from_bytes(bytes, all.emplace_back());
+  for (std::size_t rank = 1; rank < all.size(); ++rank) {
+    if (all[rank] == all[0]) continue;
+    const auto [first, other] = std::ranges::mismatch(all[0], all[rank]);
+    fail<UsageError>(
+        "the ranks were given different work: rank 0 has {}, and rank {} has {}. Ranks share one job; to run "
+        "a "
+        "job on each, give --ranks alone",
+        first == all[0].end() ? "nothing more" : "'" + *first + "'", rank,
+        other == all[rank].end() ? "nothing more" : "'" + *other + "'");
+  }
+}
+
+}  // namespace waferfit::cli

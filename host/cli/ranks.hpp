@@ -1,0 +1,20 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "support/fail.hpp"
+#include "waferfit/context.hpp"
+
+namespace waferfit::cli {
+
+enum class Sharing { automatic, share, alone };
+
+/// Starts MPI if a launcher started this process as one of several that can be joined. Otherwise MPI is not
+/// even loaded. `share` starts it even where that looks hopeless.
+std::unique_ptr<Cluster> join_cluster(Sharing sharing, Notices& notices);
+
+/// Throws UsageError on all ranks, with the first difference.
+void require_same_on_all_ranks(Cluster& cluster, const std::map<std::string, std::string>& settings);
+
+}  // namespace waferfit::cli

@@ -1,0 +1,20 @@
+#pragma once
+
+// EKV in the languages of simulators.
+
+#include "devices/ekv/parameters.hpp"
+#include "support/strings.hpp"
+
+namespace waferfit::ekv {
+
+/// As DeviceModel::read_other_settings.
+void read_other_settings(ModelCard& card, const CardSettings& settings, Names& warnings);
+
+/// The drain current as ngspice B-sources, with an expression for each parameter.
+std::string behavioural_sources(const ModelCard& card, const Names& values);
+
+/// A card and its instance, for a simulator that has EKV built in.
+std::string native_transistor(const ModelCard& card, const std::string& name, Simulator simulator,
+                              const Names& values);
+
+}  // namespace waferfit::ekv

@@ -1,0 +1,20 @@
+#pragma once
+
+// The user's deck and its start-up file, made to run in another folder than their own, `home`.
+
+#include <filesystem>
+#include <optional>
+#include <string>
+
+namespace waferfit {
+
+/// An `.include` or `.lib` line with its file made absolute; any other as it is.
+std::string relocated(std::string_view line, const std::filesystem::path& home);
+
+/// A control line with the files that it loads, or the folders that it searches, made absolute.
+std::string relocated_command(std::string_view line, const std::filesystem::path& home);
+
+/// The text of the `.spiceinit` that ngspice reads in that folder, if there is one.
+std::optional<std::string> relocated_startup_file(const std::filesystem::path& home);
+
+}  // namespace waferfit

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+
+namespace waferfit {
+
+/// What tidying did to the devices as they were read. Counts of several wafers add up.
+struct TidyCounts {
+  enum Kind : int {
+    out_and_back,
+    overlapping,
+    repeated,
+    magnitudes,
+    reversed_current,
+    bulk_tied,
+    invalid_points,
+    clipped_points,
+    other_leg_points,
+    kinds
+  };
+  std::array<std::size_t, kinds> of{};
+
+  void operator+=(const TidyCounts& more) {
+    for (std::size_t kind = 0; kind < of.size(); ++kind) of[kind] += more.of[kind];
+  }
+};
+
+}  // namespace waferfit

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+
+#include "runtime/engines.hpp"
+#include "runtime/work_folder.hpp"
+#include "table/result.hpp"
+#include "waferfit/context.hpp"
+
+namespace waferfit {
+
+/// A Context during one analysis: its back end and its checkpoints, each opened when first needed.
+class Session {
+ public:
+  /// Both must stay where they are until it ends. The result is told what was opened, and the timings.
+  Session(const Context& context, Result& result);
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+  /// Only a run that is killed leaves its checkpoints.
+  ~Session();
+
+  [[nodiscard]] Cluster& cluster() { return context_.cluster != nullptr ? *context_.cluster : alone_; }
+  /// Empty when tables are to be kept in the result.
+  [[nodiscard]] const Sink& sink() const { return context_.sink; }
+
+  Engine& engine();
+  /// A back end takes one call at a time.
+  [[nodiscard]] std::unique_lock<std::mutex> engine_turn() { return std::unique_lock(engine_turn_); }
+  /// Every rank must make the first call. The back end is part of what is resumed, and is opened before.
+  WorkFolder& work();
+
+  /// Books the time since the last call to this stage.
+  void lap(const std::string& stage);
+  void progress(std::string_view what, std::size_t done, std::size_t total) const;
+
+ private:
+  const Context& context_;
+  Result& result_;
+  StageTimer timer_;
+  Cluster alone_;
+  std::optional<Backend> backend_;
+  std::mutex engine_turn_;
+  std::optional<WorkFolder> work_;
+};
+
+/// The options with one GPU for this rank, where there are several ranks.
+BackendOptions options_for_rank(BackendOptions options, const Cluster& cluster);
+
+/// For an analysis that every rank would do whole.
+Context without_ranks(Context context);
+
+/// Sets the result's `backend` and `backend_detail`.
+void record_backend(const Backend& backend, Result& result);
+
+}  // namespace waferfit

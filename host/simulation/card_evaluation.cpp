@@ -1,0 +1,77 @@
+#include <set>
+
+#include "extraction/card_choice.hpp"
+#include "model/bias.hpp"
+#include "model/cards.hpp"
+#include "model/fitted_range.hpp"
+#include "table/result.hpp"
+#include "table/table_reader.hpp"
+#include "waferfit/simulation.hpp"
+
+namespace waferfit {
+namespace {
+
+/// The drain's sign tells, or the gate's where the drain is at the source.
+Polarity polarity_of(const Bias& bias) {
+  constexpr double gate_weight = 1e-3;
+  return bias.vd - bias.vs + gate_weight * (bias.vg - bias.vs) < 0.0 ? Polarity::pmos : Polarity::nmos;
+}
+
+std::size_t card_for_row(const TableReader& table, std::size_t row, const std::vector<ModelCard>& cards,
+                         double w, double l, const Bias& bias) {
+  if (cards.size() == 1) return 0;
+  if (const std::string name = table.text_or_empty(row, table.find("card")); !name.empty()) {
+    const int named = index_of(names_of(cards), name);
+    if (named < 0) fail("there is no card '{}'", excerpt(name));
+    return named;
+  }
+  const Polarity type = find_polarity(table.text_or_empty(row, table.find("type")))
+                            .value_or(common_polarity(cards).value_or(polarity_of(bias)));
+  return find_card(cards, {type == Polarity::pmos, l, w});
+}
+
+}  // namespace
+
+Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) {
+  if (cards.empty()) fail<UsageError>("there is no card to evaluate");
+  std::ranges::for_each(cards, check_card);
+  const TableReader table(points);
+  const std::array sizes{table.column("w"), table.column("l"), table.find("m")};
+  const std::array biases{table.column("vg"), table.column("vd"), table.find("vs"), table.find("vb"),
+                          table.find("temp")};
+  TableBuilder currents(words("w l temp vg vd vs vb id"));
+  std::map<std::size_t, std::set<std::string>> extrapolated;
+  for (std::size_t row = 0; row < table.rows(); ++row) {
+    const auto cell = [&](int column, Dimension dimension, double fallback = 0.0) {
+      return column < 0 ? fallback : table.number(row, column, dimension);
+    };
+    const double w = cell(sizes[0], Dimension::length);
+    const double l = cell(sizes[1], Dimension::length);
+    const double m = cell(sizes[2], Dimension::plain, 1.0);
+    const Bias bias{cell(biases[0], Dimension::voltage), cell(biases[1], Dimension::voltage),
+                    cell(biases[2], Dimension::voltage), cell(biases[3], Dimension::voltage),
+                    cell(biases[4], Dimension::temperature, Bias{}.temp)};
+    try {
+      if (bias.temp < lowest_celsius) fail("the temperature is at or below absolute zero");
+      if (l > longest_plausible_channel && table.unit(sizes[1]).empty())
+        fail(
+            "a length of {0:g} metres is not plausible; write {0:g}u, or head the column 'l (m)' if it is "
+            "right",
+            l);
+      const std::size_t card = card_for_row(table, row, cards, w, l, bias);
+      for (const std::string& axis : axes_outside(cards[card], w, l, bias)) extrapolated[card].insert(axis);
+      currents.row(w, l, bias.temp, bias.vg, bias.vd, bias.vs, bias.vb,
+                   m * drain_current(cards[card], w, l, bias) + 0.0);
+    } catch (const Error& error) {
+      table.fail_row(row, "{}", error.what());
+    }
+  }
+  Result result;
+  for (const auto& [card, axes] : extrapolated)
+    result.diagnostics.push_back(
+        {Topic::cards, extrapolation_warning(cards[card], {axes.begin(), axes.end()})});
+  add_table(result, "currents", currents);
+  return result;
+}
+
+}  // namespace waferfit

@@ -1,0 +1,178 @@
+#include "waferfit/simulation.hpp"
+
+#include "devices/card_text.hpp"
+#include "extraction/card_choice.hpp"
+#include "simulation/across_chip.hpp"
+#include "simulation/details.hpp"
+#include "simulation/sampling_steps.hpp"
+#include "spatial/reduction.hpp"
+#include "table/csv_writer.hpp"
+#include "text/spice_text.hpp"
+
+namespace waferfit {
+namespace {
+
+/// For the report's scatter plots; a simulator is asked for few.
+constexpr std::uint64_t plotted_samples = 1000;
+constexpr std::uint64_t plotted_slow_samples = 32;
+constexpr std::uint64_t samples_at_once = 4096;
+
+int card_for_key(const StatisticalModel& model, const CardKey& key) {
+  const auto found = std::ranges::find_if(
+      model.cards, [&](const ModelCard& card) { return card.type == key.type() && made_for(card, key); });
+  return found == model.cards.end() ? -1 : static_cast<int>(found - model.cards.begin());
+}
+
+/// For each card of the model, the measured devices of its polarity and size.
+std::map<int, Population> measured_populations(Session& session, const StatisticalModel& model,
+                                               const DeviceSource& devices, Result& result) {
+  if (model.cards.empty()) fail("`against` takes I-V measurements, so it needs a model of cards");
+  const DeviceModelPointer& device_model = model.cards.front().model;
+  const auto make_setup = [&](const CardKey& key, const DeviceList& /*devices*/) {
+    CardSetup setup;
+    setup.nominal.fit.card = {
+        device_model, card_name(name_of(key.type()), key.w, key.l), key.type(), Bias{}.temp, key.w, key.l};
+    for (const int output : currents_of_card(model, card_for_key(model, key)))
+      setup.points.push_back(model.performances()[output].bias);
+    if (setup.points.empty())
+      notify(setup.nominal.fit.warnings,
+             "the model has no currents for the devices {}, so they are not compared", setup.card().name);
+    return setup;
+  };
+  const auto source = open_source(session, devices, model.cards, result);
+  std::map<int, Population> populations;
+  for (CardResult& card :
+       reduce_devices(session, *source, make_setup, {device_model, {}, Depth::screen}, result)) {
+    if (!card.setup.points.empty())
+      populations[card_for_key(model, key_of(card.card()))] = std::move(card.population);
+  }
+  if (populations.empty())
+    fail("no measured device has the polarity and size of a card in the model ({})",
+         join_some(model.card_names()));
+  return populations;
+}
+
+/// The first samples of the very run that was summed. With a sink, memory does not grow with their number.
+void keep_samples(const StatisticalModel& model, const Experiment& experiment, const Draws& draws,
+                  std::uint64_t count, const Sink& sink, Result& result) {
+  if (count == 0) return;
+  Names columns{"sample"};
+  if (experiment.parameters) append(columns, model.labels());
+  append(columns, experiment.outputs);
+  const auto add_rows = [&](auto& rows, std::uint64_t first) {
+    const Matrix z = draws.draw(first, static_cast<Index>(std::min(samples_at_once, count - first)));
+    const Matrix parameters = experiment.parameters ? experiment.parameters(z) : Matrix(0, z.cols());
+    const Matrix outputs = experiment.evaluate(z);
+    for (Index k = 0; k < z.cols(); ++k)
+      rows.row(first + k + 1, to_std(parameters.col(k)), to_std(outputs.col(k)));
+  };
+  TableBuilder table(columns);
+  for (std::uint64_t first = 0; first < count; first += samples_at_once) {
+    if (!sink) {
+      add_rows(table, first);
+      continue;
+    }
+    CsvWriter text = first == 0 ? CsvWriter(columns) : CsvWriter();
+    add_rows(text, first);
+    sink("samples.csv", text.text());
+  }
+  if (!sink) add_table(result, "samples", table);
+}
+
+void keep_cards(const StatisticalModel& model, const Experiment& experiment, const Draws& draws,
+                std::uint64_t count, const Sink& sink, Simulation& result) {
+  for (std::uint64_t number = 0; number < count; ++number) {
+    const Vector parameters = experiment.parameters(draws.draw(number, 1));
+    std::vector<ModelCard> drawn;
+    for (int card = 0; card < std::ssize(model.cards); ++card)
+      drawn.emplace_back(card_at(model, card, parameters)).name += fmt::format("_{}", number + 1);
+    if (sink) {
+      sink("samples.lib", number == 0 ? format_model_cards(drawn) : card_statements(drawn));
+    } else {
+      std::ranges::move(drawn, std::back_inserter(result.sample_cards));
+    }
+  }
+}
+
+void check_simulation(const StatisticalModel& model, const SimulationOptions& options) {
+  if (options.cards_to_keep > 0 && model.cards.empty())
+    fail("`cards_to_keep` needs a model of cards; `samples_to_keep` gives any model's parameters");
+  if (options.use.instances && (options.against || options.cards_to_keep > 0))
+    fail<UsageError>("instances go with neither `against` nor `cards_to_keep`");
+}
+
+}  // namespace
+
+Names prepare_for_sampling(StatisticalModel& model, const SimulationOptions& options) {
+  check_model(model);
+  check_sampling(options.sampling);
+  for (const auto& [output, limit] : options.limits) {
+    if (limit.low >= limit.high) fail<UsageError>("`limits`: {:g} is not under {:g}", limit.low, limit.high);
+  }
+  Names references = apply_switches(model, options.use.effects);
+  const auto unwanted = [&](const auto& source) {
+    return options.only == (is_process(source.scope) ? Variation::mismatch : Variation::process);
+  };
+  std::erase_if(model.factors, unwanted);
+  std::erase_if(model.patterns, unwanted);
+  if (!options.use.instances) drop_effects(model, references);
+  return references;
+}
+
+std::map<std::string, Limits> limits_from(const Table& table) {
+  const TableReader reader(table);
+  const int upper = reader.find("lsl") < 0 ? reader.column("usl") : reader.find("usl");
+  std::map<std::string, Limits> limits;
+  for (const std::string& name : reader.unique_texts(reader.column("quantity"))) {
+    const std::size_t row = limits.size();
+    const Limits& limit = limits[name] = {reader.number_or(row, reader.find("lsl"), not_a_number),
+                                          reader.number_or(row, upper, not_a_number)};
+    if (limit.low >= limit.high) reader.fail_row(row, "lsl must be under usl");
+  }
+  return limits;
+}
+
+Simulation simulate(const StatisticalModel& given, const SimulationOptions& options, const Context& context) {
+  StatisticalModel model = given;
+  const Names references = prepare_for_sampling(model, options);
+  check_simulation(model, options);
+  const auto response = make_response(model, options.use.simulator);
+  SamplingOptions sampling = options.sampling;
+  const core::Design design = design_of(sampling.sampler);
+  const Experiment experiment = options.use.instances
+                                    ? circuit_experiment(model, read_instances(*options.use.instances, model),
+                                                         references, options.use.simulator)
+                                    : experiment_of(model, *response, design);
+  const bool linear_algebra_only =
+      std::holds_alternative<SurfaceOutputs>(model.response) && !options.use.instances;
+  if (linear_algebra_only && !sampling.samples) sampling.samples = MonteCarloOptions{}.samples;
+
+  Simulation result;
+  Session session(context, result);
+  session.engine();
+  const auto populations = options.against ? measured_populations(session, model, *options.against, result)
+                                           : std::map<int, Population>{};
+  if (!model.varies())
+    result.diagnostics.push_back({Topic::simulation, "the model has no variation, so all samples are alike"});
+  Tally tally = sample(session, experiment, sampling, options.limits, result);
+  if (!session.cluster().is_leader()) return result;
+
+  const Draws draws(design, sampling.seed, tally.samples, experiment.normals, experiment.choices);
+  const std::uint64_t plotted =
+      std::min(tally.samples, experiment.slow ? plotted_slow_samples : plotted_samples);
+  std::vector<PointCheck> checks;
+  for (const auto& [card, population] : populations)
+    std::ranges::move(verify_card(model, card, tally, population, sampling.tolerance),
+                      std::back_inserter(checks));
+  add_statistics_tables(experiment.outputs, tally, result);
+  if (options.against) result.verification = add_verification_tables(checks, result);
+  keep_samples(model, experiment, draws, std::min(options.samples_to_keep, tally.samples), context.sink,
+               result);
+  keep_cards(model, experiment, draws, std::min(options.cards_to_keep, tally.samples), context.sink, result);
+  result.details = std::make_shared<const Simulation::Details>(Simulation::Details{
+      model, experiment.outputs, std::move(tally),
+      experiment.evaluate(draws.draw(0, static_cast<Index>(plotted))), std::move(checks)});
+  return result;
+}
+
+}  // namespace waferfit

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "spatial/reduction.hpp"
+#include "waferfit/wafers.hpp"
+
+namespace waferfit {
+
+/// The options with the device model and its parameters looked up. Throws Error.
+ReductionOptions resolve_options(const WaferOptions& options, Depth depth);
+
+/// Gives each group of devices its card and its propagation points. It may be called from several threads.
+class CardPreparer {
+ public:
+  /// All must outlive it.
+  CardPreparer(Session& session, const BatchSource& source, const WaferOptions& options,
+               const ReductionOptions& resolved);
+
+  /// The user's card, or else a fitted one.
+  [[nodiscard]] CardSetup card_only(const CardKey& key, const DeviceList& devices) const;
+  /// The same with its points: the user's, or else chosen.
+  [[nodiscard]] CardSetup with_points(const CardKey& key, const DeviceList& devices) const;
+
+ private:
+  Session& session_;
+  const WaferOptions& options_;
+  const ReductionOptions& resolved_;
+  std::set<CardKey> possible_cards_;
+};
+
+}  // namespace waferfit

@@ -1,0 +1,16 @@
+#pragma once
+
+#include "simulation/verification.hpp"
+#include "spatial/wafer_model.hpp"
+#include "waferfit/wafers.hpp"
+
+namespace waferfit {
+
+struct WaferResult::Details {
+  std::vector<CardResult> cards;
+  ParameterList free;
+  std::optional<Tally> tally{};  ///< nothing when Monte Carlo did not run
+  std::vector<PointCheck> checks{};
+};
+
+}  // namespace waferfit

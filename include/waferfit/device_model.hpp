@@ -1,0 +1,206 @@
+#pragma once
+
+// All that waferfit knows of a transistor. A new model needs its parameters and `currents`; the rest has
+// defaults, except its text for simulators.
+
+#include <filesystem>
+#include <limits>
+#include <map>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "waferfit/card.hpp"
+#include "waferfit/diagnostics.hpp"
+
+namespace waferfit {
+
+class DeviceKernels;
+class DeviceModel;
+
+/// An index into DeviceModel::parameters().
+using ParameterId = int;
+using ParameterList = std::vector<ParameterId>;
+
+/// What analyses need to know of a parameter's meaning. A model has at most one of each but `other`.
+enum class ParameterRole : int {
+  other,
+  threshold,          ///< in volts, and negative for an ordinary PMOS
+  gain,               ///< the current is proportional to it
+  length_offset,      ///< is added to the drawn length
+  width_offset,       ///< is added to the drawn width
+  oxide_capacitance,  ///< for each area
+};
+
+/// Which settings take more than one value in a set of biases.
+struct Coverage {
+  bool drain_voltages = false;
+  bool gate_voltages = false;
+  bool body_voltages = false;
+  bool temperatures = false;
+};
+
+Coverage coverage_of(std::span<const Bias> biases);
+
+struct ParameterInfo {
+  static constexpr double unbounded = std::numeric_limits<double>::infinity();
+
+  std::string name;  ///< in upper case
+  std::string unit{};
+  double fallback = 0.0;              ///< the default, for an NMOS
+  double typical = 1.0;               ///< the size that stands in for a value near 0
+  double lowest = -unbounded;         ///< where the equations end
+  Extent fit{-unbounded, unbounded};  ///< the range that a fit may use
+  ParameterRole role = ParameterRole::other;
+  Coverage needs{};                ///< what must vary for its effect to be seen
+  bool logarithmic = false;        ///< known only within decades, and so fitted as a logarithm
+  bool follows_polarity = false;   ///< a PMOS's default has the other sign
+  bool zero_switches_off = false;  ///< 0 is allowed although it is under `lowest`
+  std::string alias{};
+};
+
+/// A value for each parameter of some device model.
+struct ModelCard {
+  std::shared_ptr<const DeviceModel> model;
+  std::string name{};
+  Polarity type = Polarity::nmos;
+  double tnom = 27.0;  ///< °C
+  double w = 0.0;      ///< the drawn size, in metres, that the card was made for; 0 for any
+  double l = 0.0;
+  std::vector<double> values{};
+  std::optional<FittedRange> fitted_on{};  ///< nothing when it is not known
+
+  double& operator[](ParameterId parameter) { return values[static_cast<std::size_t>(parameter)]; }
+  double operator[](ParameterId parameter) const { return values[static_cast<std::size_t>(parameter)]; }
+  /// By name, in any case. Throws Error.
+  double& operator[](std::string_view parameter);
+  double operator[](std::string_view parameter) const;
+};
+
+/// How a nominal card is fitted. The threshold is first scanned, and the gain matched.
+struct FitRecipe {
+  struct Stage {
+    ParameterList free;  ///< those that are not among the candidates stay fixed
+    int evaluations;
+  };
+  /// What may be fitted, the most telling first. Of parameters that imitate each other, the later is held.
+  ParameterList candidates;
+  std::vector<Stage> stages{};
+  /// Then all candidates are fitted from each of these starts, which multiply some first guesses.
+  std::vector<std::map<ParameterId, double>> starts{{}};
+  std::vector<std::string> warnings{};
+};
+
+/// The usual process monitors. docs/methods.md defines them.
+enum class Monitor : int { current, vt_lin, vt_sat, idsat, ioff, gm_max, body_effect };
+
+enum class Simulator : int { ngspice, xyce, hspice, spectre };
+
+/// The NAME=VALUE pairs of a `.model` statement.
+struct CardSettings {
+  struct Setting {
+    double value;
+    std::string place;  ///< such as "cards.lib:7", to start a message with
+  };
+  std::string place;                       ///< of the statement
+  std::map<std::string, Setting> by_name;  ///< in lower case
+};
+
+class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
+ public:
+  struct Description {
+    std::string name;   ///< in model.json, such as "ekv"
+    std::string title;  ///< for people, such as "EKV"
+    std::vector<ParameterInfo> parameters;
+    ParameterList usual_free;    ///< those that vary between devices, unless the user says otherwise
+    ParameterList selectable{};  ///< those that select_points_and_parameters ranks; none for all
+  };
+
+  /// A model lives in a std::shared_ptr, and its functions are called from many threads at once.
+  explicit DeviceModel(Description description);
+  DeviceModel(const DeviceModel&) = delete;
+  DeviceModel& operator=(const DeviceModel&) = delete;
+  virtual ~DeviceModel() = default;
+
+  [[nodiscard]] const Description& description() const { return description_; }
+  [[nodiscard]] const std::vector<ParameterInfo>& parameters() const { return description_.parameters; }
+  [[nodiscard]] const ParameterInfo& info(ParameterId parameter) const;
+  [[nodiscard]] std::optional<ParameterId> find(std::string_view name) const;
+  [[nodiscard]] std::optional<ParameterId> find(ParameterRole role) const;
+  /// These throw Error where `find` gives nothing.
+  [[nodiscard]] ParameterId named(std::string_view name) const;
+  [[nodiscard]] ParameterId with_role(ParameterRole role) const;
+  [[nodiscard]] ModelCard default_card(Polarity type) const;
+
+  // The equations. All are for one device of the card's own size.
+
+  /// Amperes into the drain, one for each bias.
+  virtual void currents(const ModelCard& card, std::span<const Bias> biases, std::span<double> out) const = 0;
+  /// The currents, and dI/dp for all biases of one parameter after another. By default, central differences.
+  virtual void derivatives(const ModelCard& card, std::span<const Bias> biases,
+                           const ParameterList& parameters, std::span<double> out,
+                           std::span<double> slopes) const;
+  /// For all but Monitor::current, `settings.vg` is the supply, `vd` the linear drain voltage and `vb` the
+  /// body bias, as magnitudes. By default it is measured on `currents`.
+  [[nodiscard]] virtual double monitor(const ModelCard& card, Monitor which, const Bias& settings) const;
+
+  // Fitting.
+
+  /// Improves a default card that has its size and TNOM, from what the biases suggest.
+  virtual void first_guess(ModelCard& card, std::span<const Bias> biases) const;
+  /// By default: the gain and the threshold, then all parameters whose effect the biases show.
+  [[nodiscard]] virtual FitRecipe recipe(const ModelCard& card, std::span<const Bias> biases) const;
+  /// By default ParameterInfo::fit.
+  [[nodiscard]] virtual Extent fit_range(const ModelCard& card, ParameterId parameter) const;
+  /// The parameter itself, or the one that acts in its place on this card.
+  [[nodiscard]] virtual ParameterId acting_parameter(const ModelCard& card, ParameterId parameter) const;
+  /// Tuned code for the back ends. Without it, fits and samples are made in double precision on the CPU.
+  [[nodiscard]] virtual const DeviceKernels* kernels() const { return nullptr; }
+
+  // SPICE text.
+
+  /// Gets a card that already has its parameters and TNOM. By default, any other setting is an Error.
+  virtual void read_other_settings(ModelCard& card, const CardSettings& settings,
+                                   std::vector<std::string>& warnings) const;
+  /// The first comment of a file of cards, and a line of NAME=VALUE that ends each card, if any does.
+  [[nodiscard]] virtual std::string cards_heading() const;
+  [[nodiscard]] virtual std::string card_ending() const { return {}; }
+  /// The inside of a subcircuit with the pins d, g, s and b and the parameters w and l. Parallel devices are
+  /// `m` in ngspice and `mult` elsewhere. `values` has an expression for each parameter; in ngspice it may
+  /// hold node voltages, and so belongs in a B-source. By default, an Error.
+  [[nodiscard]] virtual std::string subcircuit_body(const ModelCard& card, const std::string& name,
+                                                    Simulator simulator,
+                                                    const std::vector<std::string>& values) const;
+  /// What the ngspice library's header says of those subcircuits.
+  [[nodiscard]] virtual std::string ngspice_note() const;
+
+ private:
+  Description description_;
+};
+
+using DeviceModelPointer = std::shared_ptr<const DeviceModel>;
+
+/// EKV 2.6, which is the default.
+DeviceModelPointer ekv_model();
+/// Between the released Card and its general form. The second throws Error for a card that is not EKV.
+ModelCard to_model_card(const Card& card);
+Card to_ekv_card(const ModelCard& card);
+
+/// Throws Error for a card without its model, or without a value for each parameter.
+void check_card(const ModelCard& card);
+
+/// The current into the drain of one device, in amperes and in double precision.
+double drain_current(const ModelCard& card, double w, double l, const Bias& bias);
+
+/// The `.model` statements of a SPICE file; only those of `card_names`, if it has any. Throws Error.
+std::vector<ModelCard> read_model_cards(const std::filesystem::path& path, Diagnostics& diagnostics,
+                                        const std::vector<std::string>& card_names = {},
+                                        const DeviceModelPointer& model = ekv_model());
+/// SPICE text with every parameter written out.
+std::string format_model_cards(const std::vector<ModelCard>& cards);
+
+}  // namespace waferfit
