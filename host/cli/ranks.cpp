@@ -1,6 +1,8 @@
 #include "cli/ranks.hpp"
 
 #include <algorithm>
+#include <future>
+#include <thread>
 
 #include "cli/launcher.hpp"
 #include "runtime/mpi/plugin.hpp"
@@ -9,6 +11,26 @@
 #include "support/strings.hpp"
 
 namespace waferfit::cli {
+
+namespace {
+
+/// MPI waits for ever for a rank that never starts it, and large jobs are slow to start. So we say why we
+/// wait.
+std::unique_ptr<Cluster> start_mpi(decltype(&waferfit_mpi_cluster) start, const Launch& launch) {
+  constexpr std::chrono::seconds patience(10);
+  std::promise<void> started;
+  const std::jthread reminder([&, waiting = started.get_future()] {
+    if (waiting.wait_for(patience) == std::future_status::timeout)
+      fmt::print(stderr,
+                 "waferfit: rank {} is still waiting for the other ranks. If they run other commands, stop "
+                 "the job and give --ranks alone\n",
+                 launch.rank);
+  });
+  const std::promise<void> ends_the_wait = std::move(started);  // when it is destroyed
+  return std::unique_ptr<Cluster>(start());
+}
+
+}  // namespace
 
 std::unique_ptr<Cluster> join_cluster(Sharing sharing, Notices& notices) {
   const Launch launch = current_launch();
@@ -21,7 +43,7 @@ std::unique_ptr<Cluster> join_cluster(Sharing sharing, Notices& notices) {
           "started as {} ranks, but this waferfit was built without MPI; install an MPI library and build "
           "again, start one rank, or give --ranks alone",
           launch.size);
-    std::unique_ptr<Cluster> cluster(reinterpret_cast<decltype(&waferfit_mpi_cluster)>(entry)());
+    auto cluster = start_mpi(reinterpret_cast<decltype(&waferfit_mpi_cluster)>(entry), launch);
     if (cluster->size() == launch.size) return cluster;
     obstacle = fmt::format(
         "MPI joined {} of them; use the mpirun of the MPI that waferfit was built with, or srun --mpi=pmix",
@@ -44,8 +66,7 @@ void require_same_on_all_ranks(Cluster& cluster, const std::map<std::string, std
     const auto [first, other] = std::ranges::mismatch(all[0], all[rank]);
     fail<UsageError>(
         "the ranks were given different work: rank 0 has {}, and rank {} has {}. Ranks share one job; to run "
-        "a "
-        "job on each, give --ranks alone",
+        "a job on each, give --ranks alone",
         first == all[0].end() ? "nothing more" : "'" + *first + "'", rank,
         other == all[rank].end() ? "nothing more" : "'" + *other + "'");
   }

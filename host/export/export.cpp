@@ -4,6 +4,7 @@
 #include "model/fitted_range.hpp"
 #include "simulation/details.hpp"
 #include "support/version.hpp"
+#include "table/result.hpp"
 #include "text/spice_text.hpp"
 
 namespace waferfit {
@@ -27,13 +28,21 @@ Names header_lines(const StatisticalModel& model, const ExportOptions& options, 
 Library export_library(const StatisticalModel& model, const ExportOptions& options, const Context& context) {
   Library library;
   const CornerSet set(model, options.corners, context, library);
-  LibraryContents contents{set.model(), set.space(), set.corners(), {}, options.corners.seed, options.runs};
+  LibraryContents contents{set.model(),
+                           set.space(),
+                           set.corners(),
+                           {},
+                           options.corners.seed,
+                           options.runs,
+                           options.corners.use.simulator};
   for (const Corner& corner : library_corners(contents)) library.sections.push_back(corner.name);
   for (const StatisticalSection& section : statistical_sections) library.sections.emplace_back(section.name);
   library.subcircuits = spice_names(model.card_names());
   contents.provenance = header_lines(model, options, library.sections);
   if (options.format == Simulator::ngspice) {
-    library.files = export_ngspice(contents);
+    Notices notices;
+    library.files = export_ngspice(contents, notices);
+    report(library.diagnostics, Topic::library, notices);
     return library;
   }
   library.files = export_native(contents, options.format);

@@ -16,6 +16,7 @@ struct LibraryContents {
   Names provenance;  ///< lines for each file's header
   std::uint64_t seed = 1;
   int runs = 200;  ///< of the deck's Monte Carlo loop
+  SimulatorOptions simulator{};
 };
 
 /// By file name.
@@ -25,7 +26,7 @@ using ExportedFiles = std::map<std::string, std::string>;
 inline Names simulator_names() { return {"ngspice", "xyce", "hspice", "spectre"}; }
 
 /// Cards as subcircuits; other models as `.param`s.
-ExportedFiles export_ngspice(const LibraryContents& contents);
+ExportedFiles export_ngspice(const LibraryContents& contents, Notices& notices);
 
 /// For the others: native cards, with the simulator's own statistics.
 ExportedFiles export_native(const LibraryContents& contents, Simulator simulator);

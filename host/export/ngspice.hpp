@@ -8,7 +8,7 @@
 
 namespace waferfit {
 
-ExportedFiles export_ngspice_parameters(const LibraryContents& contents);
+ExportedFiles export_ngspice_parameters(const LibraryContents& contents, Notices& notices);
 
 /// A seeded `.control` block and the deck's end. Each run does `body`, which leaves `outputs` as vectors, and
 /// prints them; the block ends with each one's mean and σ.

@@ -226,8 +226,8 @@ class CardLibrary {
 
 }  // namespace
 
-ExportedFiles export_ngspice(const LibraryContents& contents) {
-  if (contents.model.cards.empty()) return export_ngspice_parameters(contents);
+ExportedFiles export_ngspice(const LibraryContents& contents, Notices& notices) {
+  if (contents.model.cards.empty()) return export_ngspice_parameters(contents, notices);
   const CardLibrary library(contents);
   return {{"models.lib", library.library()}, {"mc.cir", library.deck()}};
 }

@@ -3,9 +3,9 @@
 
 #include <utility>
 
+#include "export/deck_loop.hpp"
 #include "export/ngspice.hpp"
 #include "export/relocation.hpp"
-#include "text/lines.hpp"
 #include "text/spice_text.hpp"
 namespace waferfit {
 namespace {
@@ -68,30 +68,19 @@ class ParameterLibrary {
   [[nodiscard]] std::string deck() const {
     const auto* own = std::get_if<DeckOutputs>(&model_.response);
     const DeckOutputs source = own != nullptr ? *own : deck_of_surface(surface_of(model_), model_, names_);
-    const std::filesystem::path home = std::filesystem::path(source.path).parent_path();
-    std::string circuit;
-    std::string analyses;
-    bool in_control = false;
-    Lines lines(source.text);
-    for (std::string_view line; lines.next(line);) {
-      const std::string keyword =
-          trim(line).empty() || lines.number() == 1 ? ".end" : lower(words(trim(line))[0]);
-      if (keyword == ".control" || keyword == ".endc") {
-        in_control = keyword == ".control";
-      } else if (keyword != ".end" && keyword != "quit" && keyword != "exit") {
-        (in_control ? analyses : circuit) +=
-            (in_control ? relocated_command(line, home) : relocated(line, home)) + '\n';
-      }
-    }
+    const DeckParts parts = parts_of(source);
     std::string draws;
     for (std::size_t k = 0; k < model_.factors.size(); ++k)
       draws += fmt::format("let wf_draw = sgauss(0)\nalterparam wf_z{} = $&wf_draw\n", k);
     // The user's outputs may be spread over several plots, so their own lines print them.
     return library_header(contents_,
                           {"Each run draws every factor once. Run in this folder:  ngspice -b mc.cir"}) +
-           circuit + ".lib models.lib mc\n" +
-           control_loop(contents_, draws + "reset\n" + (analyses.empty() ? "run\n" : analyses),
-                        own == nullptr ? source.outputs : Names{});
+           parts.circuit + ".lib models.lib mc\n" +
+           control_loop(contents_, draws + parts.analyses, own == nullptr ? source.outputs : Names{});
+  }
+
+  [[nodiscard]] std::string without_variation() const {
+    return definitions([](Index) { return ""; });
   }
 
  private:
@@ -119,13 +108,20 @@ class ParameterLibrary {
 
 }  // namespace
 
-ExportedFiles export_ngspice_parameters(const LibraryContents& contents) {
+ExportedFiles export_ngspice_parameters(const LibraryContents& contents, Notices& notices) {
   const ParameterLibrary library(contents);
   ExportedFiles files{{"models.lib", library.library()}, {"mc.cir", library.deck()}};
-  if (const auto* deck = std::get_if<DeckOutputs>(&contents.model.response)) {
-    if (const auto startup = relocated_startup_file(std::filesystem::path(deck->path).parent_path()))
-      files[".spiceinit"] = *startup;
+  const auto* deck = std::get_if<DeckOutputs>(&contents.model.response);
+  if (deck == nullptr) return files;
+  if (const auto fault = find_loop_fault(contents, *deck, library.without_variation())) {
+    notify(notices,
+           "mc.cir is left out, since the deck cannot be run in a loop: {}. Keep its control lines in the "
+           "deck itself, and let them undo what they change. The library is not affected",
+           *fault);
+    files.erase("mc.cir");
   }
+  if (const auto startup = relocated_startup_file(std::filesystem::path(deck->path).parent_path()))
+    files[".spiceinit"] = *startup;
   return files;
 }
 

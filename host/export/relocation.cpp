@@ -5,18 +5,56 @@
 
 namespace waferfit {
 
-std::string relocated(std::string_view line, const std::filesystem::path& home) {
+namespace {
+
+struct Inclusion {
+  std::string keyword;
+  std::filesystem::path file;
+  std::string_view rest;  // of the line
+};
+
+/// Of a file that exists.
+std::optional<Inclusion> inclusion_in(std::string_view line, const std::filesystem::path& home) {
+  if (!trim(line).starts_with('.')) return std::nullopt;
   const Names parts = words(line);
   const std::string keyword = lower(parts[0]);
   if (!(keyword.starts_with(".inc") && parts.size() >= 2) && !(keyword == ".lib" && parts.size() >= 3))
-    return std::string(line);
-  std::string_view rest = trim(trim(line).substr(keyword.size()));
+    return std::nullopt;
+  const std::string_view rest = trim(trim(line).substr(keyword.size()));
   const bool quoted = rest[0] == '"' || rest[0] == '\'';
   const std::size_t end = std::min(quoted ? rest.find(rest[0], 1) : rest.find_first_of(" \t"), rest.size());
   const std::filesystem::path file = home / rest.substr(quoted ? 1 : 0, end - (quoted ? 1 : 0));
-  if (!std::filesystem::exists(file)) return std::string(line);
-  return fmt::format("{} \"{}\"{}", keyword, printable(file.string()),
-                     rest.substr(std::min(end + (quoted ? 1 : 0), rest.size())));
+  std::error_code unreadable;
+  if (!std::filesystem::is_regular_file(file, unreadable)) return std::nullopt;
+  return Inclusion{keyword, file, rest.substr(std::min(end + (quoted ? 1 : 0), rest.size()))};
+}
+
+/// ngspice looks beside the including file, and in the folder that it runs in.
+void add_included(std::string_view text, const std::filesystem::path& folder,
+                  const std::filesystem::path& home, std::set<std::filesystem::path>& files) {
+  Lines lines(text);
+  for (std::string_view line; lines.next(line);) {
+    for (const std::filesystem::path& base : {std::cref(folder), std::cref(home)}) {
+      const auto found = inclusion_in(line, base);
+      if (found && files.insert(std::filesystem::canonical(found->file)).second)
+        add_included(read_text(found->file), found->file.parent_path(), home, files);
+    }
+  }
+}
+
+}  // namespace
+
+std::set<std::filesystem::path> files_of_deck(const DeckOutputs& deck) {
+  const std::filesystem::path home = std::filesystem::path(deck.path).parent_path();
+  std::set<std::filesystem::path> files{deck.path};
+  add_included(deck.text, home, home, files);
+  return files;
+}
+
+std::string relocated(std::string_view line, const std::filesystem::path& home) {
+  const auto found = inclusion_in(line, home);
+  return found ? fmt::format("{} \"{}\"{}", found->keyword, printable(found->file.string()), found->rest)
+               : std::string(line);
 }
 
 std::string relocated_command(std::string_view line, const std::filesystem::path& home) {

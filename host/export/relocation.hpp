@@ -4,9 +4,15 @@
 
 #include <filesystem>
 #include <optional>
+#include <set>
 #include <string>
 
+#include "waferfit/statistical_model.hpp"
+
 namespace waferfit {
+
+/// The deck's own file, and all that it includes, at any depth.
+std::set<std::filesystem::path> files_of_deck(const DeckOutputs& deck);
 
 /// An `.include` or `.lib` line with its file made absolute; any other as it is.
 std::string relocated(std::string_view line, const std::filesystem::path& home);

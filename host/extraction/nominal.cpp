@@ -79,6 +79,23 @@ Curve aligned_average(const FittedCard& nominal, std::vector<Curve> curves) {
   return average_curve(curves);
 }
 
+/// A parameter that varies between devices cannot do so on a limit. A limit of 0 only switches its effect
+/// off.
+void warn_of_limits(FittedCard& nominal) {
+  constexpr double nearness = 1e-3;  // the solver slows down as it comes near
+  Names pinned;
+  for (const ParameterId p : nominal.card.model->description().usual_free) {
+    const Extent range = nominal.card.model->fit_range(nominal.card, p);
+    const auto is_at = [&](double limit) { return std::abs(nominal.card[p] / limit - 1.0) < nearness; };
+    if (contains(nominal.fitted, p) && (is_at(range.low) || is_at(range.high)))
+      pinned.push_back(fmt::format("{} = {:.4g}", info(nominal.card, p).name, nominal.card[p]));
+  }
+  if (!pinned.empty())
+    notify(nominal.warnings,
+           "{}: the fit ended on the limit {}; the card suits its data, but that value is not physical",
+           nominal.card.name, join(pinned, " and "));
+}
+
 /// `curve` comes as the plain average of `central`, and leaves as the aligned one.
 void fit_card(FittedCard& nominal, const std::vector<Curve>& central, Curve& curve) {
   const ModelCard guess = nominal.card;
@@ -99,6 +116,7 @@ void fit_card(FittedCard& nominal, const std::vector<Curve>& central, Curve& cur
   std::ranges::sort(free);
   nominal.card.fitted_on = range_of(guess.w, guess.l, curve.bias);
   append(nominal.warnings, recipe.warnings);
+  warn_of_limits(nominal);
   if (clean.bias.size() < curve.bias.size())
     notify(nominal.warnings, "{}: {} left out of the nominal fit as spikes; without them its rms is {}",
            guess.name, counted(curve.bias.size() - clean.bias.size(), "point"),

@@ -150,6 +150,22 @@ void OutputFolder::plan_change(FileChange change, const FolderRecord& record, No
   changes_.push_back(std::move(change));
 }
 
+/// Two commands may write files of one name. A model may be the only one of its kind, and is kept.
+void OutputFolder::plan_namesakes(const FolderRecord& record, const std::string& command, Notices& notices) {
+  std::map<std::string, Names> replaced;
+  for (FileChange& change : changes_) {
+    const auto own = record.files.find(change.name);
+    if (own == record.files.end() || own->second.command == command || !change.backup.empty() ||
+        checksum_of(folder_ / change.name).value_or(change.checksum) == change.checksum)
+      continue;
+    if (change.name == "model.json") change.backup = backup_name(folder_, change.name);
+    replaced[own->second.command].push_back(
+        change.name + (change.backup.empty() ? "" : fmt::format(" (kept as {})", change.backup)));
+  }
+  for (const auto& [other, names] : replaced)
+    notify(notices, "replaced {} from 'waferfit {}'", join(names), other);
+}
+
 /// What this command wrote before and does not write now would mislead, and goes. Another command's stays.
 void OutputFolder::plan_leftovers(const FolderRecord& record, const std::string& command, Notices& notices) {
   std::map<std::string, Names> by_command;
@@ -183,6 +199,7 @@ Names OutputFolder::plan(const std::string& command, bool failed, Notices& notic
     next_record_[names.back()] = {file.checksum.text(), command};
     plan_change({names.back(), file.checksum.text()}, record, notices);
   }
+  if (prefix_.empty()) plan_namesakes(record, command, notices);
   plan_leftovers(record, command, notices);
   for (const auto& [name, file] : last_failure.files) {
     const bool outdated = !failed && file.command == command && name.starts_with(failed_prefix);

@@ -49,6 +49,7 @@ class OutputFolder {
   void stage(StagedFile& file, const std::string& name) const;
   [[nodiscard]] bool would_displace_results(const FolderRecord& record) const;
   void plan_change(FileChange change, const FolderRecord& record, Notices& notices);
+  void plan_namesakes(const FolderRecord& record, const std::string& command, Notices& notices);
   void plan_leftovers(const FolderRecord& record, const std::string& command, Notices& notices);
   void release();
 

@@ -11,12 +11,13 @@ namespace waferfit {
 std::filesystem::path ResultWriter::input(const std::filesystem::path& path) {
   if (path.empty()) return path;
   if (!folder_) settle_input(path, circumstances);
+  protect(path);
   return inputs_.emplace_back(path);
 }
 
 void ResultWriter::open() {
   if (folder_ || !settings_.leader || settings_.output.empty()) return;
-  folder_.emplace(settings_.output, inputs_, settings_.wait_for_folder, circumstances);
+  folder_.emplace(settings_.output, protected_, settings_.wait_for_folder, circumstances);
 }
 
 Context ResultWriter::context(std::string identity, bool resume) {

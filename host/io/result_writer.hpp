@@ -28,6 +28,8 @@ class ResultWriter {
 
   /// Inputs are never overwritten, and all must be named before the folder is opened.
   std::filesystem::path input(const std::filesystem::path& path);
+  /// Of a file that an input needs: it is never replaced either, but is not listed.
+  void protect(const std::filesystem::path& path) { protected_.push_back(path); }
   [[nodiscard]] const std::vector<std::filesystem::path>& inputs() const { return inputs_; }
   /// Takes the folder, so that a run that cannot write fails before it starts.
   void open();
@@ -75,6 +77,7 @@ class ResultWriter {
 
   Settings settings_;
   std::vector<std::filesystem::path> inputs_;
+  std::vector<std::filesystem::path> protected_;  // the inputs too
   std::optional<OutputFolder> folder_;
   Names written_;
   Stopwatch total_;

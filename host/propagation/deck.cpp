@@ -84,10 +84,9 @@ class DeckResponse final : public Response {
       if (again(i) == earlier.outputs(i)) continue;
       fail(
           "{}: the deck does not repeat: with the same parameters, '{}' was {} and then {}. Switch off its "
-          "own "
-          "random variation (agauss, gauss, aunif, noise sources). In foundry libraries, choose a fixed "
-          "corner, "
-          "and set sw_stat_global=0 and sw_stat_mismatch=0 (GF180MCU), mc_mm_switch=0 and mc_pr_switch=0 "
+          "own random variation (agauss, gauss, aunif, noise sources). In foundry libraries, choose a fixed "
+          "corner, and set sw_stat_global=0 and sw_stat_mismatch=0 (GF180MCU), mc_mm_switch=0 and "
+          "mc_pr_switch=0 "
           "(SKY130), or mm_ok=0 (IHP)",
           deck_.path, deck_.outputs[i], earlier.outputs(i), again(i));
     }

@@ -118,7 +118,7 @@ struct Definition {
   double value;
 };
 
-Definition find_definition(const DeckOutputs& deck, std::string_view assignments, const std::string& name) {
+std::optional<Assignment> last_assignment(std::string_view assignments, const std::string& name) {
   std::optional<Assignment> last;
   for (std::size_t begin = assignments.find(';'); begin != std::string_view::npos;) {
     const std::size_t end = assignments.find(';', begin + 1);
@@ -127,13 +127,18 @@ Definition find_definition(const DeckOutputs& deck, std::string_view assignments
     }
     begin = end;
   }
+  if (last && last->value.ends_with(',')) last->value = trim(last->value.substr(0, last->value.size() - 1));
+  return last;
+}
+
+Definition find_definition(const DeckOutputs& deck, std::string_view assignments, const std::string& name) {
+  const std::optional<Assignment> last = last_assignment(assignments, name);
   if (!last)
     fail(
         "{}: there is no '.param {}=VALUE' outside subcircuits and included files; the first line is a title",
         deck.path, excerpt(name));
   const auto position_of = [&](std::string_view part) { return part.data() - assignments.data(); };
-  std::string_view text = last->value;
-  if (text.ends_with(',')) text = trim(text.substr(0, text.size() - 1));
+  const std::string_view text = last->value;
   const auto value = plain_number(text);
   if (!value)
     fail("{}:{}: .param {} is \"{}\"; a statistical parameter must be a plain number, such as 0.45 or 2.5n",
@@ -146,6 +151,12 @@ Definition find_definition(const DeckOutputs& deck, std::string_view assignments
 
 double parameter_in_deck(const DeckOutputs& deck, const std::string& name) {
   return find_definition(deck, only_assignments(deck.text), name).value;
+}
+
+std::optional<double> find_parameter_in_deck(const DeckOutputs& deck, const std::string& name) {
+  const std::string assignments = only_assignments(deck.text);
+  const std::optional<Assignment> last = last_assignment(assignments, name);
+  return last ? plain_number(last->value) : std::nullopt;
 }
 
 std::string with_parameters(const DeckOutputs& deck, const Names& parameters, const Names& values) {

@@ -1,6 +1,9 @@
 #include "simulation/across_chip.hpp"
 
+#include <set>
+
 #include "model/cards.hpp"
+#include "model/fitted_range.hpp"
 #include "propagation/model_result.hpp"
 #include "propagation/response_tables.hpp"
 
@@ -169,6 +172,18 @@ std::vector<Instance> read_instances(const TableReader& table, const Statistical
     }
   }
   return instances;
+}
+
+void warn_of_sizes(const std::vector<Instance>& instances, const StatisticalModel& model, Notices& notices) {
+  std::map<int, std::set<std::string>> outside;
+  for (const Instance& instance : instances) {
+    if (instance.card < 0) continue;
+    for (const std::string& axis : axes_outside(model.cards[instance.card], instance.w, instance.l, {})) {
+      if (axis == "w" || axis == "l") outside[instance.card].insert(axis);
+    }
+  }
+  for (const auto& [card, axes] : outside)
+    notices.push_back(extrapolation_warning(model.cards[card], {axes.begin(), axes.end()}));
 }
 
 double area_scale(const Factor& factor, double area) {

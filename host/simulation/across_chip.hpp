@@ -32,6 +32,8 @@ struct Instance {
 
 /// `name`; and `card`, `w`, `l`, `m`, `count`, `sign`, and a column for each effect.
 std::vector<Instance> read_instances(const TableReader& table, const StatisticalModel& model);
+/// Of each card that some instance has at another size than it was fitted on.
+void warn_of_sizes(const std::vector<Instance>& instances, const StatisticalModel& model, Notices& notices);
 
 /// How much larger a factor's loadings are on a device of this area; 1 for an area of 0.
 double area_scale(const Factor& factor, double area);

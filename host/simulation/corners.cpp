@@ -22,7 +22,11 @@ StatisticalModel model_in_use(StatisticalModel model, const ModelUse& use) {
 void add_instance_table(const CornerSet& set, const ModelUse& use, Result& result) {
   if (!use.instances) return;
   TableBuilder table(words("corner instance quantity value"));
-  for (const Instance& instance : read_instances(*use.instances, set.model())) {
+  const std::vector<Instance> instances = read_instances(*use.instances, set.model());
+  Notices notices;
+  warn_of_sizes(instances, set.model(), notices);
+  report(result.diagnostics, Topic::cards, notices);
+  for (const Instance& instance : instances) {
     const InstanceResponse response(set.model(), instance, use.simulator);
     const Matrix values = response.evaluate(set.values(instance.area(), instance.sign));
     for (Index k = 0; k < values.cols(); ++k) {

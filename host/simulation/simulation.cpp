@@ -139,15 +139,19 @@ Simulation simulate(const StatisticalModel& given, const SimulationOptions& opti
   const auto response = make_response(model, options.use.simulator);
   SamplingOptions sampling = options.sampling;
   const core::Design design = design_of(sampling.sampler);
+  const std::vector<Instance> instances =
+      options.use.instances ? read_instances(*options.use.instances, model) : std::vector<Instance>{};
   const Experiment experiment = options.use.instances
-                                    ? circuit_experiment(model, read_instances(*options.use.instances, model),
-                                                         references, options.use.simulator)
+                                    ? circuit_experiment(model, instances, references, options.use.simulator)
                                     : experiment_of(model, *response, design);
   const bool linear_algebra_only =
       std::holds_alternative<SurfaceOutputs>(model.response) && !options.use.instances;
   if (linear_algebra_only && !sampling.samples) sampling.samples = MonteCarloOptions{}.samples;
 
   Simulation result;
+  Notices notices;
+  warn_of_sizes(instances, model, notices);
+  report(result.diagnostics, Topic::cards, notices);
   Session session(context, result);
   session.engine();
   const auto populations = options.against ? measured_populations(session, model, *options.against, result)

@@ -35,6 +35,13 @@ TEST_F(Mpirun, RanksWithDifferentWorkAreRefusedOrRunAlone) {
   expect_same_results("b", "plain");
 }
 
+TEST_F(Mpirun, ARankThatWaitsForAnotherCommandSaysSo) {
+  write("late", "until grep -q 'still waiting' said; do sleep 0.2; done; exec \"$@\"\n");
+  must(": >said; timeout 120 " + on_ranks(1) + "sh -c 'exec " + mc_ + "-o a 2>said' : -n 1 sh late " + mc_ +
+       "-o a");
+  EXPECT_THAT(read("said"), HasSubstr("--ranks alone"));
+}
+
 TEST_F(Mpirun, AScriptMayRunSeveralCommands) {
   write("job.sh", fmt::format(R"(set -e
 waferfit --version

@@ -76,6 +76,21 @@ TEST_F(Held, UsingACardBeyondItsRangeIsWarnedOf) {
   write("t.csv", "quantity,sigma\non,1e-5\n");
   must("waferfit bpv --card out/cards.lib --monitors m.csv --parameters VTO --sigma t.csv -o model");
   EXPECT_THAT(warnings("model"), HasSubstr("extrapolated in vbs;"));
+  write("i.csv", "name,w\nsame,4u\nwide,8u\n");
+  for (const std::string command : {"mc", "corners"}) {
+    must("waferfit " + command + " out/model.json --instances i.csv -o " + command);
+    EXPECT_THAT(warnings(command), HasSubstr("extrapolated in w;"));
+  }
+}
+
+TEST_F(Held, ACardOnALimitIsWarnedOf) {
+  write("card.lib", ".model n nmos vto=0.4 kp=300u cox=10m gamma=0.5 ucrit=5meg xj=0.1u lambda=40\n");
+  std::string points = "w,l,vg,vd\n";
+  for (int k = 0; k < 100; ++k)
+    points += fmt::format("10u,10u,{},{}\n", 0.3 + 0.1 * (k % 10), 0.05 + 0.012 * (k - (k % 10)));
+  write("p.csv", points);
+  must("waferfit eval --card card.lib p.csv >iv.csv && waferfit nominal iv.csv -o out");
+  EXPECT_THAT(warnings("out"), HasSubstr("LAMBDA = 20"));
 }
 
 }  // namespace

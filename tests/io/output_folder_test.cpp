@@ -77,6 +77,21 @@ TEST_F(Folder, OurOwnFilesAreReplacedWithoutBackupsWhicheverCommandCameBetween) 
   }
 }
 
+TEST_F(Folder, AnotherCommandsFilesAreReplacedWithANoticeAndItsModelIsKept) {
+  const std::string model = read("out/model.json");
+  must("waferfit spatial s/wafer.csv -o out");
+  EXPECT_EQ(read("out/model.json.backup-1"), model);
+  EXPECT_THAT(warnings("out"), ::testing::ContainsRegex("replaced .*variance.csv.* from 'waferfit run'"));
+}
+
+TEST_F(Folder, ResultsAreNotReadAsMoreMeasurements) {
+  must(
+      "mkdir lab && cp s/wafer.csv lab && cd lab && for k in 1 2; do waferfit run . --samples 1e4 -o .; "
+      "done");
+  EXPECT_EQ(summary("lab")["counts"]["points"], 2400);
+  EXPECT_THAT(warnings("lab"), HasSubstr("own results"));
+}
+
 TEST_F(Folder, FilesOfTheFirstReleaseCannotBeProvedUneditedAndAreKept) {
   Json old = summary("out");
   old.erase("files");

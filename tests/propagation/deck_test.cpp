@@ -57,6 +57,37 @@ TEST_F(Deck, NgspiceIsFoundFromOurFolderAndHeldToOneThread) {
   EXPECT_EQ(must("sort -u lab/limits").output, "1\n");
 }
 
+TEST_F(Deck, EachRunOfTheExportStartsAsTheDeckDoes) {
+  write("lab/d.cir",
+        "title\n.param gain=1 scale=1\nv1 a 0 {gain*scale}\n.control\nop\nlet y=v(a)\nprint y\n"
+        "alterparam scale=2\nreset\nop\n.endc\n.end\n");
+  must(bpv_ + "&& waferfit export out/model.json --runs 4 -o spice");
+  must("cd spice && (echo y; ngspice -b mc.cir | sed -n 's/^y = //p') >y.csv");
+  EXPECT_THAT(csv("spice/y.csv").numbers("y"), Pointwise(DoubleNear(0.1), std::vector(4, 1.0)));
+}
+
+TEST_F(Deck, ALoopThatWouldBeWrongIsNotExported) {
+  write("lab/control.inc", ".control\nop\nlet y=v(a)\nprint y\n.endc\n");
+  for (const char* body :
+       {"v1 a 0 {gain}\n.include control.inc",
+        ".param k={2/2}\nv1 a 0 {gain*k}\n.control\nop\nlet y=v(a)\nprint y\nalterparam k=2\n.endc"}) {
+    write("lab/d.cir", fmt::format("title\n.param gain=1\n{}\n.end\n", body));
+    must(bpv_ + "&& waferfit export out/model.json -o spice");
+    EXPECT_THAT(warnings("spice"), HasSubstr("cannot be run in a loop")) << body;
+    EXPECT_FALSE(exists(at("spice/mc.cir")));
+    EXPECT_TRUE(exists(at("spice/models.lib")));
+  }
+}
+
+TEST_F(Deck, TheExportLeavesAFileThatTheDeckIncludes) {
+  write("lab/all.inc", ".include 'models.lib'\n");
+  write("lab/models.lib", ".param offset=1\n");
+  write_deck(".param gain=1\n.inc all.inc", "gain+offset");
+  must(bpv_);
+  EXPECT_THAT(refused("waferfit export out/model.json -o lab"), HasSubstr("models.lib is an input"));
+  EXPECT_EQ(read("lab/models.lib"), ".param offset=1\n");
+}
+
 TEST_F(Deck, TheExportRunsWithTheDecksSpiceinit) {
   write("lab/.spiceinit", "source more/settings\n");
   write("lab/more/settings", "*\n.control\nset offset=5\n.endc\n");

@@ -3,6 +3,7 @@
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
 #include "export/library.hpp"
+#include "export/relocation.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -118,6 +119,9 @@ void add_export(Commands& commands) {
   flags.add(command);
   command.action = [&](Shell& shell) {
     const StatisticalModel model = shell.model(flags.model.path);
+    if (const auto* deck = std::get_if<DeckOutputs>(&model.response)) {
+      for (const std::filesystem::path& file : files_of_deck(*deck)) shell.folder.protect(file);
+    }
     const ExportOptions options{one_of<Simulator>(simulator_names(), format, "--format"),
                                 flags.resolve(shell), runs, flags.model.path.filename()};
     Library library = export_library(model, options, shell.context());

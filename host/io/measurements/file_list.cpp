@@ -4,6 +4,7 @@
 #include <set>
 #include <utility>
 
+#include "io/folder_record.hpp"
 #include "io/limits.hpp"
 #include "io/table_file.hpp"
 #include "model/cards.hpp"
@@ -62,6 +63,7 @@ class FileLister {
       found.clear();
       walk(path, 0, folders_, found);
     }
+    if (folder) drop_results(found);
     for (const fs::path& file : found) {
       const auto same = [&](const fs::path& manifest) {
         return fs::exists(manifest) && fs::exists(file) && fs::equivalent(manifest, file);
@@ -90,6 +92,21 @@ class FileLister {
     std::error_code nameless;  // as a pipe is
     const fs::path real = fs::canonical(file, nameless);
     return nameless ? file : real;
+  }
+
+  /// Some of waferfit's own tables have voltages and currents. Only a synthetic wafer is data.
+  void drop_results(std::vector<fs::path>& found) {
+    std::set<fs::path> results;
+    for (const fs::path& file : found) {
+      if (!file.filename().string().ends_with("summary.json")) continue;
+      for (const auto& [name, recorded] : read_record(file).files) {
+        if (recorded.command != "synth") results.insert(file.parent_path() / name);
+      }
+    }
+    const auto skipped = std::erase_if(found, [&](const fs::path& file) { return results.contains(file); });
+    if (skipped > 0)
+      notify(list_.notices, "skipped {} of waferfit's own results, such as {}", counted(skipped, "file"),
+             results.begin()->string());
   }
 
   DataFile& add_file(const fs::path& path, bool in_folder) {
