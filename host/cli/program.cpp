@@ -28,8 +28,10 @@ CLI::Option* option_named(const Command& command, const std::string& key) {
 
 Names flags_of(const Command& command, std::string_view dashes) {
   Names flags;
-  for (const CLI::Option* option : command.app().get_options())
-    flags.push_back(std::string(dashes) + option->get_single_name());
+  for (const CLI::Option* option : command.app().get_options()) {
+    if (dashes.empty() || option->nonpositional())
+      flags.push_back(std::string(dashes) + option->get_single_name());
+  }
   return flags;
 }
 

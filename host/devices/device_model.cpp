@@ -52,6 +52,7 @@ ParameterId DeviceModel::with_role(ParameterRole role) const {
 }
 
 ModelCard DeviceModel::default_card(Polarity type) const {
+  if (weak_from_this().expired()) fail("{} must be made by std::make_shared", description_.title);
   ModelCard card{shared_from_this(), std::string(name_of(type)), type};
   for (const ParameterInfo& parameter : parameters())
     card.values.push_back(parameter.fallback * (parameter.follows_polarity ? sign_of(type) : 1.0));
@@ -115,7 +116,7 @@ std::string DeviceModel::cards_heading() const { return description_.title + " c
 
 std::string DeviceModel::subcircuit_body(const ModelCard& /*card*/, const std::string& /*name*/,
                                          Simulator /*simulator*/, const Names& /*values*/) const {
-  fail("{} has no text for this simulator", description_.title);
+  fail("{} has no text for this simulator; a device model gives it in subcircuit_body", description_.title);
 }
 
 std::string DeviceModel::ngspice_note() const { return description_.title + " as subcircuits."; }

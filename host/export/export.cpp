@@ -26,6 +26,7 @@ Names header_lines(const StatisticalModel& model, const ExportOptions& options, 
 }  // namespace
 
 Library export_library(const StatisticalModel& model, const ExportOptions& options, const Context& context) {
+  if (options.runs < 2) fail<UsageError>("an exported Monte Carlo needs two runs at least");
   Library library;
   const CornerSet set(model, options.corners, context, library);
   LibraryContents contents{set.model(),

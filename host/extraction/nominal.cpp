@@ -154,7 +154,10 @@ Nominal extract_nominal(const DeviceModel& model, const CardKey& key, const Devi
   }
   if (given == nullptr) fit_card(fit, central, nominal.typical);
   fit.rms = fit_rms(fit.card, nominal.typical);
-  if (!(fit.rms < implausible_rms))
+  if (std::isnan(fit.rms))
+    notify(fit.warnings, "{}: the device model's currents are not numbers at the measured biases",
+           fit.card.name);
+  if (fit.rms >= implausible_rms)
     notify(fit.warnings,
            "{}: the card is {:.0f} % (rms) from the typical device; if that is noise, raise `floor`; else "
            "check the polarity, the size and the biases",

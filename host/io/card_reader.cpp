@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/physics.hpp"
+#include "devices/built_in.hpp"
 #include "devices/card_text.hpp"
 #include "io/text.hpp"
 #include "model/cards.hpp"
@@ -187,7 +188,7 @@ std::vector<ModelCard> read_all_cards(const std::filesystem::path& path, const D
 std::vector<ModelCard> read_model_cards(const std::filesystem::path& path, Diagnostics& diagnostics,
                                         const Names& card_names, const DeviceModelPointer& model) {
   Notices notices;
-  std::vector<ModelCard> cards = read_all_cards(path, *model, notices);
+  std::vector<ModelCard> cards = read_all_cards(path, model ? *model : *default_device_model(), notices);
   report(diagnostics, Topic::cards, notices);
   if (card_names.empty()) return cards;
   const Names known = names_of(cards);

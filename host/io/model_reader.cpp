@@ -122,7 +122,12 @@ const DeviceModel& device_model_of(const Node& card, const std::vector<DeviceMod
   if (!card.has("device_model")) return *known.front();
   Names names;
   for (const DeviceModelPointer& model : known) names.push_back(model->description().name);
-  return *known[card["device_model"].choice(names)];
+  const Node name = card["device_model"];
+  if (index_of(names, name.text()) < 0)
+    name.refuse(fmt::format(
+        "is '{}', which is not built in; only a program that gives that model to the reader can open it",
+        excerpt(name.text())));
+  return *known[name.choice(names)];
 }
 
 ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& known, Names& taken) {
@@ -246,6 +251,7 @@ decltype(StatisticalModel::response) response_from(const Node& node, const Stati
 StatisticalModel model_from(const Node& root, const std::vector<DeviceModelPointer>& more_models) {
   std::vector<DeviceModelPointer> known = built_in_device_models();
   known.insert(known.end(), more_models.begin(), more_models.end());
+  std::erase(known, nullptr);
   root.allow_only("format version provenance cards parameters factors patterns response");
   StatisticalModel model;
   for (const std::string& key : root["provenance"].keys())

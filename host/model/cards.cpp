@@ -15,8 +15,14 @@ std::span<double> span_of(auto& matrix) { return {matrix.data(), static_cast<std
 
 }  // namespace
 
-double& ModelCard::operator[](std::string_view parameter) { return (*this)[model->named(parameter)]; }
-double ModelCard::operator[](std::string_view parameter) const { return (*this)[model->named(parameter)]; }
+double& ModelCard::operator[](std::string_view parameter) {
+  check_complete(*this);
+  return (*this)[model->named(parameter)];
+}
+double ModelCard::operator[](std::string_view parameter) const {
+  check_complete(*this);
+  return (*this)[model->named(parameter)];
+}
 
 std::optional<Polarity> find_polarity(std::string_view text) {
   const std::string name = lower(trim(text));
@@ -125,6 +131,7 @@ ModelCard shifted(const ModelCard& card, const ParameterList& parameters, const 
 }
 
 double drain_current(const ModelCard& card, double w, double l, const Bias& bias) {
+  check_complete(card);
   check_size(card, w, l);
   ModelCard sized = card;
   sized.w = w;

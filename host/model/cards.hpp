@@ -39,6 +39,8 @@ Vector values_of(const ModelCard& card, const ParameterList& parameters);
 double lowest_valid(const ModelCard& card, ParameterId parameter, double w, double l);
 /// Where a fit at the card's size may go. It always holds the card's own value.
 Extent fit_bounds(const ModelCard& card, ParameterId parameter);
+/// Throws Error for a card without its model, or without a value for each parameter.
+void check_complete(const ModelCard& card);
 /// Throws Error when the size offsets leave no channel.
 void check_size(const ModelCard& card, double w, double l);
 /// Throws Error for a set of parameters that cannot be free with this card.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "model/cards.hpp"
 #include "model/model_algebra.hpp"
 #include "support/fail.hpp"
 
@@ -49,10 +50,17 @@ void check_surface(const StatisticalModel& model, const SurfaceOutputs& surface)
 
 }  // namespace
 
-void check_card(const ModelCard& card) {
+void check_complete(const ModelCard& card) {
   if (!card.model || card.values.size() != card.model->parameters().size())
     fail("card '{}' lacks its device model or some of its values; start from the model's default card",
          excerpt(card.name));
+}
+
+void check_card(const ModelCard& card) {
+  check_complete(card);
+  for (ParameterId p = 0; p < std::ssize(card.values); ++p) {
+    if (!std::isfinite(card[p])) fail("card '{}': {} is not finite", excerpt(card.name), info(card, p).name);
+  }
 }
 
 void check_model(const StatisticalModel& model) {
@@ -63,7 +71,11 @@ void check_model(const StatisticalModel& model) {
     fail("a model of a surface or a deck has no cards");
   }
   if (const auto* surface = std::get_if<SurfaceOutputs>(&model.response)) check_surface(model, *surface);
-  for (const Factor& factor : model.factors) check_numbers(factor.loadings, model, factor.name);
+  for (const Factor& factor : model.factors) {
+    check_numbers(factor.loadings, model, factor.name);
+    if (!std::isfinite(factor.area) || factor.area < 0.0)
+      fail("the area of '{}' must be 0 or more", excerpt(factor.name));
+  }
   for (const Pattern& pattern : model.patterns) {
     if (pattern.sites.empty() ||
         std::ranges::any_of(pattern.sites, [](const PatternSite& site) { return !(site.weight > 0.0); }))

@@ -8,7 +8,9 @@ namespace waferfit {
 std::string_view name_of(Scope scope) { return scope_names()[static_cast<std::size_t>(scope)]; }
 
 std::string StatisticalModel::label(std::size_t parameter) const {
-  const ModelParameter& p = parameters[parameter];
+  const ModelParameter& p = parameters.at(parameter);
+  if (p.card >= std::ssize(cards))
+    fail("'{}' is of card number {}, which the model lacks", excerpt(p.name), p.card);
   return p.card < 0 ? p.name : cards[p.card].name + "." + p.name;
 }
 

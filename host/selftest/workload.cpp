@@ -5,6 +5,7 @@
 #include "model/bias.hpp"
 #include "model/cards.hpp"
 #include "simulation/monte_carlo.hpp"
+#include "support/fail.hpp"
 #include "support/parallel.hpp"
 #include "support/random.hpp"
 #include "waferfit/synthetic.hpp"

@@ -60,8 +60,9 @@ Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) 
             l);
       const std::size_t card = card_for_row(table, row, cards, w, l, bias);
       for (const std::string& axis : axes_outside(cards[card], w, l, bias)) extrapolated[card].insert(axis);
-      currents.row(w, l, bias.temp, bias.vg, bias.vd, bias.vs, bias.vb,
-                   m * drain_current(cards[card], w, l, bias) + 0.0);
+      const double current = m * drain_current(cards[card], w, l, bias);
+      if (!std::isfinite(current)) fail("card '{}' gives no finite current here", cards[card].name);
+      currents.row(w, l, bias.temp, bias.vg, bias.vd, bias.vs, bias.vb, current + 0.0);  // never -0
     } catch (const Error& error) {
       table.fail_row(row, "{}", error.what());
     }

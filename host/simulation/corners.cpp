@@ -12,10 +12,21 @@ namespace {
 /// With fewer samples beyond it, a quantile's probability is uncertain by over a fifth.
 constexpr double fewest_tail_samples = 20.0;
 
+void check_corner_options(const CornerOptions& options) {
+  if (!std::isfinite(options.sigmas) || options.sigmas < 0.0)
+    fail<UsageError>("corners must lie at 0 σ or more, and not at {}", options.sigmas);
+  for (const UserCorner& corner : options.user) {
+    for (const auto& [setting, value] : corner.settings) {
+      if (!std::isfinite(value)) fail<UsageError>("`user`: {} is not finite", excerpt(setting));
+    }
+  }
+}
+
 /// As a device of group 1 sees it.
-StatisticalModel model_in_use(StatisticalModel model, const ModelUse& use) {
+StatisticalModel model_in_use(StatisticalModel model, const CornerOptions& options) {
   check_model(model);
-  drop_effects(model, apply_switches(model, use.effects));
+  check_corner_options(options);
+  drop_effects(model, apply_switches(model, options.use.effects));
   return model;
 }
 
@@ -62,7 +73,7 @@ void add_corner_tables(const CornerSet& set, const Matrix& outputs, Result& resu
 
 CornerSet::CornerSet(const StatisticalModel& model, const CornerOptions& options, const Context& context,
                      Result& result)
-    : model_(model_in_use(model, options.use)),
+    : model_(model_in_use(model, options)),
       response_(make_response(model_, options.use.simulator)),
       space_(model_, *response_, options, notices_),
       corners_(space_.fixed()) {
@@ -122,6 +133,11 @@ Corners find_corners(const StatisticalModel& model, const CornerOptions& options
   Corners result;
   auto set = std::make_unique<const CornerSet>(model, options, context, result);
   const Matrix outputs = set->response().evaluate(set->values());
+  for (Index k = 0; k < outputs.cols(); ++k) {
+    if (!outputs.col(k).allFinite())
+      result.diagnostics.push_back(
+          {Topic::corners, fmt::format("an output is not a number at corner '{}'", set->corners()[k].name)});
+  }
   add_corner_tables(*set, outputs, result);
   add_instance_table(*set, options.use, result);
   result.np_correlation = set->space().np_correlation();

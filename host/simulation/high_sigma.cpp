@@ -1,5 +1,7 @@
 #include "simulation/high_sigma.hpp"
 
+#include <atomic>
+
 #include "propagation/expansion.hpp"
 #include "simulation/draws.hpp"
 #include "support/parallel.hpp"
@@ -198,11 +200,14 @@ class TailSampler {
     const double unit = normal_cdf(-regions_.front().distance);
     constexpr std::size_t grain = 256;
     Matrix sums = Matrix::Zero(static_cast<Index>((problem_.samples + grain - 1) / grain), 3);
+    std::atomic<Index> undefined = 0;
     parallel_ranges(problem_.samples, grain, [&](std::size_t begin, std::size_t end) {
       Matrix parameters(nominal_.size(), static_cast<Index>(end - begin));
       Vector weights(parameters.cols());
       for (Index k = 0; k < weights.size(); ++k) weights(k) = draw(begin + k, parameters.col(k)) / unit;
-      weights = (excess(parameters).transpose().array() > 0.0).select(weights, 0.0);
+      const Eigen::ArrayXd beyond = excess(parameters).transpose();
+      undefined += beyond.isNaN().count();
+      weights = (beyond > 0.0).select(weights, 0.0);
       sums.row(static_cast<Index>(begin / grain)) << weights.sum(), weights.squaredNorm(), weights.maxCoeff();
     });
     const auto count = static_cast<double>(problem_.samples);
@@ -212,6 +217,9 @@ class TailSampler {
     result_.probability = std::min(unit * mean, 1.0);
     result_.interval = {unit * std::max(mean - z95 * error, 0.0), std::min(unit * (mean + z95 * error), 1.0)};
     result_.effective_samples = mean > 0.0 ? square(sums.col(0).sum()) / sums.col(1).sum() : 0.0;
+    if (undefined > 0)
+      notify(result_.doubts, "the output is not a number in {}, which were taken to pass",
+             counted(undefined.load(), "sample"));
     if (result_.effective_samples < 100.0)
       notify(result_.doubts, "only {:.0f} samples count effectively; raise `samples`",
              result_.effective_samples);

@@ -5,6 +5,10 @@ namespace waferfit {
 void check_sampling(const SamplingOptions& sampling) {
   if (sampling.samples.value_or(fewest_samples) < fewest_samples)
     fail<UsageError>("Monte Carlo needs two `samples` at least");
+  if (sampling.samples.value_or(0) > most_samples)
+    fail<UsageError>("`samples` may be {} at most", most_samples);
+  if (!std::isfinite(sampling.tolerance) || sampling.tolerance < 0.0)
+    fail<UsageError>("the tolerance of a verification must be 0 or more");
 }
 
 core::Design design_of(Sampler sampler) {

@@ -10,6 +10,8 @@ namespace waferfit {
 
 /// The least that have a spread.
 inline constexpr std::uint64_t fewest_samples = 2;
+/// A double still counts these one by one.
+inline constexpr std::uint64_t most_samples = 1'000'000'000'000'000;
 
 /// Throws UsageError.
 void check_sampling(const SamplingOptions& sampling);

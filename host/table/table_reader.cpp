@@ -54,7 +54,7 @@ Reading TableReader::reading(std::size_t row, int column, Dimension dimension) c
   const Table::Values& values = table_.columns()[column].values;
   // In text, a huge number is an instrument's mark of overflow. A column of numbers means what it says.
   if (const auto* numbers = std::get_if<std::vector<double>>(&values);
-      numbers != nullptr && unit(column).empty())
+      numbers != nullptr && unit(column).empty() && !std::isinf((*numbers)[row]))
     return {std::isnan((*numbers)[row]) ? Reading::missing : Reading::ok, (*numbers)[row]};
   const bool decimal_comma = table_.origin.decimal_comma && std::holds_alternative<Names>(values);
   return parse_reading(text(row, column), {dimension, parsed_unit.value_or(Unit{}), decimal_comma});

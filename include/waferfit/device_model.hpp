@@ -190,7 +190,7 @@ DeviceModelPointer ekv_model();
 ModelCard to_model_card(const Card& card);
 Card to_ekv_card(const ModelCard& card);
 
-/// Throws Error for a card without its model, or without a value for each parameter.
+/// Throws Error for a card without its model, or without a finite value for each parameter.
 void check_card(const ModelCard& card);
 
 /// The current into the drain of one device, in amperes and in double precision.

@@ -33,7 +33,9 @@ struct Factor {
   std::string name;
   Scope scope = Scope::die;
   std::vector<double> loadings{};  ///< one a parameter
-  double area = 0.0;     ///< if not 0, the loadings hold at this W·L·m, and scale with 1/sqrt(W·L·m)
+  /// If not 0, the loadings hold at this W·L·m. They scale with 1/sqrt(W·L·m) for instances and in libraries;
+  /// the model's own outputs take them as they are.
+  double area = 0.0;
   std::string effect{};  ///< the across-chip effect whose switch and instance setting it obeys
 };
 

@@ -63,6 +63,66 @@ TEST_F(Values, AModelsAnalysesGiveTheBytesOfTheirCommands) {
   EXPECT_EQ(export_library(model, {.source = "model.json"}).files.at("models.lib"), read("spice/models.lib"));
 }
 
+/// One output, which follows one parameter.
+StatisticalModel model_of_one_factor(const ModelCard& card, const std::string& parameter, double sigma) {
+  StatisticalModel model{.provenance = {},
+                         .cards = {card},
+                         .parameters = {},
+                         .factors = {},
+                         .patterns = {},
+                         .response = DeviceOutputs{{{.name = "id", .card = 0, .bias = {1.0, 1.0}}}}};
+  model.cards[0].w = model.cards[0].l = 1e-6;
+  model.ensure_parameter(card.name + "." + parameter);
+  model.factors.push_back({.name = "z", .loadings = {sigma}});
+  return model;
+}
+
+TEST_F(Values, WhatTheCommandLineRefusesIsRefused) {
+  const StatisticalModel model = model_of_one_factor(synthetic_card(Polarity::nmos), "VTO", 0.01);
+  EXPECT_NO_THROW(export_library(model));
+  EXPECT_THROW(simulate(model, {.sampling = {.samples = ~std::uint64_t{0}}}), UsageError);
+  EXPECT_THROW(simulate(model, {.sampling = {.tolerance = not_a_number}}), UsageError);
+  for (const double sigmas : {-3.0, not_a_number})
+    EXPECT_THROW(find_corners(model, {.sigmas = sigmas}), UsageError);
+  EXPECT_THROW(find_corners(model, {.user = {{"mine", {{"cor_nmos", not_a_number}}}}}), UsageError);
+  EXPECT_THROW(export_library(model, {.runs = -1}), UsageError);
+  Table table;
+  table.add_numbers("y", {1.0, 2.0, infinity});
+  EXPECT_THAT(error_of([&] { analyse_variance(table, {{"y"}}); }), HasSubstr("row 3"));
+}
+
+TEST_F(Values, IncompleteCardsAndModelsAreErrors) {
+  ModelCard empty;
+  EXPECT_THROW(empty["VTO"] = 1.0, Error);
+  EXPECT_THROW(drain_current(empty, 1e-6, 1e-6, {1.0, 1.0}), Error);
+  StatisticalModel model = model_of_one_factor(synthetic_card(Polarity::nmos), "VTO", 0.01);
+  EXPECT_EQ(parse_model(format_model(model), {nullptr}).labels(), model.labels());
+  model.factors[0].area = -1.0;
+  EXPECT_THAT(error_of([&] { check_model(model); }), HasSubstr("area"));
+  model.cards[0]["KP"] = not_a_number;
+  EXPECT_THAT(error_of([&] { check_model(model); }), HasSubstr("KP is not finite"));
+  model.parameters[0].card = 7;
+  EXPECT_THROW(std::ignore = model.labels(), Error);
+}
+
+TEST_F(Values, OutputsThatAreNotNumbersAreNotPassedOver) {
+  struct Fragile final : DeviceModel {
+    Fragile() : DeviceModel({"fragile", "Fragile", {{.name = "I", .fallback = 10.0}}, {0}}) {}
+    void currents(const ModelCard& card, std::span<const Bias> /*biases*/,
+                  std::span<double> out) const override {
+      std::ranges::fill(out, card[0] > 13.3 ? not_a_number : card[0]);
+    }
+  };
+  EXPECT_THROW(std::ignore = Fragile().default_card(Polarity::nmos), Error);
+  const StatisticalModel model =
+      model_of_one_factor(std::make_shared<Fragile>()->default_card(Polarity::nmos), "I", 1.0);
+  EXPECT_EQ(estimate_tails(model, {.limits = {{"id", {.high = 13.0}}}}).table("tails").texts("trusted"),
+            Names{"no"});
+  EXPECT_THAT(
+      find_corners(model, {.sigmas = 4.0, .n_output = "id"}).diagnostics,
+      ::testing::Contains(::testing::Field(&Diagnostic::message, HasSubstr("not a number at corner 'ff'"))));
+}
+
 TEST_F(Values, ADiagnosticNamesAnOptionAndTheCommandLineAFlag) {
   must(
       "waferfit synth --dies 4 --rows 2 --columns 2 -o s && waferfit extract s/wafer.csv --max-rms 1e-6 -o "

@@ -6,6 +6,7 @@
 #include "model/bias.hpp"
 #include "model/cards.hpp"
 #include "support/fail.hpp"
+#include "support/statistics.hpp"
 
 namespace waferfit::ekv {
 
