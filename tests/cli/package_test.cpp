@@ -38,6 +38,14 @@ TEST_F(Package, TheDebRunsTheMainJobAndServesFindPackage) {
             HasSubstr(".subckt nmos_w500n_l100n")));
 }
 
+TEST_F(Package, TheApiPagesCodeBuildsAndRuns) {
+  must(fmt::format(R"(cmake --install '{}' --prefix "$PWD/root" && ln -s s wafer
+    sed -n '/^```cpp$/,/^```$/{{/^```/!p}}' "$SOURCE/docs/api.md" >project/in_memory.cpp
+    cmake -S project -B page -G Ninja -DCMAKE_PREFIX_PATH="$PWD/root" && cmake --build page --target in_memory)",
+                   build_));
+  EXPECT_THAT(must("page/in_memory").output, HasSubstr(".subckt nmos_w120n_l60n"));
+}
+
 TEST_F(Package, AProgramOfTheFirstReleaseBuildsAndRunsFromAnInstalledCopy) {
   must(fmt::format(R"(cmake --install '{}' --prefix "$PWD/root"
     cmake -S "$SOURCE/tests/fixtures/release_0_1" -B old -G Ninja -DCMAKE_PREFIX_PATH="$PWD/root" && cmake --build old)",
