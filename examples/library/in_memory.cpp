@@ -7,10 +7,10 @@
 namespace {
 
 /// Synthetic readings, in place of a prober's: 25 dies of 16 devices, each at 36 biases.
-waferfit::Table probe_wafer() {
+waferfit::Table probe_wafer(unsigned seed) {
   constexpr double w = 500e-9;
   constexpr double l = 100e-9;
-  std::mt19937 random(std::seed_seq::result_type{7});
+  std::mt19937 random(seed);
   std::normal_distribution<double> normal;
   std::vector<double> die_x, die_y, dut, vg, vd, id;
   for (int die = 0; die < 25; ++die) {
@@ -42,7 +42,7 @@ waferfit::Table probe_wafer() {
 
 int main() try {
   const waferfit::WaferResult wafer =
-      waferfit::analyse_wafers(waferfit::measurements_from(probe_wafer()), {.free = {"VTO", "KP"}});
+      waferfit::analyse_wafers(waferfit::measurements_from(probe_wafer(/*seed=*/7)), {.free = {"VTO", "KP"}});
   for (const waferfit::Diagnostic& diagnostic : wafer.diagnostics)
     std::cerr << "warning: " << diagnostic.message << '\n';
   if (!wafer.verification) throw waferfit::Error(wafer.failure);

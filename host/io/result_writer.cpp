@@ -103,6 +103,7 @@ void ResultWriter::finish() {
                          [&](const std::string& notice) { return spelt(notice); });
   warnings.insert(warnings.begin(), circumstances.begin(), circumstances.end());
   if (!folder_) return;
+  OutputFolder& folder = *folder_;
   if (written_.back() != "summary.json")
     failure += fmt::format(". Earlier results are untouched, and this run's diagnostics are in {}",
                            (settings_.output / "failed-*").string());
@@ -120,7 +121,7 @@ void ResultWriter::finish() {
   for (const auto& [key, value] : notes) summary[key] = value;
   if (!failure.empty()) summary["failure"] = failure;
   summary.update({{"warnings", warnings}, {"timings", totals.timings}, {"outputs", written_}});
-  folder_->commit(summary);
+  folder.commit(summary);
 }
 
 }  // namespace waferfit

@@ -46,11 +46,11 @@ BiasLookup look_up(std::span<const Bias> grid, const Bias& wanted, double widest
   return {};
 }
 
-Coverage coverage_of(std::span<const Bias> grid) {
+Coverage coverage_of(std::span<const Bias> biases) {
   const auto varies = [&](const auto& value, double tolerance) {
     double low = infinity;
     double high = -infinity;
-    for (const Bias& bias : grid) {
+    for (const Bias& bias : biases) {
       if (std::abs(bias.vd - bias.vs) < bias_tolerance) continue;
       low = std::min(low, value(bias));
       high = std::max(high, value(bias));

@@ -102,7 +102,7 @@ std::optional<double> plain_number(std::string_view text) {
   double number = 0.0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error != std::errc() || !std::isfinite(number)) return std::nullopt;
-  const std::string digits = lower({text.data(), end});
+  const std::string digits = lower(text.substr(0, static_cast<std::size_t>(end - text.data())));
   const auto scale = scale_of_suffix(lower(text.substr(digits.size())));
   if (!scale) return std::nullopt;
   if (digits.find('e') != std::string::npos) return number * std::pow(10.0, *scale);

@@ -29,7 +29,7 @@ Session::Session(const Context& context, Result& result)
     : context_(context), result_(result), timer_(result) {}
 
 Session::~Session() {
-  if (work_ && cluster().is_leader()) work_->clear();
+  if (cluster().is_leader() && work_) work_->clear();
 }
 
 Engine& Session::engine() {

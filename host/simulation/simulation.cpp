@@ -132,31 +132,31 @@ std::map<std::string, Limits> limits_from(const Table& table) {
   return limits;
 }
 
-Simulation simulate(const StatisticalModel& given, const SimulationOptions& options, const Context& context) {
-  StatisticalModel model = given;
-  const Names references = prepare_for_sampling(model, options);
-  check_simulation(model, options);
-  const auto response = make_response(model, options.use.simulator);
+Simulation simulate(const StatisticalModel& model, const SimulationOptions& options, const Context& context) {
+  StatisticalModel prepared = model;
+  const Names references = prepare_for_sampling(prepared, options);
+  check_simulation(prepared, options);
+  const auto response = make_response(prepared, options.use.simulator);
   SamplingOptions sampling = options.sampling;
   const core::Design design = design_of(sampling.sampler);
   const std::vector<Instance> instances =
-      options.use.instances ? read_instances(*options.use.instances, model) : std::vector<Instance>{};
-  const Experiment experiment = options.use.instances
-                                    ? circuit_experiment(model, instances, references, options.use.simulator)
-                                    : experiment_of(model, *response, design);
+      options.use.instances ? read_instances(*options.use.instances, prepared) : std::vector<Instance>{};
+  const Experiment experiment =
+      options.use.instances ? circuit_experiment(prepared, instances, references, options.use.simulator)
+                            : experiment_of(prepared, *response, design);
   const bool linear_algebra_only =
-      std::holds_alternative<SurfaceOutputs>(model.response) && !options.use.instances;
+      std::holds_alternative<SurfaceOutputs>(prepared.response) && !options.use.instances;
   if (linear_algebra_only && !sampling.samples) sampling.samples = MonteCarloOptions{}.samples;
 
   Simulation result;
   Notices notices;
-  warn_of_sizes(instances, model, notices);
+  warn_of_sizes(instances, prepared, notices);
   report(result.diagnostics, Topic::cards, notices);
   Session session(context, result);
   session.engine();
-  const auto populations = options.against ? measured_populations(session, model, *options.against, result)
+  const auto populations = options.against ? measured_populations(session, prepared, *options.against, result)
                                            : std::map<int, Population>{};
-  if (!model.varies())
+  if (!prepared.varies())
     result.diagnostics.push_back({Topic::simulation, "the model has no variation, so all samples are alike"});
   Tally tally = sample(session, experiment, sampling, options.limits, result);
   if (!session.cluster().is_leader()) return result;
@@ -166,15 +166,16 @@ Simulation simulate(const StatisticalModel& given, const SimulationOptions& opti
       std::min(tally.samples, experiment.slow ? plotted_slow_samples : plotted_samples);
   std::vector<PointCheck> checks;
   for (const auto& [card, population] : populations)
-    std::ranges::move(verify_card(model, card, tally, population, sampling.tolerance),
+    std::ranges::move(verify_card(prepared, card, tally, population, sampling.tolerance),
                       std::back_inserter(checks));
   add_statistics_tables(experiment.outputs, tally, result);
   if (options.against) result.verification = add_verification_tables(checks, result);
-  keep_samples(model, experiment, draws, std::min(options.samples_to_keep, tally.samples), context.sink,
+  keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, tally.samples), context.sink,
                result);
-  keep_cards(model, experiment, draws, std::min(options.cards_to_keep, tally.samples), context.sink, result);
+  keep_cards(prepared, experiment, draws, std::min(options.cards_to_keep, tally.samples), context.sink,
+             result);
   result.details = std::make_shared<const Simulation::Details>(Simulation::Details{
-      model, experiment.outputs, std::move(tally),
+      prepared, experiment.outputs, std::move(tally),
       experiment.evaluate(draws.draw(0, static_cast<Index>(plotted))), std::move(checks)});
   return result;
 }

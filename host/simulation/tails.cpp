@@ -10,12 +10,12 @@ constexpr std::uint64_t slow_tail_samples = 2000;
 
 }  // namespace
 
-Result estimate_tails(const StatisticalModel& given, const SimulationOptions& options) {
+Result estimate_tails(const StatisticalModel& model, const SimulationOptions& options) {
   if (options.use.instances || options.against || options.sampling.sampler != Sampler::philox)
     fail<UsageError>("tails are estimated without instances, `against` or another `sampler`");
-  StatisticalModel model = given;
-  prepare_for_sampling(model, options);
-  const auto response = make_response(model, options.use.simulator);
+  StatisticalModel prepared = model;
+  prepare_for_sampling(prepared, options);
+  const auto response = make_response(prepared, options.use.simulator);
   const std::uint64_t samples =
       options.sampling.samples.value_or(response->is_slow() ? slow_tail_samples : usual_tail_samples);
   Result result;
@@ -29,7 +29,7 @@ Result estimate_tails(const StatisticalModel& given, const SimulationOptions& op
     if (std::isnan(limit)) return;
     const char* side = above ? "above" : "below";
     const TailEstimate tail =
-        estimate_tail(model, *response, {output, limit, above, samples, options.sampling.seed});
+        estimate_tail(prepared, *response, {output, limit, above, samples, options.sampling.seed});
     estimates.row(outputs[output], side, limit, tail.probability, tail.interval.low, tail.interval.high,
                   -normal_quantile(tail.probability), tail.effective_samples, tail.evaluations,
                   tail.doubts.empty() ? "yes" : "no");
@@ -37,8 +37,9 @@ Result estimate_tails(const StatisticalModel& given, const SimulationOptions& op
       notify(notices, "the estimate for {} {} {:g} cannot be trusted: {}", outputs[output], side, limit,
              doubt);
     for (std::size_t region = 0; region < tail.failing_points.size(); ++region) {
-      for (Index k = 0; k < std::ssize(model.factors); ++k)
-        points.row(outputs[output], side, region + 1, model.factors[k].name, tail.failing_points[region](k));
+      for (Index k = 0; k < std::ssize(prepared.factors); ++k)
+        points.row(outputs[output], side, region + 1, prepared.factors[k].name,
+                   tail.failing_points[region](k));
     }
     result.counts["evaluations"] += tail.evaluations;
   };

@@ -88,7 +88,9 @@ TEST_F(Values, WhatTheCommandLineRefusesIsRefused) {
   EXPECT_THROW(export_library(model, {.runs = -1}), UsageError);
   Table table;
   table.add_numbers("y", {1.0, 2.0, infinity});
-  EXPECT_THAT(error_of([&] { analyse_variance(table, {{"y"}}); }), HasSubstr("row 3"));
+  const Result split = analyse_variance(table, {{"y"}});
+  EXPECT_THAT(split.diagnostics.at(0).message, HasSubstr("left out 1 row"));
+  EXPECT_NEAR(split.table("variance").numbers("variance").at(0), 0.5, 1e-6);
 }
 
 TEST_F(Values, IncompleteCardsAndModelsAreErrors) {
@@ -107,10 +109,14 @@ TEST_F(Values, IncompleteCardsAndModelsAreErrors) {
 
 TEST_F(Values, OutputsThatAreNotNumbersAreNotPassedOver) {
   struct Fragile final : DeviceModel {
-    Fragile() : DeviceModel({"fragile", "Fragile", {{.name = "I", .fallback = 10.0}}, {0}}) {}
-    void currents(const ModelCard& card, std::span<const Bias> /*biases*/,
-                  std::span<double> out) const override {
-      std::ranges::fill(out, card[0] > 13.3 ? not_a_number : card[0]);
+    Fragile()
+        : DeviceModel({"fragile",
+                       "Fragile",
+                       {{.name = "I", .fallback = 10.0, .role = ParameterRole::threshold}},
+                       {0}}) {}
+    void currents(const ModelCard& card, std::span<const Bias> biases, std::span<double> out) const override {
+      for (std::size_t i = 0; i < out.size(); ++i)
+        out[i] = card[0] > 13.3 ? not_a_number : card[0] * biases[i].vg;
     }
   };
   EXPECT_THROW(std::ignore = Fragile().default_card(Polarity::nmos), Error);
@@ -119,8 +125,8 @@ TEST_F(Values, OutputsThatAreNotNumbersAreNotPassedOver) {
   EXPECT_EQ(estimate_tails(model, {.limits = {{"id", {.high = 13.0}}}}).table("tails").texts("trusted"),
             Names{"no"});
   EXPECT_THAT(
-      find_corners(model, {.sigmas = 4.0, .n_output = "id"}).diagnostics,
-      ::testing::Contains(::testing::Field(&Diagnostic::message, HasSubstr("not a number at corner 'ff'"))));
+      find_corners(model, {.sigmas = 1.0, .user = {{"far", {{"cor_nmos", 20.0}}}}}).diagnostics,
+      ::testing::Contains(::testing::Field(&Diagnostic::message, HasSubstr("not a number at corner 'far'"))));
 }
 
 TEST_F(Values, ADiagnosticNamesAnOptionAndTheCommandLineAFlag) {

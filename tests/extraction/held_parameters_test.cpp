@@ -78,7 +78,7 @@ TEST_F(Held, UsingACardBeyondItsRangeIsWarnedOf) {
   EXPECT_THAT(warnings("model"), HasSubstr("extrapolated in vbs;"));
   write("i.csv", "name,w\nsame,4u\nwide,8u\n");
   for (const std::string command : {"mc", "corners"}) {
-    must("waferfit " + command + " out/model.json --instances i.csv -o " + command);
+    must(fmt::format("waferfit {0} out/model.json --instances i.csv -o {0}", command));
     EXPECT_THAT(warnings(command), HasSubstr("extrapolated in w;"));
   }
 }

@@ -10,6 +10,7 @@
 #include <cerrno>
 #include <cstdarg>
 #include <cstdlib>
+#include <string>
 #include <string_view>
 
 // The C library's headers are avoided, since they declare these functions with other parameter names.
@@ -27,7 +28,7 @@ std::string_view setting(const char* name) {
 
 bool disk_is_full(bool needs_space) {
   static std::atomic<long> steps = 0;
-  const long wanted = std::strtol(setting("FAULT_STEP").data(), nullptr, 10);
+  const long wanted = std::strtol(std::string(setting("FAULT_STEP")).c_str(), nullptr, 10);
   const long step = ++steps;
   const std::string_view kind = setting("FAULT_KIND");
   if (step == wanted && kind == "kill") raise(kill_signal);
@@ -52,6 +53,7 @@ Result step(const char* name, bool needs_space, Arguments... arguments) {
 
 }  // namespace
 
+// The parameters have the names that the C library declares.
 #pragma GCC visibility push(default)
 extern "C" {
 
@@ -64,17 +66,17 @@ int open(const char* path, int flags, ...) {
   va_end(rest);
   return nameless && is_unsupported() ? -1 : step("open", true, path, flags, mode);
 }
-ssize_t write(int file, const void* bytes, size_t size) {
-  return file < first_ordinary_file ? pass_on<ssize_t>("write", file, bytes, size)
-                                    : step<ssize_t>("write", true, file, bytes, size);
+ssize_t write(int fd, const void* buf, size_t n) {
+  return fd < first_ordinary_file ? pass_on<ssize_t>("write", fd, buf, n)
+                                  : step<ssize_t>("write", true, fd, buf, n);
 }
 int mkdir(const char* path, mode_t mode) { return step("mkdir", true, path, mode); }
 int link(const char* from, const char* to) { return is_unsupported() ? -1 : step("link", true, from, to); }
-int linkat(int from_folder, const char* from, int to_folder, const char* to, int flags) {
-  return step("linkat", true, from_folder, from, to_folder, to, flags);
+int linkat(int fromfd, const char* from, int tofd, const char* to, int flags) {
+  return step("linkat", true, fromfd, from, tofd, to, flags);
 }
-int rename(const char* from, const char* to) { return step("rename", true, from, to); }
-int remove(const char* path) { return step("remove", false, path); }
-int unlinkat(int folder, const char* path, int flags) { return step("unlinkat", false, folder, path, flags); }
+int rename(const char* Old, const char* New) { return step("rename", true, Old, New); }
+int remove(const char* filename) { return step("remove", false, filename); }
+int unlinkat(int fd, const char* name, int flag) { return step("unlinkat", false, fd, name, flag); }
 }
 #pragma GCC visibility pop
