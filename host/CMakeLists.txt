@@ -20,8 +20,13 @@ endfunction()
 add_library(waferfit STATIC)
 add_library(waferfit::waferfit ALIAS waferfit)
 # From the bottom up: a folder includes only those before it.
-waferfit_add_folders(waferfit support text table model runtime devices devices/ekv extraction spatial propagation
-                     simulation wafers io io/measurements export report selftest released)
+waferfit_add_folders(waferfit support text table model runtime devices devices/ekv devices/graph devices/verilog_a
+                     devices/bsim4 extraction spatial propagation simulation wafers io io/library io/measurements
+                     export report selftest released)
+include(${PROJECT_SOURCE_DIR}/cmake/embed_text.cmake)
+file(GLOB bsim4_text CONFIGURE_DEPENDS devices/bsim4/*.va devices/bsim4/*.vams)
+waferfit_embed_text(bsim4_source.hpp bsim4_files ${bsim4_text})
+target_include_directories(waferfit PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit")
 target_compile_features(waferfit PUBLIC cxx_std_20)
 target_include_directories(waferfit INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "core/device_fit.hpp"
+#include "core/graph_program.hpp"
 #include "core/monte_carlo.hpp"
 
 namespace waferfit {
@@ -32,6 +33,9 @@ class Engine {
   /// `count` is under 2^20.
   virtual void simulate(const core::SamplePlan& plan, std::uint64_t first, int count, double* sums,
                         std::uint64_t* histograms) = 0;
+
+  /// Runs a device model's program on each point. The CPU's engine takes calls from many threads at once.
+  virtual void evaluate(const core::GraphProgram& program, const core::GraphPoints& points) = 0;
 
   /// Seconds that kernels have run, without packing and transfers; 0 where the two are not apart.
   [[nodiscard]] virtual double kernel_seconds() const { return 0.0; }

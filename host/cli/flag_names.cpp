@@ -9,6 +9,9 @@ std::string_view flag_for(Option option) {
     case Option::units: return "--unit";
     case Option::sweep: return "--sweep";
     case Option::card_names: return "--card-name";
+    case Option::section: return "--section";
+    case Option::device_model: return "--device-model";
+    case Option::sizes: return "--size";
     case Option::missing: return "--missing";
     case Option::free: return "--free";
     case Option::floor: return "--floor";

@@ -60,10 +60,20 @@ std::optional<Table> Shell::optional_table(const std::filesystem::path& path, co
   return path.empty() ? std::nullopt : std::optional(table(path, expected));
 }
 
-std::vector<ModelCard> Shell::cards(const std::filesystem::path& path, const Names& names) {
+DeviceModelPointer Shell::device_model(const std::string& name) {
+  if (name.empty()) return nullptr;
+  DeviceModelPointer model = read_device_model(name);
+  if (const std::optional<ModelSource>& source = model->description().source) {
+    for (const auto& file : source->files) folder.input(std::filesystem::path(name).parent_path() / file.first);
+  }
+  return model;
+}
+
+std::vector<ModelCard> Shell::cards(const std::filesystem::path& path, const Names& names,
+                                    const DeviceModelPointer& model, const std::string& section) {
   if (path.empty()) return {};
   Diagnostics diagnostics;
-  std::vector<ModelCard> cards = read_model_cards(folder.input(path), diagnostics, names);
+  std::vector<ModelCard> cards = read_model_cards(folder.input(path), diagnostics, names, model, section);
   folder.warn(diagnostics);
   return cards;
 }

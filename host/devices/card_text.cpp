@@ -5,6 +5,7 @@
 #include "devices/built_in.hpp"
 #include "model/cards.hpp"
 #include "model/fitted_range.hpp"
+#include "support/fail.hpp"
 #include "text/spice_text.hpp"
 
 namespace waferfit {
@@ -23,18 +24,24 @@ std::string comments_above(const ModelCard& card) {
 
 }  // namespace
 
+std::string continued_settings(const ModelCard& card, const ParameterList& parameters) {
+  constexpr std::size_t values_per_line = 4;
+  std::string text;
+  for (std::size_t k = 0; k < parameters.size(); ++k)
+    text += fmt::format("{}{}={}", k % values_per_line == 0 ? "\n+ " : " ", info(card, parameters[k]).name,
+                        card[parameters[k]]);
+  return text;
+}
+
 std::string card_statements(const std::vector<ModelCard>& cards) {
-  constexpr int values_per_line = 4;
   const Names names = spice_names(names_of(cards));
   std::string text;
   for (std::size_t c = 0; c < cards.size(); ++c) {
-    const ModelCard& card = cards[c];
-    text += fmt::format("\n{}.model {} {} TNOM={}", comments_above(card), names[c], name_of(card.type),
-                        card.tnom);
-    for (ParameterId p = 0; p < std::ssize(card.values); ++p)
-      text += fmt::format("{}{}={}", p % values_per_line == 0 ? "\n+ " : " ", info(card, p).name, card[p]);
-    const std::string ending = card.model->card_ending();
-    text += ending.empty() ? "\n" : fmt::format("\n+ {}\n", ending);
+    ModelCard card = cards[c];
+    if (card.family) fail("card '{}' is a library's for any size, and can be written only at one", card.name);
+    const std::string comments = comments_above(card);
+    card.name = names[c];
+    text += fmt::format("\n{}{}", comments, card.model->card_text(card));
   }
   return text;
 }

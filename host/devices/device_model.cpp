@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cassert>
 
+#include "devices/card_text.hpp"
 #include "devices/monitors.hpp"
 #include "model/cards.hpp"
 #include "support/fail.hpp"
@@ -16,6 +17,10 @@ DeviceModel::DeviceModel(Description description) : description_(std::move(descr
     if (std::ranges::any_of(*list, [&](ParameterId p) { return p < 0 || p >= std::ssize(parameters()); }))
       fail("{} lists a parameter that it does not have", description_.title);
   }
+  for (ParameterId p = 0; p < std::ssize(parameters()); ++p) by_name_.emplace(upper(info(p).name), p);
+  for (ParameterId p = 0; p < std::ssize(parameters()); ++p) {
+    for (const std::string& alias : words(info(p).alias)) by_name_.emplace(upper(alias), p);
+  }
 }
 
 const ParameterInfo& DeviceModel::info(ParameterId parameter) const {
@@ -24,10 +29,8 @@ const ParameterInfo& DeviceModel::info(ParameterId parameter) const {
 }
 
 std::optional<ParameterId> DeviceModel::find(std::string_view name) const {
-  for (ParameterId p = 0; p < std::ssize(parameters()); ++p) {
-    if (same_letters(name, info(p).name) || (!name.empty() && same_letters(name, info(p).alias))) return p;
-  }
-  return std::nullopt;
+  const auto found = by_name_.find(upper(name));
+  return found == by_name_.end() ? std::nullopt : std::optional(found->second);
 }
 
 std::optional<ParameterId> DeviceModel::find(ParameterRole role) const {
@@ -38,8 +41,9 @@ std::optional<ParameterId> DeviceModel::find(ParameterRole role) const {
 
 ParameterId DeviceModel::named(std::string_view name) const {
   if (const auto parameter = find(name)) return *parameter;
+  constexpr std::size_t most_listed = 30;
   const Names known = parameter_names(*this);
-  fail("unknown parameter '{}' ({} has {}){}", excerpt(name), description_.title, join(known),
+  fail("unknown parameter '{}' ({} has {}){}", excerpt(name), description_.title, join_some(known, most_listed),
        suggestion(name, known));
 }
 
@@ -56,8 +60,11 @@ ModelCard DeviceModel::default_card(Polarity type) const {
   ModelCard card{shared_from_this(), std::string(name_of(type)), type};
   for (const ParameterInfo& parameter : parameters())
     card.values.push_back(parameter.fallback * (parameter.follows_polarity ? sign_of(type) : 1.0));
+  complete(card);
   return card;
 }
+
+void DeviceModel::complete(ModelCard& /*card*/) const {}
 
 void DeviceModel::derivatives(const ModelCard& card, std::span<const Bias> biases,
                               const ParameterList& parameters, std::span<double> out,
@@ -101,6 +108,27 @@ Extent DeviceModel::fit_range(const ModelCard& /*card*/, ParameterId parameter) 
 
 ParameterId DeviceModel::acting_parameter(const ModelCard& /*card*/, ParameterId parameter) const {
   return parameter;
+}
+
+ParameterList DeviceModel::variable_parameters(const ModelCard& card, std::span<const Bias> biases) const {
+  const Coverage coverage = coverage_of(biases);
+  ParameterList variable;
+  for (ParameterId listed = 0; listed < std::ssize(parameters()); ++listed) {
+    const ParameterId p = acting_parameter(card, listed);
+    if ((description_.selectable.empty() || contains(description_.selectable, listed)) &&
+        reveals(coverage, info(p)) && !contains(variable, p))
+      variable.push_back(p);
+  }
+  return variable;
+}
+
+std::string DeviceModel::why_fixed(const ModelCard& /*card*/, ParameterId /*parameter*/) const { return {}; }
+
+std::string DeviceModel::card_text(const ModelCard& card) const {
+  const std::string ending = card_ending();
+  return fmt::format(".model {} {} TNOM={}{}\n{}", card.name, name_of(card.type), card.tnom,
+                     continued_settings(card, stated_parameters(card)),
+                     ending.empty() ? "" : fmt::format("+ {}\n", ending));
 }
 
 void DeviceModel::read_other_settings(ModelCard& /*card*/, const CardSettings& settings,

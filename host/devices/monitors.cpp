@@ -33,7 +33,7 @@ class Tester {
     const auto miss = [&](double vgs) {
       return std::log(std::max(current(vgs, vds, vsb), least_current) / target);
     };
-    double before = sign_of(card_.type) * card_[card_.model->with_role(ParameterRole::threshold)];
+    double before = first_threshold();
     double before_miss = miss(before);
     double vgs = before - first_step;
     for (int step = 0; step < most_steps && std::abs(vgs - before) > resolution; ++step) {
@@ -43,7 +43,9 @@ class Tester {
       before_miss = now;
       vgs -= std::clamp(now / slope, -longest_step, longest_step);
     }
-    return vgs;
+    // A current that never passes the criterion leaves no threshold.
+    constexpr double largest_miss = 1e-3;
+    return std::abs(before_miss) < largest_miss ? vgs : std::nan("");
   }
 
   [[nodiscard]] double peak_transconductance(double supply, double vds) const {
@@ -57,6 +59,13 @@ class Tester {
   }
 
  private:
+  /// A Verilog-A model's threshold may have either sign for a PMOS, or be only an offset.
+  [[nodiscard]] double first_threshold() const {
+    constexpr double usual_threshold = 0.5;
+    const auto parameter = card_.model->find(ParameterRole::threshold);
+    return parameter && card_.stated.empty() ? sign_of(card_.type) * card_[*parameter] : usual_threshold;
+  }
+
   const ModelCard& card_;
   double celsius_;
   const std::function<double(const Bias&)>& current_;

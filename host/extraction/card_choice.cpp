@@ -42,10 +42,7 @@ ModelCard adopt_card(std::span<const ModelCard> cards, const CardKey& key, std::
   const bool shared =
       std::ranges::count(all_keys, index, [&](const CardKey& other) { return find_card(cards, other); }) > 1;
   card.name = spice_name(shared && !made_for(card, key) ? card_name(card.name, key.w, key.l) : card.name);
-  card.w = key.w;
-  card.l = key.l;
-  check_size(card, key.w, key.l);
-  return card;
+  return card_at_size(card, key.w, key.l);
 }
 
 std::optional<Polarity> common_polarity(std::span<const ModelCard> cards) {

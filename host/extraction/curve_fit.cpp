@@ -9,12 +9,14 @@
 namespace waferfit {
 namespace {
 
-constexpr int curve_width = most_curve_parameters;
+constexpr int curve_width = most_free_parameters;
 
-double to_variable(const ParameterInfo& p, double value) {
-  return p.logarithmic ? std::log(value) : value / p.typical;
+double to_variable(const ModelCard& card, ParameterId p, double value) {
+  return info(card, p).logarithmic ? std::log(value) : value / typical_of(card, p);
 }
-double to_value(const ParameterInfo& p, double x) { return p.logarithmic ? std::exp(x) : x * p.typical; }
+double to_value(const ModelCard& card, ParameterId p, double x) {
+  return info(card, p).logarithmic ? std::exp(x) : x * typical_of(card, p);
+}
 
 struct Residual {
   double value;
@@ -50,7 +52,7 @@ core::NormalEquations<double, curve_width> normal_equations(const ModelCard& car
       row.residual = residual.value;
       for (Index j = 0; j < model.slopes.cols(); ++j) {
         row.slopes[j] = residual.by_current * model.slopes(i, j) *
-                        (info(card, free[j]).logarithmic ? card[free[j]] : info(card, free[j]).typical);
+                        (info(card, free[j]).logarithmic ? card[free[j]] : typical_of(card, free[j]));
       }
     }
   });
@@ -63,21 +65,21 @@ core::NormalEquations<double, curve_width> normal_equations(const ModelCard& car
 
 CurveFit fit_curve(ModelCard& card, const Curve& curve, const ParameterList& free, Loss loss,
                    int max_evaluations) {
-  if (free.size() > most_curve_parameters)
+  if (free.size() > most_free_parameters)
     fail("{} cannot be fitted with more than {} parameters at once", card.model->description().title,
-         most_curve_parameters);
+         most_free_parameters);
   constexpr core::StopRule rule{
       .tolerance = 1e-7, .smallest_size = 1.0, .cost_tolerance = 1e-6, .first_damping = 1e-2};
   core::LevenbergMarquardt<double, curve_width> solver{};
   core::Bounds<double, curve_width> bounds{};
   for (std::size_t j = 0; j < free.size(); ++j) {
     const Extent range = fit_bounds(card, free[j]);
-    bounds.lower[j] = to_variable(info(card, free[j]), range.low);
-    bounds.upper[j] = to_variable(info(card, free[j]), range.high);
-    solver.trial[j] = to_variable(info(card, free[j]), card[free[j]]);
+    bounds.lower[j] = to_variable(card, free[j], range.low);
+    bounds.upper[j] = to_variable(card, free[j], range.high);
+    solver.trial[j] = to_variable(card, free[j], card[free[j]]);
   }
   const auto move_to = [&](const double* x) {
-    for (std::size_t j = 0; j < free.size(); ++j) card[free[j]] = to_value(info(card, free[j]), x[j]);
+    for (std::size_t j = 0; j < free.size(); ++j) card[free[j]] = to_value(card, free[j], x[j]);
   };
   solver.restart(rule);
   while (!solver.done() && solver.evaluations < max_evaluations) {

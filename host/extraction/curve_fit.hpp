@@ -11,15 +11,13 @@ enum class Loss {
   robust,   ///< Cauchy's, of a logarithmic error: it reaches far, and outliers hardly pull
 };
 
-inline constexpr std::size_t most_curve_parameters = 13;
-
 struct CurveFit {
   double cost;
   int evaluations;
   bool converged;
 };
 
-/// Moves `free` in `card` to the optimum. Throws Error for more than `most_curve_parameters`.
+/// Moves `free` in `card` to the optimum. Throws Error for more than `most_free_parameters`.
 CurveFit fit_curve(ModelCard& card, const Curve& curve, const ParameterList& free, Loss loss,
                    int max_evaluations);
 

@@ -28,8 +28,8 @@ double match_gain(ModelCard& card, const Curve& curve) {
       ratios.push_back(curve.current(i) / model(i));
   }
   const double ratio = ratios.empty() ? 1.0 : median(ratios);
-  const ParameterId gain = card.model->with_role(ParameterRole::gain);
-  card[gain] = std::clamp(ratio * card[gain], info(card, gain).fit.low, info(card, gain).fit.high);
+  if (const auto gain = card.model->find(ParameterRole::gain))
+    card[*gain] = std::clamp(ratio * card[*gain], info(card, *gain).fit.low, info(card, *gain).fit.high);
   double cost = 0.0;
   for (Index i = 0; i < model.size(); ++i)
     cost += std::abs(std::asinh(ratio * model(i) / curve.floor) - std::asinh(curve.current(i) / curve.floor));
@@ -55,9 +55,12 @@ ModelCard scan_threshold(const ModelCard& card, const Curve& curve) {
   const double first = std::min(sign * (low.vg - low.vs), 0.0) - scan_margin;
   const double last = sign * (high.vg - high.vs) + scan_margin;
   const ParameterId threshold = card.model->with_role(ParameterRole::threshold);
-  std::vector<ModelCard> trials(scan_steps + 1, card);
+  // Nothing says which sign a Verilog-A model gives a PMOS's threshold, so both are tried.
+  const std::size_t signs = !card.stated.empty() && sign < 0.0 ? 2 : 1;
+  std::vector<ModelCard> trials(signs * (scan_steps + 1), card);
   const auto costs = parallel_map(trials.size(), 1, [&](std::size_t step) {
-    trials[step][threshold] = sign * std::lerp(first, last, static_cast<double>(step) / scan_steps);
+    const double share = static_cast<double>(step % (scan_steps + 1)) / scan_steps;
+    trials[step][threshold] = (step > scan_steps ? -sign : sign) * std::lerp(first, last, share);
     return match_gain(trials[step], curve);
   });
   return cheapest(trials, costs, card);
@@ -77,9 +80,8 @@ Curve thin_curve(const Curve& curve, std::size_t most) {
 ModelCard staged_fit(const ModelCard& guess, const Curve& curve, const FitRecipe& recipe,
                      const ParameterList& free) {
   const Curve sparse = thin_curve(curve, stage_points);
-  ModelCard start = contains(free, guess.model->with_role(ParameterRole::threshold))
-                        ? scan_threshold(guess, sparse)
-                        : guess;
+  const auto threshold = guess.model->find(ParameterRole::threshold);
+  ModelCard start = threshold && contains(free, *threshold) ? scan_threshold(guess, sparse) : guess;
   for (FitRecipe::Stage stage : recipe.stages) {
     std::erase_if(stage.free, [&](ParameterId p) { return !contains(free, p); });
     fit_curve(start, sparse, stage.free, Loss::robust, stage.evaluations);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cassert>
 
+#include "extraction/batch_fits.hpp"
 #include "extraction/double_fits.hpp"
 #include "extraction/screening.hpp"
 #include "model/cards.hpp"
@@ -36,6 +37,13 @@ std::vector<char> find_revealing(const ModelCard& card, const DeviceList& device
   return revealing;
 }
 
+std::unique_ptr<BatchFits> fit_by_best_means(const ModelCard& card, const DeviceList& devices,
+                                             const FitSettings& settings, Engine& engine) {
+  if (const DeviceKernels* kernels = card.model->kernels()) return kernels->fit(card, devices, settings, engine);
+  if (card.model->batches() != nullptr) return fit_in_batches(card, devices, settings, engine);
+  return fit_in_double(card, devices, settings);
+}
+
 }  // namespace
 
 std::string_view name_of(FitStatus status) {
@@ -54,9 +62,7 @@ GroupFit::GroupFit(const ModelCard& card, const DeviceList& devices, const FitSe
   for (const FitStatus status : screened_)
     item_of_device_.push_back(status == FitStatus::ok ? items++ : items);
   const DeviceList passed = only_ok(devices, screened_);
-  const DeviceKernels* kernels = card.model->kernels();
-  fits_ = kernels != nullptr ? kernels->fit(card, passed, settings, engine)
-                             : fit_in_double(card, passed, settings);
+  fits_ = fit_by_best_means(card, passed, settings, engine);
   revealing_ = find_revealing(card, passed, settings.free);
   const auto errors = parallel_map(items, devices_per_task, [&](std::size_t i) { return fits_->rms(i); });
   max_rms_ = settings.max_rms > 0.0 ? settings.max_rms

@@ -63,8 +63,11 @@ Curve without_spikes(const ModelCard& card, const Curve& curve) {
 /// moved onto the card first: what is averaged is only what its usual parameters leave unexplained.
 Curve aligned_average(const FittedCard& nominal, std::vector<Curve> curves) {
   ParameterList own = nominal.fitted;
-  std::erase_if(own,
-                [&](ParameterId p) { return !contains(nominal.card.model->description().usual_free, p); });
+  const ParameterList& usual = nominal.card.model->description().usual_free;
+  std::erase_if(own, [&](ParameterId p) {
+    return usual.empty() ? info(nominal.card, p).role == ParameterRole::other : !contains(usual, p);
+  });
+  if (own.empty()) return average_curve(curves);
   const Eigen::ArrayXd centre = drain_currents(nominal.card, curves.front().bias);
   parallel_for(curves.size(), [&](std::size_t d) {
     Curve& curve = curves[d];
@@ -114,6 +117,7 @@ void fit_card(FittedCard& nominal, const std::vector<Curve>& central, Curve& cur
   }
   hold_loose_parameters(nominal.card, guess, clean, free, cost);
   std::ranges::sort(free);
+  guess.model->complete(nominal.card);
   nominal.card.fitted_on = range_of(guess.w, guess.l, curve.bias);
   append(nominal.warnings, recipe.warnings);
   warn_of_limits(nominal);

@@ -118,23 +118,30 @@ FittedRange range_from(const Node& node) {
   return range;
 }
 
-const DeviceModel& device_model_of(const Node& card, const std::vector<DeviceModelPointer>& known) {
-  if (!card.has("device_model")) return *known.front();
-  Names names;
-  for (const DeviceModelPointer& model : known) names.push_back(model->description().name);
+DeviceModelPointer source_model_from(const Node& node) {
+  node.allow_only("main files");
+  ModelSource source{node["main"].text(), {}};
+  for (const std::string& name : node["files"].keys()) source.files[name] = node["files"][name].text();
+  return verilog_a_model(source);
+}
+
+DeviceModelPointer device_model_of(const Node& card, const std::vector<DeviceModelPointer>& known) {
+  if (!card.has("device_model")) return default_device_model();
   const Node name = card["device_model"];
-  if (index_of(names, name.text()) < 0)
-    name.refuse(fmt::format(
-        "is '{}', which is not built in; only a program that gives that model to the reader can open it",
-        excerpt(name.text())));
-  return *known[name.choice(names)];
+  for (const DeviceModelPointer& model : known) {
+    if (same_letters(model->description().name, name.text())) return model;
+  }
+  if (DeviceModelPointer built_in = find_built_in_model(name.text())) return built_in;
+  name.refuse(fmt::format(
+      "is '{}', which is not built in; only a program that gives that model to the reader can open it",
+      excerpt(name.text())));
 }
 
 ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& known, Names& taken) {
   node.allow_only("name type w l tnom values fitted_on device_model");
   ModelCard card =
       device_model_of(node, known)
-          .default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
+          ->default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
   card.name = node.new_name(taken);
   card.w = node.number_or("w", 0.0, 0.0);
   card.l = node.number_or("l", 0.0, 0.0);
@@ -142,9 +149,14 @@ ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& kno
   node["values"].allow_only(join(parameter_names(*card.model), " "));
   for (ParameterId p = 0; p < std::ssize(card.values); ++p) {
     const ParameterInfo& about = info(card, p);
-    card[p] =
-        node["values"][about.name].number(std::min(about.lowest, about.zero_switches_off ? 0.0 : infinity));
+    if (card.stated.empty()) {
+      card[p] =
+          node["values"][about.name].number(std::min(about.lowest, about.zero_switches_off ? 0.0 : infinity));
+    } else if (node["values"].has(about.name.c_str())) {
+      state(card, p, node["values"][about.name].number());
+    }
   }
+  card.model->complete(card);
   if (node.has("fitted_on")) card.fitted_on = range_from(node["fitted_on"]);
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
   return card;
@@ -249,10 +261,12 @@ decltype(StatisticalModel::response) response_from(const Node& node, const Stati
 }
 
 StatisticalModel model_from(const Node& root, const std::vector<DeviceModelPointer>& more_models) {
-  std::vector<DeviceModelPointer> known = built_in_device_models();
+  root.allow_only("format version provenance cards parameters factors patterns response device_models");
+  std::vector<DeviceModelPointer> known;
+  for (const std::string& name : root.has("device_models") ? root["device_models"].keys() : Names{})
+    known.push_back(source_model_from(root["device_models"][name]));
   known.insert(known.end(), more_models.begin(), more_models.end());
   std::erase(known, nullptr);
-  root.allow_only("format version provenance cards parameters factors patterns response");
   StatisticalModel model;
   for (const std::string& key : root["provenance"].keys())
     model.provenance[key] = root["provenance"][key].text();

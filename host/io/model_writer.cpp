@@ -13,7 +13,7 @@ namespace {
 
 Json card_json(const ModelCard& card) {
   Json values = Json::object();
-  for (ParameterId p = 0; p < std::ssize(card.values); ++p) values[info(card, p).name] = card[p];
+  for (const ParameterId p : stated_parameters(card)) values[info(card, p).name] = card[p];
   Json json{{"name", card.name}, {"type", name_of(card.type)}, {"w", card.w},
             {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
   if (card.model != default_device_model()) json["device_model"] = card.model->description().name;
@@ -23,6 +23,20 @@ Json card_json(const ModelCard& card) {
     json["fitted_on"][axis.name] = {extent.low, extent.high};
   }
   return json;
+}
+
+/// The Verilog-A of each model that has some, so that the file needs no other.
+Json sources_json(const StatisticalModel& model) {
+  Json sources = Json::object();
+  for (const ModelCard& card : model.cards) {
+    const DeviceModel::Description& about = card.model->description();
+    if (!about.source) continue;
+    const Json source{{"main", about.source->main}, {"files", about.source->files}};
+    if (sources.contains(about.name) && sources[about.name] != source)
+      fail("two different device models are named '{}'; rename one module", excerpt(about.name));
+    sources[about.name] = source;
+  }
+  return sources;
 }
 
 int oldest_version_for(const StatisticalModel& model) {
@@ -105,6 +119,7 @@ std::string format_model(const StatisticalModel& model) {
   for (const Factor& factor : model.factors) json["factors"].push_back(factor_json(factor, labels));
   for (const Pattern& pattern : model.patterns) json["patterns"].push_back(pattern_json(pattern));
   json["response"] = std::visit([&](const auto& spec) { return response_json(spec, model); }, model.response);
+  if (const Json sources = sources_json(model); !sources.empty()) json["device_models"] = sources;
   return format_json(json);
 }
 

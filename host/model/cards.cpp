@@ -63,9 +63,35 @@ bool reveals(const Coverage& coverage, const ParameterInfo& parameter) {
                              [&](auto setting) { return coverage.*setting || !(parameter.needs.*setting); });
 }
 
+ParameterList stated_parameters(const ModelCard& card) {
+  ParameterList stated;
+  for (ParameterId p = 0; p < std::ssize(card.values); ++p) {
+    if (is_stated(card, p)) stated.push_back(p);
+  }
+  return stated;
+}
+
+void state(ModelCard& card, ParameterId parameter, double value) {
+  card[parameter] = value;
+  if (!card.stated.empty()) card.stated[parameter] = 1;
+}
+
+ParameterList usual_parameters(const ModelCard& card) {
+  ParameterList usual = card.model->description().usual_free;
+  for (ParameterId& p : usual) p = card.model->acting_parameter(card, p);
+  return usual;
+}
+
+double typical_of(const ModelCard& card, ParameterId parameter) {
+  constexpr double least_volts = 0.1;  // an offset may be near 0 by chance
+  const ParameterInfo& about = info(card, parameter);
+  if (card.as_read.empty() || card.as_read[parameter] == 0.0) return about.typical;
+  return std::max(std::abs(card.as_read[parameter]), about.unit == "V" ? least_volts : 0.0);
+}
+
 double scale_of(const ModelCard& card, ParameterId parameter) {
   const double size = std::abs(card[parameter]);
-  const double typical = info(card, parameter).typical;
+  const double typical = typical_of(card, parameter);
   return size < near_zero_share * typical ? typical : size;
 }
 
@@ -117,6 +143,8 @@ void check_free(const ModelCard& card, const ParameterList& free) {
     if (const ParameterId acting = card.model->acting_parameter(card, p); acting != p)
       fail("{} has no effect in card '{}'; free {} instead", info(card, p).name, card.name,
            info(card, acting).name);
+    if (const std::string why = card.model->why_fixed(card, p); !why.empty())
+      fail("{} cannot be among `free` with card '{}': {}", info(card, p).name, card.name, why);
   }
 }
 
@@ -130,13 +158,23 @@ ModelCard shifted(const ModelCard& card, const ParameterList& parameters, const 
   return result;
 }
 
-double drain_current(const ModelCard& card, double w, double l, const Bias& bias) {
+ModelCard card_at_size(const ModelCard& card, double w, double l) {
   check_complete(card);
   check_size(card, w, l);
-  ModelCard sized = card;
+  ModelCard sized = card.family ? card.family->at_size(w, l) : card;
+  for (ParameterId p = 0; card.family && p < std::ssize(card.as_read); ++p) {
+    if (card[p] != card.as_read[p])
+      fail("{} of card '{}' depends on the size; change it in the card that card_at_size gives",
+           info(card, p).name, card.name);
+  }
+  sized.name = card.name;
   sized.w = w;
   sized.l = l;
-  return drain_currents(sized, {&bias, 1})(0);
+  return sized;
+}
+
+double drain_current(const ModelCard& card, double w, double l, const Bias& bias) {
+  return drain_currents(card_at_size(card, w, l), {&bias, 1})(0);
 }
 
 Vector drain_currents(const ModelCard& card, std::span<const Bias> biases) {

@@ -15,6 +15,9 @@ inline constexpr double longest_plausible_channel = 2e-3;
 /// An offset to a drawn size leaves at least this share of the channel.
 inline constexpr double least_channel_share = 0.1;
 
+/// In one fit of any model but one with kernels of its own.
+inline constexpr std::size_t most_free_parameters = 13;
+
 inline double sign_of(Polarity type) { return static_cast<int>(type); }
 inline std::string_view name_of(Polarity type) { return type == Polarity::nmos ? "nmos" : "pmos"; }
 std::optional<Polarity> find_polarity(std::string_view text);
@@ -30,6 +33,19 @@ bool contains(const ParameterList& list, ParameterId parameter);
 /// True when all that the parameter needs does vary.
 bool reveals(const Coverage& coverage, const ParameterInfo& parameter);
 
+/// Always true for a model whose cards state every value.
+inline bool is_stated(const ModelCard& card, ParameterId parameter) {
+  return card.stated.empty() || card.stated[parameter] != 0 || card[parameter] != card.as_read[parameter];
+}
+ParameterList stated_parameters(const ModelCard& card);
+/// Sets a value, which then counts as stated even if it is the default.
+void state(ModelCard& card, ParameterId parameter, double value);
+
+/// The model's usual free parameters, or those that act in their place on a card with a size.
+ParameterList usual_parameters(const ModelCard& card);
+
+/// The size that stands in for a value near 0. A Verilog-A model has none but the value that was read.
+double typical_of(const ModelCard& card, ParameterId parameter);
 /// What a relative change of the parameter refers to: its size, unless that is near 0.
 double scale_of(const ModelCard& card, ParameterId parameter);
 Vector scales_of(const ModelCard& card, const ParameterList& parameters);

@@ -44,7 +44,7 @@ std::string_view unit_of(Monitor monitor);
 
 template <class A>
 void archive(A& a, ModelCard& c) {
-  a(c.name, c.type, c.tnom, c.w, c.l, c.values, c.fitted_on);
+  a(c.name, c.type, c.tnom, c.w, c.l, c.values, c.fitted_on, c.stated, c.as_read);
 }
 template <class A>
 void archive(A& a, ModelParameter& p) {

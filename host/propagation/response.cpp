@@ -1,6 +1,7 @@
 #include "propagation/response.hpp"
 
 #include "model/model_algebra.hpp"
+#include "propagation/current_batch.hpp"
 #include "propagation/deck.hpp"
 #include "propagation/surface.hpp"
 #include "support/parallel.hpp"
@@ -11,13 +12,17 @@ namespace {
 class DeviceResponse final : public Response {
  public:
   explicit DeviceResponse(StatisticalModel model)
-      : model_(std::move(model)), performances_(model_.performances()) {}
+      : model_(std::move(model)), performances_(model_.performances()), batches_(current_batches(model_)) {}
 
   [[nodiscard]] Names outputs() const override { return model_.outputs(); }
 
   [[nodiscard]] Matrix evaluate(const Matrix& parameters) const override {
     Matrix values(std::ssize(performances_), parameters.cols());
     parallel_ranges(static_cast<std::size_t>(values.cols()), 64, [&](std::size_t begin, std::size_t end) {
+      const auto first = static_cast<Index>(begin);
+      const auto count = static_cast<Index>(end - begin);
+      for (const CurrentBatch& batch : batches_)
+        batch.evaluate(parameters.middleCols(first, count), values.middleCols(first, count));
       for (auto sample = static_cast<Index>(begin); sample < static_cast<Index>(end); ++sample)
         evaluate_sample(parameters.col(sample), values.col(sample));
     });
@@ -27,16 +32,19 @@ class DeviceResponse final : public Response {
  private:
   void evaluate_sample(const Vector& parameters, Eigen::Ref<Vector> values) const {
     ModelCard card;
+    const Performance* last = nullptr;
     for (Index i = 0; i < values.size(); ++i) {
       const Performance& p = performances_[i];
-      if (i == 0 || !same_device(p, performances_[i - 1]))
-        card = card_at(model_, p.card, parameters, p.w, p.l);
+      if (is_batched(model_, p)) continue;
+      if (last == nullptr || !same_device(p, *last)) card = card_at(model_, p.card, parameters, p.w, p.l);
+      last = &p;
       values(i) = card.model->monitor(card, p.monitor, p.bias);
     }
   }
 
   StatisticalModel model_;
   const std::vector<Performance>& performances_;
+  std::vector<CurrentBatch> batches_;
 };
 
 class SurfaceResponse final : public Response {

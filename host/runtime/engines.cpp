@@ -43,6 +43,9 @@ class FallbackEngine final : public Engine {
                 std::uint64_t* histograms) override {
     attempt([&] { engine_->simulate(plan, first, count, sums, histograms); });
   }
+  void evaluate(const core::GraphProgram& program, const core::GraphPoints& points) override {
+    attempt([&] { engine_->evaluate(program, points); });
+  }
 
  private:
   template <class Work>
@@ -70,6 +73,11 @@ std::unique_ptr<Engine> make_cpu_engine() {
   if (index_of(sets, chosen) < 0)
     fail("WAFERFIT_ISA is '{}', but this machine runs only {}", excerpt(chosen), join(sets));
   return cpu::make_engine(lower(chosen));
+}
+
+Engine& shared_cpu_engine() {
+  static const std::unique_ptr<Engine> engine = make_cpu_engine();
+  return *engine;
 }
 
 std::unique_ptr<Engine> with_cpu_fallback(std::unique_ptr<Engine> gpu) {

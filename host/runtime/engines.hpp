@@ -14,6 +14,8 @@ inline Engine& engine_of(const Backend& backend) { return BackendAccess::engine(
 
 /// The best instruction set, or the one in WAFERFIT_ISA.
 std::unique_ptr<Engine> make_cpu_engine();
+/// One such engine, for work that needs no choice of back end. Its `evaluate` may be called from any thread.
+Engine& shared_cpu_engine();
 
 /// Carries on with the CPU if `gpu` fails in the middle of a run; hardware() then says why.
 std::unique_ptr<Engine> with_cpu_fallback(std::unique_ptr<Engine> gpu);

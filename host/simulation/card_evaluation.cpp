@@ -1,5 +1,6 @@
 #include <set>
 
+#include "devices/batch_model.hpp"
 #include "extraction/card_choice.hpp"
 #include "model/bias.hpp"
 #include "model/cards.hpp"
@@ -30,6 +31,14 @@ std::size_t card_for_row(const TableReader& table, std::size_t row, const std::v
   return find_card(cards, {type == Polarity::pmos, l, w});
 }
 
+void add_model_warnings(const ModelCard& card, double celsius, Notices& notices) {
+  const BatchModel* model = card.model->batches();
+  for (const std::string& warning : model != nullptr ? model->warnings(card, celsius) : Names{}) {
+    const std::string notice = fmt::format("{}: {}", card.name, warning);
+    if (index_of(notices, notice) < 0) notices.push_back(notice);
+  }
+}
+
 }  // namespace
 
 Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) {
@@ -41,6 +50,8 @@ Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) 
                           table.find("temp")};
   TableBuilder currents(words("w l temp vg vd vs vb id"));
   std::map<std::size_t, std::set<std::string>> extrapolated;
+  std::map<std::tuple<std::size_t, double, double>, ModelCard> sized_cards;
+  Notices notices;
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const auto cell = [&](int column, Dimension dimension, double fallback = 0.0) {
       return column < 0 ? fallback : table.number(row, column, dimension);
@@ -60,7 +71,10 @@ Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) 
             l);
       const std::size_t card = card_for_row(table, row, cards, w, l, bias);
       for (const std::string& axis : axes_outside(cards[card], w, l, bias)) extrapolated[card].insert(axis);
-      const double current = m * drain_current(cards[card], w, l, bias);
+      const auto [sized, fresh] = sized_cards.try_emplace({card, w, l});
+      if (fresh) sized->second = card_at_size(cards[card], w, l);
+      if (fresh) add_model_warnings(sized->second, bias.temp, notices);
+      const double current = m * drain_currents(sized->second, {&bias, 1})(0);
       if (!std::isfinite(current)) fail("card '{}' gives no finite current here", cards[card].name);
       currents.row(w, l, bias.temp, bias.vg, bias.vd, bias.vs, bias.vb, current + 0.0);  // never -0
     } catch (const Error& error) {
@@ -68,6 +82,7 @@ Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) 
     }
   }
   Result result;
+  report(result.diagnostics, Topic::cards, notices);
   for (const auto& [card, axes] : extrapolated)
     result.diagnostics.push_back(
         {Topic::cards, extrapolation_warning(cards[card], {axes.begin(), axes.end()})});

@@ -76,8 +76,8 @@ std::vector<Change> wafer_pattern(const SynthOptions& options, const std::vector
   return pattern;
 }
 
-/// One card for each polarity and geometry, in the order in which devices are written.
-std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
+std::vector<std::pair<double, double>> synthetic_sizes(const SynthOptions& options) {
+  if (!options.sizes.empty()) return options.sizes;
   // W and L, from Qiao's Table 3-1.
   constexpr std::array<std::pair<double, double>, 7> sizes{{{500e-9, 60e-9},
                                                             {375e-9, 60e-9},
@@ -87,28 +87,48 @@ std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
                                                             {500e-9, 100e-9},
                                                             {500e-9, 150e-9}}};
   if (options.geometries.empty()) fail<UsageError>("`geometries` needs a number from 1 to {}", sizes.size());
+  std::vector<std::pair<double, double>> chosen;
+  for (const int geometry : std::set(options.geometries.begin(), options.geometries.end())) {
+    if (geometry < 1 || geometry > std::ssize(sizes))
+      fail<UsageError>("`geometries`: {} is not one of 1 to {}", geometry, sizes.size());
+    chosen.push_back(sizes[geometry - 1]);
+  }
+  return chosen;
+}
+
+/// One card for each polarity and size, in the order in which devices are written.
+std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
   std::ranges::for_each(options.cards, check_card);
   std::vector<ModelCard> cards;
   for (const ModelCard& base :
        options.cards.empty() ? std::vector{synthetic_card(Polarity::nmos)} : options.cards) {
-    for (const int geometry : std::set(options.geometries.begin(), options.geometries.end())) {
-      if (geometry < 1 || geometry > std::ssize(sizes))
-        fail<UsageError>("`geometries`: {} is not one of 1 to {}", geometry, sizes.size());
-      ModelCard card = base;
-      std::tie(card.w, card.l) = sizes[geometry - 1];
-      card.name = card_name(name_of(card.type), card.w, card.l);
-      if (std::ranges::find(cards, card.name, &ModelCard::name) != cards.end())
-        fail("synth takes one card of each polarity; choose one with `card_names`");
-      check_size(card, card.w, card.l);
-      cards.push_back(card);
+    if (base.model != (cards.empty() ? base : cards[0]).model) fail("synth takes cards of one device model");
+    for (const auto& [w, l] : synthetic_sizes(options)) {
+      try {
+        cards.push_back(card_at_size(base, w, l));
+      } catch (const Error& error) {
+        fail("{}{}", error.what(), base.family ? "; `sizes` chooses the sizes of a synthetic wafer" : "");
+      }
+      cards.back().name = card_name(name_of(base.type), w, l);
+      if (std::ranges::count(cards, cards.back().name, &ModelCard::name) > 1)
+        fail("synth takes each size once, and one card of each polarity; choose one with `card_names`");
     }
   }
   return cards;
 }
 
-ParameterList varied_parameters(const ModelCard& card) {
-  ParameterList varied = card.model->description().usual_free;
-  varied.resize(std::min<std::size_t>(varied.size(), Change::SizeAtCompileTime));
+ParameterList varied_parameters(const ModelCard& card, const Names& chosen) {
+  constexpr std::size_t most = Change::SizeAtCompileTime;
+  if (chosen.size() > most) fail<UsageError>("`free`: a synthetic wafer varies at most {} parameters", most);
+  ParameterList varied;
+  for (const std::string& name : chosen) varied.push_back(card.model->named(name));
+  if (varied.empty()) varied = usual_parameters(card);
+  for (const ParameterRole role : {ParameterRole::threshold, ParameterRole::gain}) {
+    const auto parameter = card.model->find(role);
+    if (parameter && chosen.empty() && card.model->description().usual_free.empty()) varied.push_back(*parameter);
+  }
+  varied.resize(std::min(varied.size(), most));
+  if (card.model->batches() != nullptr) check_free(card, varied);
   return varied;
 }
 
@@ -122,6 +142,7 @@ class WaferMaker {
   explicit WaferMaker(const SynthOptions& options)
       : options_(options),
         cards_(synthetic_cards(options)),
+        varied_(varied_parameters(cards_[0], options.free)),
         places_(wafer_map(options.dies)),
         pattern_(wafer_pattern(options, places_)) {
     for (const ModelCard& card : cards_) {
@@ -137,6 +158,7 @@ class WaferMaker {
   }
 
   [[nodiscard]] const std::vector<ModelCard>& cards() const { return cards_; }
+  [[nodiscard]] const ParameterList& varied() const { return varied_; }
 
   [[nodiscard]] DieText make_die(int wafer, int die) const {
     const auto shift = [&](Purpose purpose, int identity, bool exists, double sigma) {
@@ -178,9 +200,8 @@ class WaferMaker {
         common + normal_change(random, options_.mismatch * size * Change(0.04, 0.03, 0.05, 0.06)) +
         options_.in_die * ((2.0 * row + 1.0) / options_.rows - 1.0) * Change(0.02, -0.02, 0.0, 0.0) +
         (layout - 0.5 * (options_.layouts - 1)) * Change(0.02, 0.015, 0.0, 0.0);
-    const ParameterList varied = varied_parameters(nominal);
     const ModelCard card =
-        shifted(nominal, varied, values_of(nominal, varied).cwiseProduct(change.head(std::ssize(varied))));
+        shifted(nominal, varied_, values_of(nominal, varied_).cwiseProduct(change.head(std::ssize(varied_))));
     const bool dead = random.uniform() < options_.dead;
 
     const std::string name = fmt::format("{}d{},", place, site + 1);
@@ -189,6 +210,9 @@ class WaferMaker {
     if (options_.layouts > 1) start += fmt::format("class{},", layout + 1);
     const Grid& grid = grids_[which];
     const Vector currents = drain_currents(card, grid.bias);
+    if (!currents.allFinite())
+      fail("card '{}' gives no finite current with {} = {:.4g}; lower the variation or the supply", card.name,
+           join(names_of(*card.model, varied_)), fmt::join(to_std(values_of(card, varied_)), ", "));
     for (Index i = 0; i < currents.size(); ++i) {
       // One draw serves both the relative noise and the instrument's floor, 10 pA at the default noise.
       const double signal = dead ? 0.0 : currents(i);
@@ -197,11 +221,12 @@ class WaferMaker {
                      reading);
     }
     text.truth += fmt::format("{}{},{},{}\n", name, card.name, dead ? "dead" : "ok",
-                              fmt::join(to_std(values_of(card, varied)), ","));
+                              fmt::join(to_std(values_of(card, varied_)), ","));
   }
 
   const SynthOptions& options_;
   std::vector<ModelCard> cards_;
+  ParameterList varied_;
   std::vector<Place> places_;
   std::vector<Change> pattern_;
   std::vector<Grid> grids_;
@@ -220,7 +245,7 @@ Result synthesise(const SynthOptions& options, const Context& context) {
   const Sink& write = context.sink;
   write("cards.lib", "* The true cards of a synthetic wafer.\n" + format_model_cards(cards));
   write("truth.csv", fmt::format("lot,wafer,die_x,die_y,dut,card,status,{}\n",
-                                 join(names_of(*cards[0].model, varied_parameters(cards[0])), ",")));
+                                 join(names_of(*cards[0].model, maker.varied()), ",")));
   const std::string header =
       fmt::format("lot,wafer,die_x,die_y,dut,site_x,site_y,w,l,{}{}vg,vd,id\n",
                   options.cards.size() > 1 ? "type," : "", options.layouts > 1 ? "layout," : "");

@@ -10,11 +10,11 @@ namespace {
 /// In the order of Option.
 const Names& option_names() {
   static const Names names = words(
-      "constants columns units sweep card_names missing free floor max_rms points point_count parameters "
+      "constants columns units sweep card_names section device_model missing free floor max_rms points point_count parameters "
       "blocks "
       "pairs known transforms weights quadratic ratio oxide_thickness design timeout samples sampler limits "
       "against cards_to_keep samples_to_keep effects threshold_parameters width_parameters length_parameters "
-      "n_output p_output user calibrated varied worst geometries backend output resume");
+      "n_output p_output user calibrated varied worst geometries sizes backend output resume");
   return names;
 }
 

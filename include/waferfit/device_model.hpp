@@ -19,6 +19,8 @@
 
 namespace waferfit {
 
+class BatchModel;
+class CardFamily;
 class DeviceKernels;
 class DeviceModel;
 
@@ -60,7 +62,9 @@ struct ParameterInfo {
   bool logarithmic = false;        ///< known only within decades, and so fitted as a logarithm
   bool follows_polarity = false;   ///< a PMOS's default has the other sign
   bool zero_switches_off = false;  ///< 0 is allowed although it is under `lowest`
-  std::string alias{};
+  std::string alias{};             ///< other names, with spaces between
+  bool integer = false;            ///< a switch or a count, which cannot vary
+  bool of_instance = false;        ///< a simulator takes it on the transistor's own line
 };
 
 /// A value for each parameter of some device model.
@@ -73,12 +77,38 @@ struct ModelCard {
   double l = 0.0;
   std::vector<double> values{};
   std::optional<FittedRange> fitted_on{};  ///< nothing when it is not known
+  /// For a Verilog-A model, whose defaults follow other parameters: which ones the card states, and the values
+  /// that it was read with. A value that has changed since counts as stated. Both are empty for other models.
+  std::vector<char> stated{};
+  std::vector<double> as_read{};
+  /// For a device of a foundry's library, until card_at_size gives it a size. `values` are only examples.
+  std::shared_ptr<const CardFamily> family{};
 
   double& operator[](ParameterId parameter) { return values[static_cast<std::size_t>(parameter)]; }
   double operator[](ParameterId parameter) const { return values[static_cast<std::size_t>(parameter)]; }
   /// By name, in any case. Throws Error.
   double& operator[](std::string_view parameter);
   double operator[](std::string_view parameter) const;
+};
+
+/// Cards whose values depend on the size, through bins or expressions.
+class CardFamily {
+ public:
+  CardFamily() = default;
+  CardFamily(const CardFamily&) = delete;
+  CardFamily& operator=(const CardFamily&) = delete;
+  virtual ~CardFamily() = default;
+
+  /// Throws Error for a size that the family lacks.
+  [[nodiscard]] virtual ModelCard at_size(double w, double l) const = 0;
+};
+
+/// Verilog-A text with all that it includes, by names that are relative to the main file's folder.
+struct ModelSource {
+  std::string main;
+  std::map<std::string, std::string> files;
+
+  bool operator==(const ModelSource&) const = default;
 };
 
 /// How a nominal card is fitted. The threshold is first scanned, and the gain matched.
@@ -118,6 +148,7 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
     std::vector<ParameterInfo> parameters;
     ParameterList usual_free;    ///< those that vary between devices, unless the user says otherwise
     ParameterList selectable{};  ///< those that select_points_and_parameters ranks; none for all
+    std::optional<ModelSource> source{};  ///< what model.json must hold of a model that is not built in
   };
 
   /// A model lives in a std::shared_ptr, and its functions are called from many threads at once.
@@ -135,6 +166,9 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
   [[nodiscard]] ParameterId named(std::string_view name) const;
   [[nodiscard]] ParameterId with_role(ParameterRole role) const;
   [[nodiscard]] ModelCard default_card(Polarity type) const;
+
+  /// Works out the values that a card does not state, and checks those that it does. Throws Error.
+  virtual void complete(ModelCard& card) const;
 
   // The equations. All are for one device of the card's own size.
 
@@ -158,14 +192,23 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
   [[nodiscard]] virtual Extent fit_range(const ModelCard& card, ParameterId parameter) const;
   /// The parameter itself, or the one that acts in its place on this card.
   [[nodiscard]] virtual ParameterId acting_parameter(const ModelCard& card, ParameterId parameter) const;
+  /// Those that the card lets vary. By default, Description::selectable.
+  [[nodiscard]] virtual ParameterList variable_parameters(const ModelCard& card,
+                                                          std::span<const Bias> biases) const;
+  /// Why the parameter cannot vary on this card, and the way out; empty when it can.
+  [[nodiscard]] virtual std::string why_fixed(const ModelCard& card, ParameterId parameter) const;
   /// Tuned code for the back ends. Without it, fits and samples are made in double precision on the CPU.
   [[nodiscard]] virtual const DeviceKernels* kernels() const { return nullptr; }
+  /// Or a program that they can run, as a Verilog-A model has.
+  [[nodiscard]] virtual const BatchModel* batches() const { return nullptr; }
 
   // SPICE text.
 
   /// Gets a card that already has its parameters and TNOM. By default, any other setting is an Error.
   virtual void read_other_settings(ModelCard& card, const CardSettings& settings,
                                    std::vector<std::string>& warnings) const;
+  /// The `.model` statement, in whole lines. By default it has TNOM, every parameter and card_ending().
+  [[nodiscard]] virtual std::string card_text(const ModelCard& card) const;
   /// The first comment of a file of cards, and a line of NAME=VALUE that ends each card, if any does.
   [[nodiscard]] virtual std::string cards_heading() const;
   [[nodiscard]] virtual std::string card_ending() const { return {}; }
@@ -180,12 +223,20 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
 
  private:
   Description description_;
+  std::map<std::string, ParameterId> by_name_;  // in upper case
 };
 
 using DeviceModelPointer = std::shared_ptr<const DeviceModel>;
 
 /// EKV 2.6, which is the default.
 DeviceModelPointer ekv_model();
+/// BSIM4, versions 4.5 to 4.8, for DC.
+DeviceModelPointer bsim4_model();
+/// The DC behaviour of a Verilog-A module. These throw Error, with the file and the line.
+DeviceModelPointer verilog_a_model(const ModelSource& source);
+/// "ekv", "bsim4", or the path of a Verilog-A file.
+DeviceModelPointer read_device_model(const std::string& name_or_path);
+
 /// Between the released Card and its general form. The second throws Error for a card that is not EKV.
 ModelCard to_model_card(const Card& card);
 Card to_ekv_card(const ModelCard& card);
@@ -193,13 +244,18 @@ Card to_ekv_card(const ModelCard& card);
 /// Throws Error for a card without its model, or without a finite value for each parameter.
 void check_card(const ModelCard& card);
 
+/// The card for one drawn size, in metres. Throws Error.
+ModelCard card_at_size(const ModelCard& card, double w, double l);
+
 /// The current into the drain of one device, in amperes and in double precision.
 double drain_current(const ModelCard& card, double w, double l, const Bias& bias);
 
-/// The `.model` statements of a SPICE file; only those of `card_names`, if it has any. Throws Error.
+/// The `.model` statements of a SPICE file, or the devices of a foundry's library in its `.lib` section of
+/// that name; only those of `card_names`, if it has any. Without a model, the cards' level tells it. Throws
+/// Error.
 std::vector<ModelCard> read_model_cards(const std::filesystem::path& path, Diagnostics& diagnostics,
                                         const std::vector<std::string>& card_names = {},
-                                        const DeviceModelPointer& model = ekv_model());
+                                        const DeviceModelPointer& model = {}, const std::string& section = {});
 /// SPICE text with every parameter written out.
 std::string format_model_cards(const std::vector<ModelCard>& cards);
 

@@ -20,6 +20,8 @@ enum class Option : int {
   units,
   sweep,
   card_names,
+  section,
+  device_model,
   missing,
   // Fitting
   free,
@@ -59,6 +61,7 @@ enum class Option : int {
   worst,
   // The rest
   geometries,
+  sizes,
   backend,
   output,
   resume

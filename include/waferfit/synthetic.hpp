@@ -3,6 +3,8 @@
 // Synthetic wafers with known truth, in the shape of the one in Qiao's report (docs/references.md).
 
 #include <cstdint>
+#include <string>
+#include <utility>
 #include <vector>
 
 #include "waferfit/context.hpp"
@@ -35,6 +37,8 @@ struct SynthOptions {
   double noise = 0.005;   ///< relative, on each reading
   double dead = 0.0;      ///< the share of dead devices
   bool one_file = false;  ///< for all wafers
+  std::vector<std::pair<double, double>> sizes{};  ///< W and L in metres, in place of `geometries`
+  std::vector<std::string> free{};                 ///< up to four parameters that vary, in place of the usual
 };
 
 /// The built-in EKV cards. The NMOS gives Qiao's sensitivity matrix (eq. 3.19) within 10 %.

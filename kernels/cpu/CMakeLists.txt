@@ -11,7 +11,7 @@ set_source_files_properties(sample_kernel.cpp PROPERTIES COMPILE_OPTIONS -funrol
 
 set(objects)
 foreach(set IN LISTS instruction_sets)
-  add_library(waferfit_${set} OBJECT fit_kernel.cpp sample_kernel.cpp)
+  add_library(waferfit_${set} OBJECT fit_kernel.cpp graph_kernel.cpp sample_kernel.cpp)
   waferfit_configure_target(waferfit_${set})
   target_compile_definitions(waferfit_${set} PRIVATE WAFERFIT_TARGET=${set} HWY_COMPILE_ONLY_STATIC)
   target_compile_options(waferfit_${set} PRIVATE ${flags_${set}} -ffp-contract=fast -fno-trapping-math)

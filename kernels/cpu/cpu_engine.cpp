@@ -134,6 +134,21 @@ class CpuEngine final : public Engine {
     }
   }
 
+  void evaluate(const core::GraphProgram& program, const core::GraphPoints& points) override {
+    const auto run = [&](std::size_t begin, std::size_t end) {
+      thread_local std::vector<float> storage;
+      target_.evaluate(program, points, begin, end, aligned_scratch(storage, graph_scratch(program)));
+    };
+    constexpr std::size_t points_per_task = 1024;
+    if (points.count <= points_per_task || omp_in_parallel() != 0) {
+      run(0, points.count);
+      return;
+    }
+#pragma omp parallel for schedule(dynamic)
+    for (std::size_t first = 0; first < points.count; first += points_per_task)
+      run(first, std::min(first + points_per_task, points.count));
+  }
+
  private:
   const Target& target_;
 };

@@ -277,9 +277,12 @@ void simulate(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch,
 
 }  // namespace
 
+void evaluate_graph(const core::GraphProgram& program, const core::GraphPoints& points, std::size_t begin,
+                    std::size_t end, void* scratch);
+
 #define WAFERFIT_QUOTE(name) #name
 #define WAFERFIT_NAME(name) WAFERFIT_QUOTE(name)
 extern const Target target;
-const Target target{WAFERFIT_NAME(WAFERFIT_TARGET), lanes, fit, simulate};
+const Target target{WAFERFIT_NAME(WAFERFIT_TARGET), lanes, fit, simulate, evaluate_graph};
 
 }  // namespace waferfit::cpu::WAFERFIT_TARGET

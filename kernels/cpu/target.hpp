@@ -3,6 +3,7 @@
 #include <cstddef>
 
 #include "core/device_fit.hpp"
+#include "core/graph_program.hpp"
 #include "core/monte_carlo.hpp"
 
 namespace waferfit::cpu {
@@ -20,7 +21,21 @@ struct Target {
   /// Sums one chunk into `sums`, and adds to one histogram an output. Needs sample_scratch() floats.
   void (*simulate)(const core::SamplePlan& plan, std::uint64_t chunk, float* scratch, double* sums,
                    std::uint32_t* histograms);
+
+  /// Runs the program on the points [begin, end). Needs graph_scratch() floats.
+  void (*evaluate)(const core::GraphProgram& program, const core::GraphPoints& points, std::size_t begin,
+                   std::size_t end, void* scratch);
 };
+
+/// One register of a block of points. The hundreds that a foundry's model needs then fit in the second cache.
+inline constexpr std::size_t graph_register_bytes = 512;
+/// The widest vector.
+inline constexpr std::size_t graph_constant_bytes = 64;
+
+constexpr std::size_t graph_scratch(const core::GraphProgram& program) {
+  return (program.registers * graph_register_bytes + program.constant_count * graph_constant_bytes) /
+         sizeof(float);
+}
 
 /// Points of one device that make one number.
 inline constexpr int points_in_row = 2;

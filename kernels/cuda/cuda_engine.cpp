@@ -112,6 +112,10 @@ class CudaEngine final : public Engine {
     return sum / static_cast<double>(gpus_.size());
   }
 
+ void evaluate(const core::GraphProgram& /*program*/, const core::GraphPoints& /*points*/) override {
+    throw std::runtime_error("only EKV runs on a GPU");
+  }
+
  private:
   Gpu& on(std::size_t position) {
     select_gpu(gpus_[position].index);

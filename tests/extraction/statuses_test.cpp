@@ -90,6 +90,9 @@ class ImpatientEngine final : public Engine {
                 std::uint64_t* histograms) override {
     cpu_->simulate(plan, first, count, sums, histograms);
   }
+  void evaluate(const core::GraphProgram& program, const core::GraphPoints& points) override {
+    cpu_->evaluate(program, points);
+  }
 
  private:
   std::unique_ptr<Engine> cpu_ = make_cpu_engine();
