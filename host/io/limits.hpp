@@ -23,5 +23,16 @@ inline constexpr std::size_t model_entries = 5000;
 inline constexpr std::size_t pattern_sites = 1'000'000;
 /// Lines that are searched for a table's header.
 inline constexpr int preamble_lines = 1000;
+/// A SPICE library with all that it includes. What is included twice counts twice.
+inline constexpr std::size_t library_bytes = std::size_t{256} << 20U;
+inline constexpr std::size_t library_statements = 2'000'000;
+inline constexpr std::size_t library_parameters = 1'000'000;
+inline constexpr std::size_t library_includes = 10'000;
+/// Of includes, of subcircuits and of `.if`, each.
+inline constexpr std::size_t library_nesting = 32;
+/// Brackets, functions and parameters that wait for each other's values.
+inline constexpr std::size_t expression_nesting = 200;
+/// Steps to flatten one device or to list all; a step is about one character of an expression.
+inline constexpr std::size_t library_work = 10'000'000;
 
 }  // namespace waferfit::limits
