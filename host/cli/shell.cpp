@@ -64,7 +64,8 @@ DeviceModelPointer Shell::device_model(const std::string& name) {
   if (name.empty()) return nullptr;
   DeviceModelPointer model = read_device_model(name);
   if (const std::optional<ModelSource>& source = model->description().source) {
-    for (const auto& file : source->files) folder.input(std::filesystem::path(name).parent_path() / file.first);
+    for (const auto& file : source->files)
+      folder.input(std::filesystem::path(name).parent_path() / file.first);
   }
   return model;
 }

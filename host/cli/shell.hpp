@@ -14,12 +14,15 @@ class Shell {
 
   [[nodiscard]] Cluster& cluster() const { return cluster_; }
   [[nodiscard]] std::uint64_t seed() const { return command_.shared.seed; }
+  [[nodiscard]] bool given(const std::string& flag) const { return command_.given(flag); }
   [[nodiscard]] BackendOptions backend_options() const;
 
   // Inputs. All are read before the context is asked for. An empty path gives nothing.
   Table table(const std::filesystem::path& path, const Names& expected);
   std::optional<Table> optional_table(const std::filesystem::path& path, const Names& expected);
-  std::vector<ModelCard> cards(const std::filesystem::path& path, const Names& names = {});
+  DeviceModelPointer device_model(const std::string& name);
+  std::vector<ModelCard> cards(const std::filesystem::path& path, const Names& names = {},
+                               const DeviceModelPointer& model = {}, const std::string& section = {});
   StatisticalModel model(const std::filesystem::path& path) { return read_model(folder.input(path)); }
 
   /// Takes the output folder. Every rank must call it.

@@ -10,7 +10,7 @@ namespace waferfit {
 
 struct DeviceBatch {
   const ParameterList& varying;
-  std::span<const double> values;                  ///< of those parameters, one device after another
+  std::span<const double> values;                 ///< of those parameters, one device after another
   std::span<const std::span<const Bias>> biases;  ///< one list a device
   bool with_slopes = false;
   bool single_precision = false;

@@ -43,8 +43,8 @@ ParameterId DeviceModel::named(std::string_view name) const {
   if (const auto parameter = find(name)) return *parameter;
   constexpr std::size_t most_listed = 30;
   const Names known = parameter_names(*this);
-  fail("unknown parameter '{}' ({} has {}){}", excerpt(name), description_.title, join_some(known, most_listed),
-       suggestion(name, known));
+  fail("unknown parameter '{}' ({} has {}){}", excerpt(name), description_.title,
+       join_some(known, most_listed), suggestion(name, known));
 }
 
 ParameterId DeviceModel::with_role(ParameterRole role) const {

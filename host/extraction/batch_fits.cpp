@@ -70,7 +70,8 @@ double noise_floor_of(const DeviceList& devices, const std::vector<Vector>& curr
       least_floor);
 }
 
-/// The first pilot is fitted with the usual floor, and so misses the lowest currents by more than their noise.
+/// The first pilot is fitted with the usual floor, and so misses the lowest currents by more than their
+/// noise.
 void find_noise_floor(const ModelCard& card, const DeviceList& devices, LockstepSettings& settings,
                       Engine& engine) {
   const DeviceList pilot = thin_out(devices, noise_pilot_devices);
@@ -116,8 +117,11 @@ Notices batch_fit_notices(const ModelCard& card, const DeviceList& devices, cons
   Notices notices;
   for (const std::string& warning : model->warnings(card, biases.front().temp))
     notify(notices, "{}: {}", card.name, warning);
-  if (!free.empty() && !single_precision_serves(card, biases, free, shared_cpu_engine()))
-    notify(notices, "{}: fits are in double precision, since single precision is not exact enough on this card",
+  if (free.empty()) return notices;
+  check_free(card, free);
+  if (!single_precision_serves(card, biases, free, shared_cpu_engine()))
+    notify(notices,
+           "{}: fits are in double precision, since single precision is not exact enough on this card",
            card.name);
   return notices;
 }

@@ -20,7 +20,9 @@ constexpr std::size_t fits_per_task = 16;
 constexpr int narrow_width = 4;
 
 /// As std::asinh, whose care for tiny arguments costs three times as much.
-double compressed(double x, double hypotenuse) { return std::copysign(std::log(std::abs(x) + hypotenuse), x); }
+double compressed(double x, double hypotenuse) {
+  return std::copysign(std::log(std::abs(x) + hypotenuse), x);
+}
 
 template <int Width>
 class Lockstep {
@@ -35,7 +37,8 @@ class Lockstep {
     }
   }
 
-  void fit(std::span<const Device* const> devices, Engine& engine, FinishedFit* fits, Vector* currents) const {
+  void fit(std::span<const Device* const> devices, Engine& engine, FinishedFit* fits,
+           Vector* currents) const {
     std::vector<Task> tasks =
         parallel_map(devices.size(), fits_per_task, [&](std::size_t i) { return start(*devices[i]); });
     std::vector<std::size_t> going(devices.size());
@@ -50,8 +53,8 @@ class Lockstep {
         biases.emplace_back(*devices[i]->bias);
         offsets.push_back(offsets.back() + biases.back().size() * (1 + free_.size()));
       }
-      card_.model->batches()->evaluate(card_, {free_, values, biases, true, settings_.single_precision}, engine,
-                                       results);
+      card_.model->batches()->evaluate(card_, {free_, values, biases, true, settings_.single_precision},
+                                       engine, results);
       parallel_ranges(going.size(), fits_per_task, [&](std::size_t begin, std::size_t end) {
         for (std::size_t k = begin; k < end; ++k) {
           Task& task = tasks[going[k]];
@@ -73,7 +76,7 @@ class Lockstep {
     double floor = 0.0;  // of the residuals, for one parallel device
     Vector targets;      // the measured currents, compressed
     core::LevenbergMarquardt<double, Width> solver{};
-    Rows at_best;  // a row a point: its current and slopes
+    Rows at_best{};  // a row a point: its current and slopes
     bool ended = false;
   };
 
@@ -102,7 +105,8 @@ class Lockstep {
     const Eigen::Map<const Rows> rows(results, task.targets.size(), 1 + scales_.size());
     core::NormalEquations<double, Width> equations{};
     double slopes[Width] = {};
-    for (Index i = 0; i < rows.rows(); ++i) equations.add(linearise(task, i, rows.row(i).data(), slopes), slopes);
+    for (Index i = 0; i < rows.rows(); ++i)
+      equations.add(linearise(task, i, rows.row(i).data(), slopes), slopes);
     if (!rows.allFinite()) equations.cost = not_a_number;
     const bool first = task.at_best.size() == 0;
     if (task.solver.advance(equations, bounds_, rule_) || first) task.at_best = rows;
@@ -123,7 +127,8 @@ class Lockstep {
     double squares = 0.0;
     for (Index i = 0; i < residuals.size(); ++i) {
       residuals(i) = linearise(task, i, task.at_best.row(i).data(), jacobian.row(i).data());
-      squares += square(device.m * task.at_best(i, 0) - device.id[i]) / (square(device.id[i]) + square(floor));
+      squares +=
+          square(device.m * task.at_best(i, 0) - device.id[i]) / (square(device.id[i]) + square(floor));
     }
     FinishedFit one{{.rms = std::sqrt(squares / static_cast<double>(residuals.size())),
                      .iterations = static_cast<int>(task.solver.evaluations),
@@ -138,12 +143,14 @@ class Lockstep {
   Vector scales_;
   core::Bounds<double, Width> bounds_{};
   // A step that promises under 1e-4 of the cost of 100 points is a tenth of a standard error, and is taken.
-  core::StopRule rule_{.tolerance = 1e-5, .smallest_size = 1.0, .cost_tolerance = 1e-4, .first_damping = 1e-6};
+  core::StopRule rule_{
+      .tolerance = 1e-5, .smallest_size = 1.0, .cost_tolerance = 1e-4, .first_damping = 1e-6};
 };
 
 template <int Width>
-std::vector<FinishedFit> fit_all(const ModelCard& card, const DeviceList& devices, const LockstepSettings& settings,
-                                 Engine& engine, std::vector<Vector>* currents) {
+std::vector<FinishedFit> fit_all(const ModelCard& card, const DeviceList& devices,
+                                 const LockstepSettings& settings, Engine& engine,
+                                 std::vector<Vector>* currents) {
   const Lockstep<Width> lockstep(card, settings);
   std::vector<FinishedFit> fits(devices.size());
   if (currents != nullptr) currents->resize(devices.size());

@@ -55,8 +55,7 @@ std::vector<Statement> read_statements(std::string_view text) {
       line.remove_prefix(1);
       continued = true;
     }
-    if (!continued || statements.empty())
-      statements.push_back(std::exchange(next, {}));
+    if (!continued || statements.empty()) statements.push_back(std::exchange(next, {}));
     continued = line.ends_with('\\');
     add_tokens(line.substr(0, line.size() - (continued ? 1 : 0)), lines.number(), statements.back().tokens);
   }
@@ -141,7 +140,8 @@ double level_of(const std::vector<Token>& tokens) {
   return 0.0;
 }
 
-ModelCard read_card(Statement statement, const DeviceModel& model, const std::string& file, Notices& notices) {
+ModelCard read_card(Statement statement, const DeviceModel& model, const std::string& file,
+                    Notices& notices) {
   std::vector<Token>& tokens = statement.tokens;
   const std::size_t line = tokens[0].line;
   add_tokens(statement.instance_comment, line, tokens);
@@ -156,8 +156,8 @@ bool is_model(const Statement& statement) {
   return statement.tokens.size() > 2 && same_letters(statement.tokens[0].text, ".model");
 }
 
-/// A file of plain cards is read by this file's own rules, which keep waferfit's comments. A file with cards of
-/// the default model is one, whatever else it holds, unless they have expressions.
+/// A file of plain cards is read by this file's own rules, which keep waferfit's comments. A file with cards
+/// of the default model is one, whatever else it holds, unless they have expressions.
 bool is_library(const std::vector<Statement>& statements, const DeviceModelPointer& chosen) {
   bool has_default_cards = false;
   bool has_structure = false;
@@ -175,7 +175,8 @@ bool is_library(const std::vector<Statement>& statements, const DeviceModelPoint
   return has_structure && !has_default_cards;
 }
 
-std::vector<ModelCard> read_all_cards(const std::filesystem::path& path, const std::vector<Statement>& statements,
+std::vector<ModelCard> read_all_cards(const std::filesystem::path& path,
+                                      const std::vector<Statement>& statements,
                                       const DeviceModelPointer& chosen, Notices& notices) {
   Names other_types;
   std::vector<ModelCard> cards;
@@ -216,7 +217,8 @@ std::vector<ModelCard> read_all_cards(const std::filesystem::path& path, const s
 }  // namespace
 
 std::vector<ModelCard> read_model_cards(const std::filesystem::path& path, Diagnostics& diagnostics,
-                                        const Names& card_names, const DeviceModelPointer& model, const std::string& section) {
+                                        const Names& card_names, const DeviceModelPointer& model,
+                                        const std::string& section) {
   Notices notices;
   const std::vector<Statement> statements = read_statements(read_text(path));
   const bool of_library = !section.empty() || is_library(statements, model);

@@ -17,8 +17,10 @@ Polarity take_polarity(const std::string& type, CardSettings& settings) {
   const auto setting = settings.by_name.extract("type");
   if (!setting) return named;
   const auto& [value, place] = setting.mapped();
-  if (std::abs(value) != 1.0) fail("{}: TYPE is {:g}, and must be 1 for an NMOS or -1 for a PMOS", place, value);
-  if (is_polarity(type) && value != sign_of(named)) fail("{}: TYPE = {:g} contradicts '{}'", place, value, type);
+  if (std::abs(value) != 1.0)
+    fail("{}: TYPE is {:g}, and must be 1 for an NMOS or -1 for a PMOS", place, value);
+  if (is_polarity(type) && value != sign_of(named))
+    fail("{}: TYPE = {:g} contradicts '{}'", place, value, type);
   return value > 0.0 ? Polarity::nmos : Polarity::pmos;
 }
 
@@ -42,7 +44,8 @@ DeviceModelPointer model_for(const std::string& type, double level, const Device
     const DeviceModelPointer of_level = model_of_level(level);
     return of_level ? of_level : default_device_model();
   }
-  if (chosen && chosen->description().source) return same_letters(type, chosen->description().name) ? chosen : nullptr;
+  if (chosen && chosen->description().source)
+    return same_letters(type, chosen->description().name) ? chosen : nullptr;
   // The modules that simulators load for the default model are named after it.
   const bool is_default = lower(type).starts_with(default_device_model()->description().name);
   return is_default && (!chosen || chosen == default_device_model()) ? default_device_model() : nullptr;
@@ -54,14 +57,22 @@ ModelCard card_from_settings(const DeviceModel& model, const std::string& name, 
   card.name = name;
   const bool checks_itself = !card.stated.empty();
   for (const char* size : {"w", "l"}) {
-    if (const auto setting = checks_itself ? settings.by_name.extract(size) : decltype(settings.by_name)::node_type{})
+    if (const auto setting =
+            checks_itself ? settings.by_name.extract(size) : decltype(settings.by_name)::node_type{})
       notify(notices, "{}: {} is ignored, as each device has its own", setting.mapped().place, upper(size));
   }
   for (const auto& [key, setting] : settings.by_name) {
-    if (const auto parameter = model.find(key)) state(card, *parameter, setting.value);
+    if (const auto parameter = model.find(key)) {
+      state(card, *parameter, setting.value);
+      // A level is only a label, and often has the version after its point.
+      if (model.info(*parameter).integer && setting.value != std::round(setting.value) && key != "level")
+        notify(notices, "{}: {} = {:g} is rounded to a whole number", setting.place, upper(key),
+               setting.value);
+    }
     if (key == "tnom") card.tnom = setting.value;
   }
-  if (card.tnom <= -core::zero_celsius) fail("{}: TNOM={:g} °C is below absolute zero", settings.place, card.tnom);
+  if (card.tnom <= -core::zero_celsius)
+    fail("{}: TNOM={:g} °C is below absolute zero", settings.place, card.tnom);
   Notices of_the_model;
   model.read_other_settings(card, settings, of_the_model);
   if (!checks_itself) limit_values(card, settings.place, notices);

@@ -19,8 +19,8 @@ class LibraryDevice final : public CardFamily {
     const spice::DeviceKind kind = library_.kind_of(name_);
     model_ = model_for(kind.type, kind.level, chosen);
     if (!model_)
-      fail("{}: '{}' is of the module {}; give its Verilog-A file as `device_model`", kind.place, excerpt(name_),
-           excerpt(kind.type));
+      fail("{}: '{}' is of the module {}; give its Verilog-A file as `device_model`", kind.place,
+           excerpt(name_), excerpt(kind.type));
     if (model_ != model_of_level(kind.level) && model_of_level(kind.level))
       fail("{}: '{}' is BSIM4, and not {}; leave out `device_model`", kind.place, excerpt(name_),
            model_->description().title);
@@ -83,12 +83,15 @@ class LibraryDevice final : public CardFamily {
     for (const auto& [key, setting] : instance.by_name) {
       if (key == "w" || key == "l") {
         if (std::abs(setting.value / (key == "w" ? w : l) - 1.0) > rounding)
-          fail("{}: the subcircuit changes {} from {:g} to {:g}, which is not supported; name the model inside it",
-               setting.place, upper(key), key == "w" ? w : l, setting.value);
+          fail(
+              "{}: the subcircuit changes {} from {:g} to {:g}, which is not supported; name the model "
+              "inside it",
+              setting.place, upper(key), key == "w" ? w : l, setting.value);
       } else if (model_->find(key)) {
         settings.by_name.insert_or_assign(key, setting);
       } else if (key != "m" || setting.value != 1.0) {
-        fail("{}: {} has no instance parameter {}", setting.place, model_->description().title, excerpt(upper(key)));
+        fail("{}: {} has no instance parameter {}", setting.place, model_->description().title,
+             excerpt(upper(key)));
       }
     }
   }
@@ -107,8 +110,8 @@ std::vector<ModelCard> read_library_cards(const std::filesystem::path& path, con
     names = library.devices();
     if (names.empty()) fail("{}: no transistor was found in this library", path.string());
     if (names.size() > most_unnamed_devices)
-      fail("{}: choose among its {} with `card_names`: {}", path.string(), counted(names.size(), "transistor"),
-           printable(join_some(names, 100)));
+      fail("{}: choose among its {} with `card_names`: {}", path.string(),
+           counted(names.size(), "transistor"), printable(join_some(names, 100)));
   }
   std::vector<ModelCard> cards;
   for (const std::string& name : names) {

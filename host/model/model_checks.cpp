@@ -28,7 +28,8 @@ const ModelCard& card_of(const StatisticalModel& model, int card, const std::str
 void check_cards_and_outputs(const StatisticalModel& model) {
   for (const ModelCard& card : model.cards) {
     check_card(card);
-    if (card.family) fail("card '{}' is a library's for any size; a statistical model needs it at one", card.name);
+    if (card.family)
+      fail("card '{}' is a library's for any size; a statistical model needs it at one", card.name);
   }
   for (const ModelParameter& p : model.parameters) {
     if (card_of(model, p.card, p.name)[p.name] != p.nominal)
@@ -55,7 +56,8 @@ void check_surface(const StatisticalModel& model, const SurfaceOutputs& surface)
 
 void check_complete(const ModelCard& card) {
   if (!card.model || card.values.size() != card.model->parameters().size() ||
-      card.stated.size() != card.as_read.size() || (!card.stated.empty() && card.stated.size() != card.values.size()))
+      card.stated.size() != card.as_read.size() ||
+      (!card.stated.empty() && card.stated.size() != card.values.size()))
     fail("card '{}' lacks its device model or some of its values; start from the model's default card",
          excerpt(card.name));
 }

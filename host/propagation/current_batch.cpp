@@ -34,7 +34,8 @@ std::vector<CurrentBatch> current_batches(const StatisticalModel& model) {
     const Performance& p = model.performances()[row];
     if (!is_batched(model, p)) continue;
     if (last == nullptr || !same_device(p, *last)) {
-      CurrentBatch& batch = batches.emplace_back(CurrentBatch{card_at(model, p.card, nominal_of(model), p.w, p.l)});
+      CurrentBatch& batch =
+          batches.emplace_back(CurrentBatch{card_at(model, p.card, nominal_of(model), p.w, p.l)});
       for (Index i = 0; i < std::ssize(model.parameters); ++i) {
         if (model.parameters[i].card != p.card) continue;
         batch.varying.push_back(id_in_card(model, i));

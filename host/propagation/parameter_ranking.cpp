@@ -87,7 +87,8 @@ std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot
   const bool is_large = card.model->batches() != nullptr;
   ParameterList left = card.model->variable_parameters(card, nominal.typical.bias);
   const Matrix covariance = measured_covariance(nominal.typical, pilot.devices);
-  if (is_large && left.size() > most_free_parameters) left = shortlist(card, nominal.typical, covariance, left);
+  if (is_large && left.size() > most_free_parameters)
+    left = shortlist(card, nominal.typical, covariance, left);
   FitSettings options{{}, floor};
   double before = median_rms(card, pilot.devices, options, engine);
   std::vector<RankedParameter> ranking;

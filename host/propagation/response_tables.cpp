@@ -2,6 +2,7 @@
 
 #include "model/cards.hpp"
 #include "propagation/surface.hpp"
+#include "text/spice_text.hpp"
 #include "waferfit/propagation.hpp"
 
 namespace waferfit {
@@ -72,6 +73,32 @@ StatisticalModel model_of_sensitivities(const TableReader& table) {
   return model;
 }
 
+namespace {
+
+/// A library's card has other values at each size, and so becomes a card for each size that is measured.
+void give_cards_their_sizes(StatisticalModel& model, std::vector<Performance>& performances) {
+  const std::vector<ModelCard> given = std::exchange(model.cards, {});
+  const std::vector<Performance> rows = performances;
+  for (int card = 0; card < std::ssize(given); ++card) {
+    const std::size_t first = model.cards.size();
+    if (!given[card].family) model.cards.push_back(given[card]);
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+      const Performance& p = rows[row];
+      if (p.card != card) continue;
+      std::size_t own = first;
+      while (given[card].family && own < model.cards.size() &&
+             (model.cards[own].w != p.w || model.cards[own].l != p.l))
+        ++own;
+      if (own == model.cards.size()) model.cards.push_back(card_at_size(given[card], p.w, p.l));
+      performances[row].card = static_cast<int>(own);
+    }
+    for (std::size_t k = first; model.cards.size() > first + 1 && k < model.cards.size(); ++k)
+      model.cards[k].name = card_name(given[card].name, model.cards[k].w, model.cards[k].l);
+  }
+}
+
+}  // namespace
+
 StatisticalModel model_of_monitors(const std::vector<ModelCard>& cards, const Table& monitors) {
   std::ranges::for_each(cards, check_card);
   const TableReader table(monitors);
@@ -83,6 +110,7 @@ StatisticalModel model_of_monitors(const std::vector<ModelCard>& cards, const Ta
     response.performances.push_back(performance_in_row(table, response.performances.size(), model));
     response.performances.back().name = name;
   }
+  give_cards_their_sizes(model, response.performances);
   model.response = response;
   return model;
 }

@@ -125,7 +125,8 @@ ParameterList varied_parameters(const ModelCard& card, const Names& chosen) {
   if (varied.empty()) varied = usual_parameters(card);
   for (const ParameterRole role : {ParameterRole::threshold, ParameterRole::gain}) {
     const auto parameter = card.model->find(role);
-    if (parameter && chosen.empty() && card.model->description().usual_free.empty()) varied.push_back(*parameter);
+    if (parameter && chosen.empty() && card.model->description().usual_free.empty())
+      varied.push_back(*parameter);
   }
   varied.resize(std::min(varied.size(), most));
   if (card.model->batches() != nullptr) check_free(card, varied);

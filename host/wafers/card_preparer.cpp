@@ -1,9 +1,11 @@
 #include "wafers/card_preparer.hpp"
 
 #include "devices/built_in.hpp"
+#include "extraction/batch_fits.hpp"
 #include "extraction/card_choice.hpp"
 #include "model/bias.hpp"
 #include "propagation/point_selection.hpp"
+#include "wafers/default_free.hpp"
 
 namespace waferfit {
 
@@ -20,8 +22,9 @@ ReductionOptions resolve_options(const WaferOptions& options, Depth depth) {
     fail<UsageError>("`floor` and `max_rms` may not be negative");
   ParameterList free;
   for (const std::string& name : options.free) free.push_back(model->named(name));
-  return {
-      model, {free.empty() ? model->description().usual_free : free, options.floor, options.max_rms}, depth};
+  return {model,
+          {free.empty() ? free_by_default(*model, options.cards) : free, options.floor, options.max_rms},
+          depth};
 }
 
 CardPreparer::CardPreparer(Session& session, const BatchSource& source, const WaferOptions& options,
@@ -32,7 +35,15 @@ CardPreparer::CardPreparer(Session& session, const BatchSource& source, const Wa
 }
 
 CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices) const {
-  if (options_.cards.empty()) return {extract_nominal(*resolved_.model, key, devices, options_.floor), {}};
+  CardSetup setup = options_.cards.empty()
+                        ? CardSetup{extract_nominal(*resolved_.model, key, devices, options_.floor), {}}
+                        : with_given_card(key, devices);
+  const ParameterList fitted = resolved_.depth == Depth::fit ? resolved_.fit.free : ParameterList{};
+  append(setup.nominal.fit.warnings, batch_fit_notices(setup.card(), devices, fitted));
+  return setup;
+}
+
+CardSetup CardPreparer::with_given_card(const CardKey& key, const DeviceList& devices) const {
   std::vector<CardKey> same_polarity;
   std::ranges::copy_if(possible_cards_, std::back_inserter(same_polarity),
                        [&](const CardKey& other) { return other.pmos == key.pmos; });

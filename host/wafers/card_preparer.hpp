@@ -21,6 +21,8 @@ class CardPreparer {
   [[nodiscard]] CardSetup with_points(const CardKey& key, const DeviceList& devices) const;
 
  private:
+  [[nodiscard]] CardSetup with_given_card(const CardKey& key, const DeviceList& devices) const;
+
   Session& session_;
   const WaferOptions& options_;
   const ReductionOptions& resolved_;

@@ -6,6 +6,7 @@
 #include "support/parallel.hpp"
 #include "support/version.hpp"
 #include "wafers/card_preparer.hpp"
+#include "wafers/default_free.hpp"
 #include "wafers/details.hpp"
 #include "wafers/wafer_tables.hpp"
 
@@ -69,11 +70,18 @@ enum class Points { unwanted, wanted };
 class WaferAnalysis {
  public:
   WaferAnalysis(const WaferOptions& options, Depth depth, const Context& context)
-      : options_(options), resolved_(resolve_options(options, depth)), session_(context, result_) {
+      : options_(options),
+        backend_(context.backend),
+        resolved_(resolve_options(options, depth)),
+        session_(context, result_) {
     details_.free = resolved_.fit.free;
   }
 
   void reduce(const DeviceSource& devices, Points points) {
+    if (points == Points::wanted || resolved_.depth == Depth::fit) {
+      select_free_if_unknown(devices, options_, backend_, resolved_, result_.diagnostics);
+      details_.free = resolved_.fit.free;
+    }
     if (points == Points::wanted || resolved_.depth == Depth::fit) session_.engine();
     const auto source = open_source(session_, devices, options_.cards, result_);
     const CardPreparer preparer(session_, *source, options_, resolved_);
@@ -135,6 +143,7 @@ class WaferAnalysis {
 
  private:
   const WaferOptions& options_;
+  BackendOptions backend_;
   ReductionOptions resolved_;
   WaferResult result_;
   Session session_;

@@ -77,8 +77,9 @@ struct ModelCard {
   double l = 0.0;
   std::vector<double> values{};
   std::optional<FittedRange> fitted_on{};  ///< nothing when it is not known
-  /// For a Verilog-A model, whose defaults follow other parameters: which ones the card states, and the values
-  /// that it was read with. A value that has changed since counts as stated. Both are empty for other models.
+  /// For a Verilog-A model, whose defaults follow other parameters: which ones the card states, and the
+  /// values that it was read with. A value that has changed since counts as stated. Both are empty for other
+  /// models.
   std::vector<char> stated{};
   std::vector<double> as_read{};
   /// For a device of a foundry's library, until card_at_size gives it a size. `values` are only examples.
@@ -146,8 +147,8 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
     std::string name;   ///< in model.json, such as "ekv"
     std::string title;  ///< for people, such as "EKV"
     std::vector<ParameterInfo> parameters;
-    ParameterList usual_free;    ///< those that vary between devices, unless the user says otherwise
-    ParameterList selectable{};  ///< those that select_points_and_parameters ranks; none for all
+    ParameterList usual_free;             ///< those that vary between devices, unless the user says otherwise
+    ParameterList selectable{};           ///< those that select_points_and_parameters ranks; none for all
     std::optional<ModelSource> source{};  ///< what model.json must hold of a model that is not built in
   };
 
@@ -255,7 +256,8 @@ double drain_current(const ModelCard& card, double w, double l, const Bias& bias
 /// Error.
 std::vector<ModelCard> read_model_cards(const std::filesystem::path& path, Diagnostics& diagnostics,
                                         const std::vector<std::string>& card_names = {},
-                                        const DeviceModelPointer& model = {}, const std::string& section = {});
+                                        const DeviceModelPointer& model = {},
+                                        const std::string& section = {});
 /// SPICE text with every parameter written out.
 std::string format_model_cards(const std::vector<ModelCard>& cards);
 

@@ -34,9 +34,9 @@ struct SynthOptions {
   double mismatch = 1.0;
   double in_die = 0.0;  ///< a gradient across each die
   int layouts = 1;
-  double noise = 0.005;   ///< relative, on each reading
-  double dead = 0.0;      ///< the share of dead devices
-  bool one_file = false;  ///< for all wafers
+  double noise = 0.005;                            ///< relative, on each reading
+  double dead = 0.0;                               ///< the share of dead devices
+  bool one_file = false;                           ///< for all wafers
   std::vector<std::pair<double, double>> sizes{};  ///< W and L in metres, in place of `geometries`
   std::vector<std::string> free{};                 ///< up to four parameters that vary, in place of the usual
 };

@@ -8,31 +8,31 @@
 // definition for scalars, SIMD vectors and CUDA text. pick(condition, x, y) is x where the condition holds.
 // A truth is 1 or 0. `scale` is a product that is 0 where `a` is, even if `b` is infinite or not a number: it
 // keeps the unused side of a `select` out of a derivative.
-#define WAFERFIT_GRAPH_OPERATIONS(X)                   \
-  X(copy, 1, a)                                        \
-  X(negate, 1, -a)                                     \
-  X(add, 2, a + b)                                     \
-  X(subtract, 2, a - b)                                \
-  X(multiply, 2, (a * b))                              \
-  X(divide, 2, a / b)                                  \
-  X(multiply_add, 3, fma(a, b, c))                     \
-  X(multiply_subtract, 3, fma(a, b, -c))               \
-  X(subtract_product, 3, fma(-a, b, c))                \
-  X(scale, 2, pick(a == T(0), T(0), (a * b)))          \
-  X(scale_add, 3, pick(a == T(0), c, fma(a, b, c)))    \
-  X(less, 2, pick(a < b, T(1), T(0)))                  \
-  X(less_equal, 2, pick(a <= b, T(1), T(0)))           \
-  X(equal, 2, pick(a == b, T(1), T(0)))                \
-  X(select, 3, pick(a == T(0), c, b))                  \
-  X(absolute, 1, fabs(a))                              \
-  X(round_down, 1, floor(a))                           \
-  X(square_root, 1, sqrt(a))                           \
-  X(exponential, 1, exp(a))                            \
-  X(logarithm, 1, log(a))                              \
-  X(hyperbolic_tangent, 1, tanh(a))                    \
-  X(hyperbolic_sine, 1, sinh(a))                       \
-  X(sine, 1, sin(a))                                   \
-  X(cosine, 1, cos(a))                                 \
+#define WAFERFIT_GRAPH_OPERATIONS(X)                \
+  X(copy, 1, a)                                     \
+  X(negate, 1, -a)                                  \
+  X(add, 2, a + b)                                  \
+  X(subtract, 2, a - b)                             \
+  X(multiply, 2, (a * b))                           \
+  X(divide, 2, a / b)                               \
+  X(multiply_add, 3, fma(a, b, c))                  \
+  X(multiply_subtract, 3, fma(a, b, -c))            \
+  X(subtract_product, 3, fma(-a, b, c))             \
+  X(scale, 2, pick(a == T(0), T(0), (a * b)))       \
+  X(scale_add, 3, pick(a == T(0), c, fma(a, b, c))) \
+  X(less, 2, pick(a < b, T(1), T(0)))               \
+  X(less_equal, 2, pick(a <= b, T(1), T(0)))        \
+  X(equal, 2, pick(a == b, T(1), T(0)))             \
+  X(select, 3, pick(a == T(0), c, b))               \
+  X(absolute, 1, fabs(a))                           \
+  X(round_down, 1, floor(a))                        \
+  X(square_root, 1, sqrt(a))                        \
+  X(exponential, 1, exp(a))                         \
+  X(logarithm, 1, log(a))                           \
+  X(hyperbolic_tangent, 1, tanh(a))                 \
+  X(hyperbolic_sine, 1, sinh(a))                    \
+  X(sine, 1, sin(a))                                \
+  X(cosine, 1, cos(a))                              \
   X(arc_tangent, 2, atan2(a, b))
 
 namespace waferfit::core {

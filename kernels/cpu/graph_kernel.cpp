@@ -50,10 +50,18 @@ struct Lanes {
   }
 
   // These are rare in device models, and go lane by lane.
-  friend Lanes tanh(Lanes a) { return each(a, a, [](double x, double) { return __builtin_tanh(x); }); }
-  friend Lanes sinh(Lanes a) { return each(a, a, [](double x, double) { return __builtin_sinh(x); }); }
-  friend Lanes sin(Lanes a) { return each(a, a, [](double x, double) { return __builtin_sin(x); }); }
-  friend Lanes cos(Lanes a) { return each(a, a, [](double x, double) { return __builtin_cos(x); }); }
+  friend Lanes tanh(Lanes a) {
+    return each(a, a, [](double x, double) { return __builtin_tanh(x); });
+  }
+  friend Lanes sinh(Lanes a) {
+    return each(a, a, [](double x, double) { return __builtin_sinh(x); });
+  }
+  friend Lanes sin(Lanes a) {
+    return each(a, a, [](double x, double) { return __builtin_sin(x); });
+  }
+  friend Lanes cos(Lanes a) {
+    return each(a, a, [](double x, double) { return __builtin_cos(x); });
+  }
   friend Lanes atan2(Lanes a, Lanes b) {
     return each(a, b, [](double y, double x) { return __builtin_atan2(y, x); });
   }
@@ -176,8 +184,8 @@ class Interpreter {
     Real* result = at(instruction.result);
     const auto one_vector = [&](std::size_t k) {
       const T first = a.next();
-      hn::Store(expression(first, Operands > 1 ? b.next() : first, Operands > 2 ? c.next() : first).raw, Tag(),
-                result + k);
+      hn::Store(expression(first, Operands > 1 ? b.next() : first, Operands > 2 ? c.next() : first).raw,
+                Tag(), result + k);
     };
     if (width_ == block) {
 #pragma GCC unroll 8

@@ -112,7 +112,7 @@ class CudaEngine final : public Engine {
     return sum / static_cast<double>(gpus_.size());
   }
 
- void evaluate(const core::GraphProgram& /*program*/, const core::GraphPoints& /*points*/) override {
+  void evaluate(const core::GraphProgram& /*program*/, const core::GraphPoints& /*points*/) override {
     throw std::runtime_error("only EKV runs on a GPU");
   }
 

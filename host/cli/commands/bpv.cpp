@@ -9,7 +9,8 @@ namespace {
 const Names strategy_names{"full", "independent", "diagonal", "block", "pattern"};
 
 struct BpvFlags {
-  std::filesystem::path sensitivity, card, monitors, deck, model;
+  std::filesystem::path sensitivity, monitors, deck, model;
+  CardFlags cards;
   std::filesystem::path sigma, correlation, data;
   std::string strategy = "independent";
   Names transforms, weights, known, blocks, pairs;
@@ -18,12 +19,13 @@ struct BpvFlags {
 };
 
 void check_combination(const BpvFlags& flags) {
-  const std::array responses{flags.sensitivity.empty(), flags.card.empty(), flags.deck.empty(),
+  const std::array responses{flags.sensitivity.empty(), flags.cards.path.empty(), flags.deck.empty(),
                              flags.model.empty()};
   if (std::ranges::count(responses, false) != 1)
     fail<UsageError>("give one response: --sensitivity, --card with --monitors, --deck, or --model");
-  if (flags.card.empty() != flags.monitors.empty()) fail<UsageError>("--card and --monitors go together");
-  if (flags.options.parameters.empty() && (!flags.card.empty() || !flags.deck.empty()))
+  if (flags.cards.path.empty() != flags.monitors.empty())
+    fail<UsageError>("--card and --monitors go together");
+  if (flags.options.parameters.empty() && (!flags.cards.path.empty() || !flags.deck.empty()))
     fail<UsageError>("name the statistical parameters with --parameters");
   if (flags.sigma.empty() && flags.data.empty()) fail<UsageError>("give the targets with --sigma or --data");
   if (!flags.deck.empty() && flags.sigma.empty() && flags.targets.quantities.empty())
@@ -62,7 +64,7 @@ StatisticalModel read_response(const BpvFlags& flags, Shell& shell) {
     return model_of_deck(read_deck(shell.folder.input(flags.deck)), flags.options.parameters);
   if (!flags.model.empty()) return shell.model(flags.model);
   const Table monitors = shell.table(flags.monitors, words("name card monitor w l vdd"));
-  return model_of_monitors(shell.cards(flags.card), monitors);
+  return model_of_monitors(flags.cards.resolve(shell).cards, monitors);
 }
 
 PropagationResult propagate(const BpvFlags& flags, Shell& shell) {
@@ -88,7 +90,7 @@ void add_bpv(Commands& commands) {
   auto& flags = command.keep<BpvFlags>();
   command.section("The response, one of");
   command.path("--sensitivity", "S.csv", flags.sensitivity, "'quantity', and one column a parameter");
-  command.path("--card", "FILE", flags.card, "EKV cards");
+  flags.cards.add(command, "SPICE cards or a foundry's library");
   command.path("--monitors", "M.csv", flags.monitors, "With --card: name, card, monitor, w, l, vdd");
   command.path("--deck", "FILE", flags.deck,
                "Your ngspice deck, which prints 'NAME = VALUE' for each output");

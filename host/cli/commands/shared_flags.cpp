@@ -1,7 +1,6 @@
 #include "cli/commands/shared_flags.hpp"
 
 #include "cli/flag_names.hpp"
-#include "devices/built_in.hpp"
 #include "io/bias_text.hpp"
 #include "io/measurements/roles.hpp"
 #include "model/cards.hpp"
@@ -62,13 +61,27 @@ DeviceSource ReadingFlags::resolve(Shell& shell) const {
   return devices;
 }
 
+void CardFlags::add(Command& command, const std::string& purpose) {
+  command.path("--card", "FILE", path, purpose);
+  command.list("--card-name", "NAMES", names, "Which of that file's cards or devices");
+  command.text("--section", "NAME", section,
+               "Which .lib section of a library, such as tt; or several, with commas");
+  command.text("--device-model", "ekv|bsim4|FILE.va", device_model,
+               "By default that of the cards, or else EKV");
+}
+
+CardFlags::Inputs CardFlags::resolve(Shell& shell) const {
+  if (path.empty() && !section.empty()) fail<UsageError>("--section needs a library in --card");
+  const DeviceModelPointer model = shell.device_model(device_model);
+  return {model, shell.cards(path, names, model, section)};
+}
+
 void WaferFlags::add(Command& command, bool propagates) {
   reading.add(command);
-  free = names_of(*default_device_model(), default_device_model()->description().usual_free);
   command.section("Fitting");
-  command.path("--card", "FILE", card, "SPICE cards to use; skips the nominal extraction");
-  command.list("--card-name", "NAMES", card_names, "Which of that file's cards");
-  command.list("--free", "NAMES", free, "The parameters that vary between devices");
+  cards.add(command, "SPICE cards or a foundry's library to use; skips the nominal extraction");
+  command.list("--free", "NAMES", free,
+               "The parameters that vary between devices; by default the model's usual ones");
   command.number(
       "--floor", options.floor, 1e-30, 1e6,
       "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
@@ -82,12 +95,14 @@ void WaferFlags::add(Command& command, bool propagates) {
 }
 
 WaferFlags::Inputs WaferFlags::resolve(Shell& shell) const {
-  if (free.empty()) fail("no parameter is free; name some with --free");
+  if (free.empty() && shell.given("--free")) fail("no parameter is free; name some with --free");
   WaferOptions resolved = options;
   resolved.free = free;
   resolved.points = parse_points(points);
   resolved.zones = parse_zones(zones);
-  resolved.cards = shell.cards(card, card_names);
+  CardFlags::Inputs chosen = cards.resolve(shell);
+  resolved.device_model = chosen.model;
+  resolved.cards = std::move(chosen.cards);
   return {std::move(resolved), reading.resolve(shell)};
 }
 

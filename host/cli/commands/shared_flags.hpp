@@ -22,10 +22,24 @@ struct ReadingFlags {
   [[nodiscard]] DeviceSource resolve(Shell& shell) const;
 };
 
+/// Which device model, and which cards of it.
+struct CardFlags {
+  std::filesystem::path path;
+  Names names;
+  std::string section;
+  std::string device_model;
+
+  void add(Command& command, const std::string& purpose);
+  struct Inputs {
+    DeviceModelPointer model;  ///< null when none was named
+    std::vector<ModelCard> cards;
+  };
+  [[nodiscard]] Inputs resolve(Shell& shell) const;
+};
+
 struct WaferFlags {
   ReadingFlags reading;
-  std::filesystem::path card;
-  Names card_names;
+  CardFlags cards;
   Names free;
   Names points;
   Names zones;

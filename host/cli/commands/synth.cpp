@@ -2,6 +2,8 @@
 
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
+#include "model/cards.hpp"
+#include "text/numbers.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -11,8 +13,8 @@ struct SynthFlags {
   Names geometries{"4"};
   std::string stripes = "rows";
   std::string type = "nmos";
-  std::filesystem::path card;
-  Names card_names;
+  Names sizes;
+  CardFlags cards;
 };
 
 const Names stripe_choices{"rows", "columns", "none"};
@@ -26,9 +28,22 @@ SynthOptions resolve(const SynthFlags& flags, Shell& shell) {
        flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
     options.geometries.push_back(static_cast<int>(std::clamp(option_number(text, "--geometry"), -1e6, 1e6)));
   }
-  if (flags.type != "pmos") options.cards.push_back(synthetic_card(Polarity::nmos));
-  if (flags.type != "nmos") options.cards.push_back(synthetic_card(Polarity::pmos));
-  if (!flags.card.empty()) options.cards = shell.cards(flags.card, flags.card_names);
+  for (const std::string& text : flags.sizes) {
+    const Names parts = words(text, ":/");
+    const auto w = parts.size() == 2 ? parse_number(parts[0], Dimension::length) : std::nullopt;
+    const auto l = parts.size() == 2 ? parse_number(parts[1], Dimension::length) : std::nullopt;
+    if (!w || !l || *l > longest_plausible_channel)
+      fail<UsageError>("--size: \"{}\" is not W:L, such as 1u:0.15u", excerpt(text));
+    options.sizes.emplace_back(*w, *l);
+  }
+  const CardFlags::Inputs chosen = flags.cards.resolve(shell);
+  const auto built_in = [&](Polarity type) {
+    const ModelCard card = synthetic_card(type);
+    return chosen.model && chosen.model != card.model ? chosen.model->default_card(type) : card;
+  };
+  options.cards = chosen.cards;
+  if (chosen.cards.empty() && flags.type != "pmos") options.cards.push_back(built_in(Polarity::nmos));
+  if (chosen.cards.empty() && flags.type != "nmos") options.cards.push_back(built_in(Polarity::pmos));
   return options;
 }
 
@@ -46,12 +61,14 @@ void add_synth(Commands& commands) {
   command.count("--columns", options.columns, 1, 1000, "Columns of devices in each die");
   command.list("--geometry", "1,4|all", flags.geometries,
                "W/L in nm: 1 500/60, 2 375/60, 3 250/60, 4 120/60, 5 500/70, 6 500/100, 7 500/150");
+  command.list("--size", "1u:0.15u", flags.sizes, "Any W:L, in place of those");
   command.choice("--type", {"nmos", "pmos", "both"}, flags.type, "Which built-in cards");
-  command.path("--card", "FILE", flags.card, "SPICE cards to use in their place");
-  command.list("--card-name", "NAMES", flags.card_names, "Which of that file's cards");
+  flags.cards.add(command, "SPICE cards or a foundry's library to use in their place");
   command.number("--supply", options.supply, 0.1, 100.0, "The highest gate and drain voltage");
   command.toggle("--one-file", options.one_file, "All wafers in one file");
   command.section("Variation");
+  command.list("--free", "NAMES", options.free,
+               "Up to four parameters that vary; by default the model's usual ones");
   command.choice("--stripes", stripe_choices, flags.stripes,
                  "One fast and one slow stripe of dies, placed by the seed");
   command.number("--parabola", options.parabola, 0.0, 10.0,

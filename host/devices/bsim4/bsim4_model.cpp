@@ -53,16 +53,22 @@ class Bsim4Model final : public verilog_a::ModuleModel {
     constexpr double oxide_field = 5e8;  // V/m, what gate oxides are run at
     const double oxide = round_to_digits(supply / oxide_field, 2);
     // The threshold and the body effect of a bulk process. Roll-off is left out: at one size, VTH0 holds it.
-    for (const auto& [name, value] : std::initializer_list<std::pair<const char*, double>>{
-             {"tnom", card.tnom}, {"toxe", oxide}, {"vth0", 0.5 * sign_of(card.type)},
-             {"k1", 0.5},         {"k2", 0.0},     {"k3", 0.0},
-             {"dvt0", 0.0},       {"lpe0", 0.0}})
+    for (const auto& [name, value] :
+         std::initializer_list<std::pair<const char*, double>>{{"tnom", card.tnom},
+                                                               {"toxe", oxide},
+                                                               {"vth0", 0.5 * sign_of(card.type)},
+                                                               {"k1", 0.5},
+                                                               {"k2", 0.0},
+                                                               {"k3", 0.0},
+                                                               {"dvt0", 0.0},
+                                                               {"lpe0", 0.0}})
       state(card, named(name), value);
     complete(card);
   }
 
   /// Foundries' cards hold names that no simulator knows, and simulators pass over them.
-  void read_other_settings(ModelCard& /*card*/, const CardSettings& settings, Names& warnings) const override {
+  void read_other_settings(ModelCard& /*card*/, const CardSettings& settings,
+                           Names& warnings) const override {
     for (const auto& [name, setting] : settings.by_name) {
       if (name == "level" && setting.value != 54.0 && setting.value != 14.0)
         fail("{}: level {:g} is not BSIM4, which is level 54 or 14", setting.place, setting.value);
@@ -81,8 +87,9 @@ class Bsim4Model final : public verilog_a::ModuleModel {
       if (!info(p).of_instance && p != version) of_model.push_back(p);
     }
     return fmt::format("{}.model {} {} LEVEL=54 VERSION={}{}\n",
-                       of_instance.empty() ? "" : fmt::format("{}{}\n", card_instance_mark, of_instance), card.name,
-                       name_of(card.type), version_text(card[version]), continued_settings(card, of_model));
+                       of_instance.empty() ? "" : fmt::format("{}{}\n", card_instance_mark, of_instance),
+                       card.name, name_of(card.type), version_text(card[version]),
+                       continued_settings(card, of_model));
   }
 };
 

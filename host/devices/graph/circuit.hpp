@@ -37,7 +37,7 @@ struct Circuit {
   std::vector<CircuitNode> nodes;
   std::vector<Branch> branches;
   std::vector<Probe> probes;
-  NodeId failed = no_node;  ///< a truth: the model gave up at this point
+  NodeId failed = no_node;           ///< a truth: the model gave up at this point
   std::vector<double> usual_values;  ///< of the varying parameters
 };
 

@@ -12,7 +12,8 @@ namespace {
 
 std::vector<NodeId> roots_of(const Circuit& circuit) {
   std::vector<NodeId> roots{circuit.failed};
-  for (const Branch& branch : circuit.branches) roots.insert(roots.end(), {branch.sets_potential, branch.value});
+  for (const Branch& branch : circuit.branches)
+    roots.insert(roots.end(), {branch.sets_potential, branch.value});
   return roots;
 }
 
@@ -155,7 +156,9 @@ class EquationMaker {
   /// in DC, and stays at 0 V.
   void tie_nodes() {
     const std::vector<double> firm = firmness();
-    const auto is_tied = [&](int node) { return merged_[node] < first_internal_node || parent_[merged_[node]] >= 0; };
+    const auto is_tied = [&](int node) {
+      return merged_[node] < first_internal_node || parent_[merged_[node]] >= 0;
+    };
     while (true) {
       int best = -1;
       for (int b = 0; b < std::ssize(firm); ++b) {
@@ -183,7 +186,8 @@ class EquationMaker {
     Term sum = high - climb(to, -1);
     for (int node = 0; node < std::ssize(crossings); ++node) {
       if (crossings[node] != 0)
-        sum = sum + static_cast<double>(crossings[node]) * Term{&graph(), graph().input(Stage::unknown, node)};
+        sum =
+            sum + static_cast<double>(crossings[node]) * Term{&graph(), graph().input(Stage::unknown, node)};
     }
     return sum;
   }

@@ -52,7 +52,7 @@ std::optional<double> Graph::value_of(NodeId id) const {
   return (*this)[id].kind == Node::constant ? std::optional((*this)[id].value) : std::nullopt;
 }
 
-NodeId Graph::constant(double value) { return intern({.value = value}); }
+NodeId Graph::constant(double value) { return intern({.value = value, .lowest = value, .highest = value}); }
 
 NodeId Graph::input(Stage stage, int label) {
   return intern({.kind = Node::input, .label = label, .stage = stage});
@@ -77,7 +77,27 @@ NodeId Graph::apply(Operation operation, NodeId a, NodeId b, NodeId c) {
   }
   if (node.stage == Stage::constant) return constant(compute(operation, values[0], values[1], values[2]));
   const NodeId simpler = simplify(operation, a, b, c);
-  return simpler != no_node ? simpler : intern(node);
+  if (simpler != no_node) return simpler;
+  add_bounds(node);
+  return intern(node);
+}
+
+void Graph::add_bounds(Node& node) const {
+  const bool chooses = node.is(Operation::select);
+  if (!chooses && !node.is(Operation::add)) return;
+  const Node& first = (*this)[node.operands[chooses ? 1 : 0]];
+  const Node& second = (*this)[node.operands[chooses ? 2 : 1]];
+  if (!std::isfinite(first.lowest + first.highest + second.lowest + second.highest)) return;
+  node.lowest = chooses ? std::min(first.lowest, second.lowest) : first.lowest + second.lowest;
+  node.highest = chooses ? std::max(first.highest, second.highest) : first.highest + second.highest;
+}
+
+NodeId Graph::compare_bounds(Operation operation, NodeId a, NodeId b) {
+  const Node left = (*this)[a];
+  const Node right = (*this)[b];
+  if (!std::isfinite(left.lowest + left.highest + right.lowest + right.highest)) return no_node;
+  const double at_best = compute(operation, left.lowest, right.highest, 0.0);
+  return at_best == compute(operation, left.highest, right.lowest, 0.0) ? constant(at_best) : no_node;
 }
 
 NodeId Graph::negated(NodeId id) const {
@@ -104,6 +124,8 @@ NodeId Graph::simplify(Operation operation, NodeId a, NodeId b, NodeId c) {
       if ((*this)[b].stage >= Stage::point || (*this)[a].stage <= (*this)[b].stage) return no_node;
       return apply(Operation::multiply, a, apply(Operation::divide, constant(1.0), b));
     }
+    case Operation::less:
+    case Operation::less_equal: return compare_bounds(operation, a, b);
     case Operation::select: return simplify_select(a, b, c);
     default: return no_node;
   }

@@ -3,6 +3,7 @@
 // Arithmetic as a graph. A node is made only once, and only if its operands do not already decide its value.
 
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <optional>
 #include <span>
@@ -25,9 +26,9 @@ enum class Stage : int { constant, device, point, unknown };
 struct Node {
   enum Kind : int {
     constant,
-    input,      ///< what `label` stands for is the maker's business
+    input,  ///< what `label` stands for is the maker's business
     operation,
-    partial,    ///< the slope of its operand by the potential of the node `label`, not yet worked out
+    partial,  ///< the slope of its operand by the potential of the node `label`, not yet worked out
   };
   Kind kind = constant;
   Operation operation_code = Operation::copy;
@@ -35,6 +36,10 @@ struct Node {
   int label = 0;
   double value = 0.0;
   Stage stage = Stage::constant;
+  // Known only for sums and choices of constants. They let a counted loop end although the bias may leave it
+  // early.
+  double lowest = -HUGE_VAL;
+  double highest = HUGE_VAL;
 
   [[nodiscard]] bool is(Operation wanted) const { return kind == operation && operation_code == wanted; }
 };
@@ -68,7 +73,9 @@ class Graph {
   NodeId intern(const Node& node);
   NodeId simplify(Operation operation, NodeId a, NodeId b, NodeId c);
   NodeId simplify_product(Operation operation, NodeId a, NodeId b);
+  NodeId compare_bounds(Operation operation, NodeId a, NodeId b);
   NodeId simplify_select(NodeId condition, NodeId yes, NodeId no);
+  void add_bounds(Node& node) const;
   [[nodiscard]] NodeId negated(NodeId id) const;
 
   std::vector<Node> nodes_;

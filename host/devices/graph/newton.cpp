@@ -74,7 +74,8 @@ class Elimination {
   [[nodiscard]] std::size_t size() const { return rows_.size(); }
 
   /// A node's own conductance is the natural pivot, and is kept unless it is all but lost, as in SPICE.
-  [[nodiscard]] std::size_t choose_pivot(const std::vector<std::vector<double>>& at_rest, std::size_t k) const {
+  [[nodiscard]] std::size_t choose_pivot(const std::vector<std::vector<double>>& at_rest,
+                                         std::size_t k) const {
     constexpr double least_pivot_share = 1e-3;
     std::size_t best = k;
     for (std::size_t i = k + 1; i < size(); ++i) {
@@ -82,8 +83,9 @@ class Elimination {
       if (!factors_[i][k].is_zero() && (is_larger || factors_[best][k].is_zero())) best = i;
     }
     if (factors_[best][k].is_zero())
-      fail("the device model's internal nodes have no DC solution: nothing decides one of their voltages or "
-           "currents");
+      fail(
+          "the device model's internal nodes have no DC solution: nothing decides one of their voltages or "
+          "currents");
     const bool keeps_own = !factors_[k][k].is_zero() &&
                            !(std::abs(at_rest[k][k]) < least_pivot_share * std::abs(at_rest[best][k]));
     return keeps_own ? k : best;
@@ -142,8 +144,8 @@ void add_step(Equations& equations, const Terms& steps, Term tolerance, Solution
 
 Solution solve_equations(Equations& equations, std::span<const double> slope_scales) {
   if (equations.unknowns.size() > most_unknowns)
-    fail("the device model has {} internal unknowns, which is over the limit of {}", equations.unknowns.size(),
-         most_unknowns);
+    fail("the device model has {} internal unknowns, which is over the limit of {}",
+         equations.unknowns.size(), most_unknowns);
   Graph& graph = equations.graph;
   const auto [jacobian, current_slopes] = linearise(equations);
   Terms residuals;

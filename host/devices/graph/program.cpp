@@ -83,9 +83,9 @@ class Assembler {
     first_unknown_ = registers_;
     for (const Unknown& unknown : unknowns) places_[unknown.input] = registers_++;
     Graph& device = program_.device_graph_;
-    const std::vector<NodeId> copies =
-        copy_graph(graph_, device_values, device,
-                   [&](const Node& input, NodeId /*operand*/) { return device.input(input.stage, input.label); });
+    const std::vector<NodeId> copies = copy_graph(
+        graph_, device_values, device,
+        [&](const Node& input, NodeId /*operand*/) { return device.input(input.stage, input.label); });
     for (const NodeId id : device_values) program_.device_outputs_.push_back(copies[id]);
   }
 
@@ -196,7 +196,8 @@ Program::Program(const Circuit& circuit, std::span<const double> slope_scales) {
   view_.output_count = static_cast<int>(outputs_.size());
 }
 
-void Program::prepare_device(std::span<const double> parameters, bool single_precision, double* values) const {
+void Program::prepare_device(std::span<const double> parameters, bool single_precision,
+                             double* values) const {
   // In volts. The current is then off by (step / thermal voltage)², and its slopes by the ratio itself.
   const double settled_step = single_precision ? 1e-5 : 1e-8;
   const std::vector<double> all = evaluate_nodes(device_graph_, [&](const Node& input) {

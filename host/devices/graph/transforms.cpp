@@ -104,10 +104,10 @@ Seeds device_adjoints(Graph& graph, const Seeds& seeds) {
   const NodeId count = graph.size();
   std::vector<char> feels_device(count);
   for (NodeId id = 0; id < count; ++id) {
-    feels_device[id] = graph[id].stage == Stage::device ||
-                       std::ranges::any_of(graph[id].operands, [&](NodeId operand) {
-                         return operand != no_node && feels_device[operand];
-                       });
+    feels_device[id] =
+        graph[id].stage == Stage::device || std::ranges::any_of(graph[id].operands, [&](NodeId operand) {
+          return operand != no_node && feels_device[operand];
+        });
   }
   std::vector<Term> adjoints(count, zero);
   for (const auto& [id, weight] : seeds) adjoints[id] = adjoints[id] + weight;

@@ -23,7 +23,8 @@ Term angle(Term y, Term x) { return make(Operation::arc_tangent, y, x); }
 Term power(Term x, Term y) {
   constexpr double longest_product = 16.0;
   const std::optional<double> exponent = y.value();
-  if (const std::optional<double> base = x.value(); base && exponent) return x.with(std::pow(*base, *exponent));
+  if (const std::optional<double> base = x.value(); base && exponent)
+    return x.with(std::pow(*base, *exponent));
   if (exponent && std::abs(*exponent) <= longest_product && 2.0 * *exponent == std::floor(2.0 * *exponent)) {
     const auto halves = static_cast<int>(std::abs(2.0 * *exponent));
     Term product = halves % 2 == 1 ? root(x) : x.with(1.0);
@@ -72,14 +73,16 @@ Term bitwise(Arguments x, const Expression& call) {
 std::vector<BuiltIn> all_built_ins() {
   using B = BuiltIn;
   using Formula = decltype(B::compute);
-  const auto function = [](std::string_view name, std::size_t count, Formula formula, B::Result result = B::real) {
+  const auto function = [](std::string_view name, std::size_t count, Formula formula,
+                           B::Result result = B::real) {
     return B{name, count, count, result, B::arithmetic, formula};
   };
   std::vector<B> all{
       {"-", 1, 2, B::like_operands, B::arithmetic, WAFERFIT_FORMULA(x.size() == 1 ? -x[0] : x[0] - x[1])},
       function("+", 2, WAFERFIT_FORMULA(x[0] + x[1]), B::like_operands),
       function("*", 2, WAFERFIT_FORMULA(x[0] * x[1]), B::like_operands),
-      function("/", 2, WAFERFIT_FORMULA(call.integer ? whole_quotient(x[0], x[1]) : x[0] / x[1]), B::like_operands),
+      function("/", 2, WAFERFIT_FORMULA(call.integer ? whole_quotient(x[0], x[1]) : x[0] / x[1]),
+               B::like_operands),
       function("%", 2, remainder_of, B::like_operands),
       function("**", 2, WAFERFIT_FORMULA(power(x[0], x[1]))),
       function("<", 2, WAFERFIT_FORMULA(less(x[0], x[1])), B::integer),
@@ -111,7 +114,8 @@ std::vector<BuiltIn> all_built_ins() {
       function("sinh", 1, WAFERFIT_FORMULA(make(Operation::hyperbolic_sine, x[0]))),
       function("cosh", 1, WAFERFIT_FORMULA(0.5 * (exponential(x[0]) + exponential(-x[0])))),
       function("tanh", 1, WAFERFIT_FORMULA(make(Operation::hyperbolic_tangent, x[0]))),
-      function("asinh", 1, WAFERFIT_FORMULA(with_sign_of(x[0], logarithm(magnitude(x[0]) + root(x[0] * x[0] + 1.0))))),
+      function("asinh", 1,
+               WAFERFIT_FORMULA(with_sign_of(x[0], logarithm(magnitude(x[0]) + root(x[0] * x[0] + 1.0))))),
       function("acosh", 1, WAFERFIT_FORMULA(logarithm(x[0] + root(x[0] * x[0] - 1.0)))),
       function("atanh", 1, WAFERFIT_FORMULA(0.5 * logarithm((1.0 + x[0]) / (1.0 - x[0])))),
       function("~", 1, bitwise, B::integer),
@@ -151,19 +155,22 @@ const std::vector<BuiltIn>& built_ins() {
 }  // namespace
 
 void resolve_built_in(Expression& call) {
-  const auto find = [](std::string_view name) { return std::ranges::find(built_ins(), name, &BuiltIn::name); };
+  const auto find = [](std::string_view name) {
+    return std::ranges::find(built_ins(), name, &BuiltIn::name);
+  };
   auto found = find(call.name);
   // The mathematical functions are also spelt with a dollar sign.
   if (found == built_ins().end() && call.name.starts_with('$') && call.name != "$log")
     found = find(call.name == "$log10" ? "log" : call.name.substr(1));
   if (found == built_ins().end())
-    refuse(call.place, "the function {} is not supported, and is not defined before this line", excerpt(call.name));
+    refuse(call.place, "the function {} is not supported, and is not defined before this line",
+           excerpt(call.name));
   if (call.operands.size() < found->fewest || call.operands.size() > found->most)
     refuse(call.place, "{} cannot take {}", call.name, counted(call.operands.size(), "argument"));
   call.index = static_cast<int>(found - built_ins().begin());
   const auto values = std::span(call.operands).subspan(call.name == "?" ? 1 : 0);
-  call.integer = found->result == BuiltIn::integer ||
-                 (found->result == BuiltIn::like_operands && std::ranges::all_of(values, &Expression::integer));
+  call.integer = found->result == BuiltIn::integer || (found->result == BuiltIn::like_operands &&
+                                                       std::ranges::all_of(values, &Expression::integer));
 }
 
 const BuiltIn& built_in_of(const Expression& call) { return built_ins()[call.index]; }
@@ -172,7 +179,8 @@ Term rounded(Term x) { return with_sign_of(x, round_down(magnitude(x) + 0.5)); }
 
 Term truth_of(Term x) {
   const graph::Node& node = (*x.graph)[x.id];
-  const bool compares = node.is(Operation::less) || node.is(Operation::less_equal) || node.is(Operation::equal);
+  const bool compares =
+      node.is(Operation::less) || node.is(Operation::less_equal) || node.is(Operation::equal);
   return compares ? x : select(x, 1.0, 0.0);
 }
 

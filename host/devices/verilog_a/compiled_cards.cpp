@@ -29,7 +29,8 @@ Binding::Binding(std::shared_ptr<const Module> parsed) : module(std::move(parsed
     if (parameter.local) continue;
     const std::string name = lower(parameter.name);
     if (!names.insert(name).second)
-      refuse(parameter.place, "{} differs from another parameter only in case, which cards ignore; rename one",
+      refuse(parameter.place,
+             "{} differs from another parameter only in case, which cards ignore; rename one",
              excerpt(parameter.name));
     if (name == "w") {
       width = p;
@@ -55,12 +56,15 @@ Instance Binding::instance_of(const ModelCard& card) const {
   return instance;
 }
 
-std::shared_ptr<const CompiledCard> CompiledCards::compile(const ModelCard& card, const ParameterList& varying,
-                                                           bool with_slopes, double celsius) const {
+std::shared_ptr<const CompiledCard> CompiledCards::compile(const ModelCard& card,
+                                                           const ParameterList& varying, bool with_slopes,
+                                                           double celsius) const {
   if (card.stated.size() != card.values.size() || card.as_read.size() != card.values.size())
-    fail("card '{}' does not say which values it states; start from the model's default card", excerpt(card.name));
-  Key key{celsius,     card.w,     card.l, card.type, with_slopes ? varying.size() : 0, inputs_of(card, varying),
-          card.stated, card.values};
+    fail("card '{}' does not say which values it states; start from the model's default card",
+         excerpt(card.name));
+  Key key{
+      celsius,     card.w,     card.l, card.type, with_slopes ? varying.size() : 0, inputs_of(card, varying),
+      card.stated, card.values};
   for (const ParameterId p : key.inputs) key.values[p] = card.as_read[p];
   {
     const std::scoped_lock lock(mutex_);
@@ -106,8 +110,8 @@ void CompiledCards::evaluate(const ModelCard& card, const DeviceBatch& batch, En
     evaluate_at(celsius, card, batch, engine, results);
 }
 
-void CompiledCards::evaluate_at(double celsius, const ModelCard& card, const DeviceBatch& batch, Engine& engine,
-                                std::vector<double>& results) const {
+void CompiledCards::evaluate_at(double celsius, const ModelCard& card, const DeviceBatch& batch,
+                                Engine& engine, std::vector<double>& results) const {
   const auto compiled = compile(card, batch.varying, batch.with_slopes, celsius);
   const core::GraphProgram& program = compiled->program.for_points();
   // A module without a polarity of its own is taken for an NMOS, of which a PMOS is the mirror image.
@@ -128,7 +132,8 @@ void CompiledCards::evaluate_at(double celsius, const ModelCard& card, const Dev
     }
     if (places.size() == before) continue;
     device_of_point.resize(places.size(), static_cast<int>(device));
-    std::ranges::copy(batch.values.subspan(device * batch.varying.size(), batch.varying.size()), inputs.begin());
+    std::ranges::copy(batch.values.subspan(device * batch.varying.size(), batch.varying.size()),
+                      inputs.begin());
     compiled->program.prepare_device(inputs, batch.single_precision,
                                      device_values.data() + device * program.device_values);
   }
@@ -138,7 +143,8 @@ void CompiledCards::evaluate_at(double celsius, const ModelCard& card, const Dev
                             device_values.data(), outputs.data(), batch.single_precision});
   for (std::size_t k = 0; k < width; ++k) {
     const double factor = k == 0 ? sign : sign / typical_of(card, batch.varying[k - 1]);
-    for (std::size_t i = 0; i < places.size(); ++i) results[places[i] * width + k] = factor * outputs[i * width + k];
+    for (std::size_t i = 0; i < places.size(); ++i)
+      results[places[i] * width + k] = factor * outputs[i * width + k];
   }
 }
 
@@ -148,8 +154,8 @@ Names CompiledCards::warnings(const ModelCard& card, double celsius) const {
     notify(warnings, "the device model says \"{}\"", text);
   for (const auto& [parameter, name] : {std::pair(binding_.width, 'W'), std::pair(binding_.length, 'L')}) {
     if (parameter < 0)
-      notify(warnings, "{} has no parameter {}, so the devices' {} has no effect on it", binding_.module->name,
-             name, name);
+      notify(warnings, "{} has no parameter {}, so the devices' {} has no effect on it",
+             binding_.module->name, name, name);
   }
   return warnings;
 }

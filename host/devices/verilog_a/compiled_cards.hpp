@@ -46,8 +46,9 @@ class CompiledCards final : public BatchModel {
 
   /// Its inputs are `varying`, and then the card's other real values that have changed since it was read.
   /// So a card that a fit moves is compiled once, and the program depends on nothing that was done before.
-  [[nodiscard]] std::shared_ptr<const CompiledCard> compile(const ModelCard& card, const ParameterList& varying,
-                                                            bool with_slopes, double celsius) const;
+  [[nodiscard]] std::shared_ptr<const CompiledCard> compile(const ModelCard& card,
+                                                            const ParameterList& varying, bool with_slopes,
+                                                            double celsius) const;
 
  private:
   struct Key {

@@ -17,8 +17,8 @@ Conventions conventions_for(std::string_view module) {
   conventions.gains = "factuo";
   conventions.usual_free = "vfbo uo thesato cto";
   conventions.selectable = "uo vfbo thesato cto mueo nsubo cfl rsw1 alpl cso";
-  conventions.alternatives = {{"vfbo", "vfb"}, {"uo", "betn"},  {"thesato", "thesat"}, {"cto", "ct"},
-                              {"mueo", "mue"}, {"nsubo", "neff"}, {"cfl", "cf"},        {"rsw1", "rs"},
+  conventions.alternatives = {{"vfbo", "vfb"}, {"uo", "betn"},    {"thesato", "thesat"}, {"cto", "ct"},
+                              {"mueo", "mue"}, {"nsubo", "neff"}, {"cfl", "cf"},         {"rsw1", "rs"},
                               {"alpl", "alp"}, {"cso", "cs"}};
   return conventions;
 }

@@ -12,15 +12,17 @@ namespace {
 /// Higher binds more tightly; 0 for what is no binary operator.
 int precedence_of(const Token& token) {
   static const std::unordered_map<std::string_view, int> levels{
-      {"||", 1}, {"&&", 2}, {"|", 3},  {"^", 4}, {"&", 5}, {"==", 6}, {"!=", 6}, {"<", 7},  {"<=", 7}, {">", 7},
-      {">=", 7}, {"<<", 8}, {">>", 8}, {"+", 9}, {"-", 9}, {"*", 10}, {"/", 10}, {"%", 10}, {"**", 11}};
+      {"||", 1}, {"&&", 2}, {"|", 3},  {"^", 4},  {"&", 5},  {"==", 6}, {"!=", 6},
+      {"<", 7},  {"<=", 7}, {">", 7},  {">=", 7}, {"<<", 8}, {">>", 8}, {"+", 9},
+      {"-", 9},  {"*", 10}, {"/", 10}, {"%", 10}, {"**", 11}};
   if (token.kind != Token::symbol) return 0;
   const auto found = levels.find(token.text);
   return found == levels.end() ? 0 : found->second;
 }
 
 Expression with_operands(Expression expression, std::vector<Expression> operands) {
-  for (const Expression& operand : operands) expression.height = std::max(expression.height, operand.height + 1);
+  for (const Expression& operand : operands)
+    expression.height = std::max(expression.height, operand.height + 1);
   if (expression.height > limits::nesting)
     refuse(expression.place, "this expression is nested over {} deep", limits::nesting);
   expression.operands = std::move(operands);
@@ -90,10 +92,12 @@ Expression parse_name(Reader& reader) {
     return parse_probe(reader, name);
   }
   if (called || name.text.starts_with('$'))
-    return built_in(name.text, name.place, reader.accept("(") ? parse_arguments(reader) : std::vector<Expression>{});
+    return built_in(name.text, name.place,
+                    reader.accept("(") ? parse_arguments(reader) : std::vector<Expression>{});
   if (!symbol && name.is("inf")) return {.value = INFINITY, .place = name.place};
   if (!symbol || symbol->kind == Symbol::branch)
-    refuse(name.place, "'{}' is not declared as a variable or a parameter before this line", excerpt(name.text));
+    refuse(name.place, "'{}' is not declared as a variable or a parameter before this line",
+           excerpt(name.text));
   Expression named{.kind = Expression::port, .index = symbol->index, .name = name.text, .place = name.place};
   if (symbol->kind == Symbol::variable) {
     named.kind = Expression::variable;
@@ -111,7 +115,8 @@ Expression parse_operand(Reader& reader) {
   if (token.kind == Token::name) return parse_name(reader);
   if (token.kind == Token::integer || token.kind == Token::real)
     return {.integer = token.kind == Token::integer, .value = number_of(reader.next()), .place = token.place};
-  if (token.kind == Token::string) return {.kind = Expression::string, .name = reader.next().text, .place = token.place};
+  if (token.kind == Token::string)
+    return {.kind = Expression::string, .name = reader.next().text, .place = token.place};
   if (reader.accept("+")) return parse_operand(reader);
   if (reader.accept("-") || reader.accept("!") || reader.accept("~"))
     return built_in(token.text, token.place, list_of(parse_operand(reader)));

@@ -96,17 +96,15 @@ class Folder {
     }
     const auto varying = std::ranges::find(instance_.varying, p);
     const auto label = static_cast<int>(varying - instance_.varying.begin());
-    const Term value =
-        varying == instance_.varying.end() ? number(*given) : Term{&graph(), graph().input(Stage::device, label)};
+    const Term value = varying == instance_.varying.end()
+                           ? number(parameter.integer ? std::round(*given) : *given)
+                           : Term{&graph(), graph().input(Stage::device, label)};
     parameters_.push_back(value);
-    if (parameter.integer && *given != std::floor(*given))
-      fail("{} = {:g} is not a whole number, as {}:{} declares it", upper(parameter.name), *given,
-           parameter.place.file, parameter.place.line);
     const Term allowed = is_allowed(parameter, value);
     if (allowed.is_zero()) {
       const Extent range = extent_of(parameter);
-      fail("{} = {:g} is not allowed by {}:{}, whose range runs from {:g} to {:g}", upper(parameter.name), *given,
-           parameter.place.file, parameter.place.line, range.low, range.high);
+      fail("{} = {:g} is not allowed by {}:{}, whose range runs from {:g} to {:g}", upper(parameter.name),
+           *given, parameter.place.file, parameter.place.line, range.low, range.high);
     }
     variables_.set(failed_, select(allowed, variables_.get(failed_), 1.0));
   }
@@ -144,7 +142,8 @@ class Folder {
     Step(Folder& folder, const Place& place) : folder_(folder) {
       if (++folder.depth_ > 2 * limits::nesting) refuse(place, "calls and blocks are nested too deep");
       if (++folder.steps_ > limits::steps)
-        refuse(place, "the model takes over the limit of {} steps; does a loop here never end?", limits::steps);
+        refuse(place, "the model takes over the limit of {} steps; does a loop here never end?",
+               limits::steps);
     }
     Step(const Step&) = delete;
     Step& operator=(const Step&) = delete;
@@ -175,7 +174,9 @@ class Folder {
       case Expression::flow: return probe({.branch = expression.index});
       case Expression::call: return call(module_.functions[expression.index], expression);
       case Expression::built_in: return call(built_in_of(expression), expression);
-      default: refuse(expression.place, "'{}' is not a number; for a node's voltage, write V(...)", excerpt(expression.name));
+      default:
+        refuse(expression.place, "'{}' is not a number; for a node's voltage, write V(...)",
+               excerpt(expression.name));
     }
   }
 
@@ -210,11 +211,13 @@ class Folder {
   }
 
   /// Evaluates only the sides that can be taken.
-  Term choose(const Expression& condition, const std::function<Term()>& yes, const std::function<Term()>& no) {
+  Term choose(const Expression& condition, const std::function<Term()>& yes,
+              const std::function<Term()>& no) {
     const Term holds = evaluate(condition);
     std::array<std::optional<Term>, 2> sides;
     variables_.branch(holds, [&] { sides[0] = yes(); }, [&] { sides[1] = no(); });
-    return sides[0] && sides[1] ? select(holds, *sides[0], *sides[1]) : sides[0].value_or(sides[1].value_or(holds));
+    return sides[0] && sides[1] ? select(holds, *sides[0], *sides[1])
+                                : sides[0].value_or(sides[1].value_or(holds));
   }
 
   Term call_in_context(std::string_view name, const Expression& use) {
@@ -246,7 +249,8 @@ class Folder {
     const Expression& by = use.operands[1];
     if (by.kind != Expression::potential || module_.branches[by.index].to != ground_node)
       refuse(use.place, "ddx is supported only by one node's potential, such as V(g)");
-    return {&graph(), graph().partial(evaluate(use.operands[0]).id, node_of(module_.branches[by.index].from))};
+    return {&graph(),
+            graph().partial(evaluate(use.operands[0]).id, node_of(module_.branches[by.index].from))};
   }
 
   /// gmin is a simulator's aid, and no part of a measured device.
@@ -256,7 +260,8 @@ class Folder {
     if (name == "scale" || name == "sourceScaleFactor") return number(1.0);
     if (name == "tnom") return number(Bias{}.temp);
     if (use.operands.size() == 2) return evaluate(use.operands[1]);
-    refuse(use.place, "$simparam(\"{}\") is not known here; give it a default as a second argument", excerpt(name));
+    refuse(use.place, "$simparam(\"{}\") is not known here; give it a default as a second argument",
+           excerpt(name));
   }
 
   // Statements.
@@ -282,8 +287,8 @@ class Folder {
     const Term was_potential = variables_.get(sets_potential(branch));
     const Term before = variables_.get(sum_of(branch));
     const bool is_potential = target.kind == Expression::potential;
-    variables_.set(sum_of(branch),
-                   value + (is_potential ? select(was_potential, before, 0.0) : select(was_potential, 0.0, before)));
+    variables_.set(sum_of(branch), value + (is_potential ? select(was_potential, before, 0.0)
+                                                         : select(was_potential, 0.0, before)));
     variables_.set(sets_potential(branch), number(is_potential ? 1.0 : 0.0));
     is_source_[branch] = 1;
   }

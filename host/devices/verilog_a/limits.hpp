@@ -11,7 +11,8 @@ inline constexpr int include_depth = 32;
 inline constexpr int macro_depth = 64;
 /// Read from files or made by macros, in all. PSP takes about a tenth of this.
 inline constexpr std::size_t tokens = 4'000'000;
-/// Of expressions and statements, with the functions that they call. A chain of `else if` or a long sum counts.
+/// Of expressions and statements, with the functions that they call. A chain of `else if` or a long sum
+/// counts.
 inline constexpr int nesting = 500;
 inline constexpr std::size_t nodes = 200;
 inline constexpr std::size_t branches = 1000;

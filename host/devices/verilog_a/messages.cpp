@@ -60,7 +60,8 @@ void Messages::add(Task kind, const Statement& task, const Evaluate& evaluate) {
   last_ = text;
   const auto says = [plain = lower(text)](const char* word) { return plain.find(word) != std::string::npos; };
   const bool complains = kind == Task::warn || says("warning") || says("error") || says("fatal");
-  if (complains && warnings_.size() < most_warnings && index_of(warnings_, text) < 0) warnings_.push_back(text);
+  if (complains && warnings_.size() < most_warnings && index_of(warnings_, text) < 0)
+    warnings_.push_back(text);
 }
 
 }  // namespace waferfit::verilog_a

@@ -18,7 +18,9 @@ constexpr double largest_value = 1e300;
 /// Cards are compared this far from their nominal temperature, where temperature coefficients show.
 constexpr double warmer_by = 50.0;
 
-double storable(double value) { return std::isnan(value) ? 0.0 : std::clamp(value, -largest_value, largest_value); }
+double storable(double value) {
+  return std::isnan(value) ? 0.0 : std::clamp(value, -largest_value, largest_value);
+}
 
 ParameterInfo describe_parameter(const ParameterDeclaration& declared, const ParameterValue& usual) {
   ParameterInfo about{upper(declared.name), std::string(declared.unit), storable(usual.value)};
@@ -40,7 +42,8 @@ DeviceModel::Description describe_module(const Binding& binding, const Conventio
   const std::vector<ParameterValue> usual =
       parameter_values(module, {std::vector<std::optional<double>>(module.parameters.size())});
   std::vector<ParameterInfo>& parameters = description.parameters;
-  for (const int p : binding.declared_as) parameters.push_back(describe_parameter(module.parameters[p], usual[p]));
+  for (const int p : binding.declared_as)
+    parameters.push_back(describe_parameter(module.parameters[p], usual[p]));
   const auto listed = [&](const std::string& names) {
     ParameterList list;
     for (const std::string& name : words(names)) {
@@ -91,8 +94,9 @@ void ModuleModel::currents(const ModelCard& card, std::span<const Bias> biases, 
   std::ranges::copy(results, out.begin());
 }
 
-void ModuleModel::derivatives(const ModelCard& card, std::span<const Bias> biases, const ParameterList& parameters,
-                              std::span<double> out, std::span<double> slopes) const {
+void ModuleModel::derivatives(const ModelCard& card, std::span<const Bias> biases,
+                              const ParameterList& parameters, std::span<double> out,
+                              std::span<double> slopes) const {
   std::vector<double> results;
   compiled_.evaluate(card, {parameters, to_std(values_of(card, parameters)), {&biases, 1}, true},
                      shared_cpu_engine(), results);
@@ -182,7 +186,8 @@ ParameterList ModuleModel::variable_parameters(const ModelCard& card, std::span<
   ParameterList tried;
   for (const ParameterId p : listed) tried.push_back(acting_parameter(card, p));
   for (ParameterId p = 0; listed.empty() && p < std::ssize(card.values); ++p) {
-    const bool is_condition = info(p).of_instance || index_of(words("TNOM TEMP TREF DTEMP M"), info(p).name) >= 0;
+    const bool is_condition =
+        info(p).of_instance || index_of(words("TNOM TEMP TREF DTEMP M"), info(p).name) >= 0;
     if (!info(p).integer && !is_condition && (card[p] != 0.0 || card.values.size() <= small_model))
       tried.push_back(p);
   }

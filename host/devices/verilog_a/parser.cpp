@@ -18,7 +18,8 @@ bool is_discipline(const Token& token) { return token.is("electrical") || token.
 int node_named(Reader& reader, const Token& name) {
   if (const auto known = reader.find(name.text); known && known->kind == Symbol::node) return known->index;
   std::vector<NodeDeclaration>& nodes = reader.module.nodes;
-  if (nodes.size() >= limits::nodes) refuse(name.place, "the module has over the limit of {} nodes", limits::nodes);
+  if (nodes.size() >= limits::nodes)
+    refuse(name.place, "the module has over the limit of {} nodes", limits::nodes);
   reader.declare(name, {Symbol::node, static_cast<int>(nodes.size())});
   nodes.push_back({name.text});
   return static_cast<int>(nodes.size()) - 1;
@@ -40,7 +41,8 @@ void parse_grounds(Reader& reader) {
   do {
     const Token& name = reader.expect_name();
     Module& module = reader.module;
-    const Expression potential{.kind = Expression::potential, .index = static_cast<int>(module.branches.size())};
+    const Expression potential{.kind = Expression::potential,
+                               .index = static_cast<int>(module.branches.size())};
     module.branches.push_back({node_named(reader, name), ground_node, true});
     module.analog.body.push_back({Statement::contribution, name.place, {}, {potential, Expression{}}});
   } while (reader.accept(","));
@@ -134,7 +136,8 @@ void parse_function(Reader& reader) {
   reader.open_scope();
   Function function{name.text, reader.declare_variable(name, integer)};
   std::map<std::string_view, int> own;
-  for (parse_attributes(reader); is_direction(reader.peek()) || reader.peek().is("real") || reader.peek().is("integer");
+  for (parse_attributes(reader);
+       is_direction(reader.peek()) || reader.peek().is("real") || reader.peek().is("integer");
        parse_attributes(reader))
     parse_function_declaration(reader, function, own);
   while (!reader.accept("endfunction")) function.body.body.push_back(parse_statement(reader));
@@ -181,10 +184,11 @@ void parse_item(Reader& reader) {
   } else if (reader.accept("aliasparam")) {
     parse_alias(reader);
   } else if (first.kind == Token::name) {
-    refuse(first.place,
-           "'{}' is not supported here; a module may hold electrical and thermal nodes, branches, parameters, "
-           "variables, functions and analog blocks, and no instances of other modules",
-           excerpt(first.text));
+    refuse(
+        first.place,
+        "'{}' is not supported here; a module may hold electrical and thermal nodes, branches, parameters, "
+        "variables, functions and analog blocks, and no instances of other modules",
+        excerpt(first.text));
   } else if (!first.is(";")) {
     reader.unexpected("a declaration or 'endmodule'");
   }
@@ -207,7 +211,8 @@ void parse_whole_module(Reader& reader) {
   if (module.branches.size() > limits::branches)
     refuse(name.place, "the module has more than the limit of {} branches", limits::branches);
   if (module.ports < 3 || module.nodes[0].thermal || module.nodes[1].thermal || module.nodes[2].thermal)
-    refuse(name.place, "a transistor needs the electrical ports drain, gate and source, and then may have bulk");
+    refuse(name.place,
+           "a transistor needs the electrical ports drain, gate and source, and then may have bulk");
 }
 
 }  // namespace

@@ -25,7 +25,8 @@ class Preprocessor {
 
   Tokens run() && {
     const auto main = source_.files.find(source_.main);
-    if (main == source_.files.end()) fail("the device model lacks its main file, '{}'", excerpt(source_.main));
+    if (main == source_.files.end())
+      fail("the device model lacks its main file, '{}'", excerpt(source_.main));
     read_file(main->second, main->first);
     const int last_line = 1 + static_cast<int>(std::ranges::count(trim(main->second), '\n'));
     output_.push_back({Token::end, "the end of the file", {main->first, last_line}});
@@ -77,7 +78,9 @@ class Preprocessor {
 
   bool follow_condition(const Token& directive, Cursor& cursor) {
     const std::string_view word = directive.text;
-    const auto is_defined = [&] { return macros_.contains(cursor.take(Token::name, directive, "a name").text); };
+    const auto is_defined = [&] {
+      return macros_.contains(cursor.take(Token::name, directive, "a name").text);
+    };
     if (word == "ifdef" || word == "ifndef") {
       const bool holds = is_defined() == (word == "ifdef");
       const bool outer = cursor.active();
@@ -163,7 +166,8 @@ class Preprocessor {
         arguments.emplace_back();
         continue;
       }
-      depth += static_cast<int>(token.is("(") || token.is("(*")) - static_cast<int>(token.is(")") || token.is("*)"));
+      depth += static_cast<int>(token.is("(") || token.is("(*")) -
+               static_cast<int>(token.is(")") || token.is("*)"));
       arguments.back().push_back(token);
     }
     refuse(use.place, "the arguments of the macro {} are never closed", excerpt(use.text));
@@ -175,10 +179,11 @@ class Preprocessor {
       refuse(use.place, "the macro {} is not defined; is an include missing?", excerpt(use.text));
     const Macro& macro = found->second;
     const std::vector<std::string_view> names = macro.parameters.value_or(std::vector<std::string_view>{});
-    const std::vector<Tokens> arguments = macro.parameters ? take_arguments(use, cursor) : std::vector<Tokens>{};
+    const std::vector<Tokens> arguments =
+        macro.parameters ? take_arguments(use, cursor) : std::vector<Tokens>{};
     if (macro.parameters && arguments.size() != std::max<std::size_t>(names.size(), 1))
-      refuse(use.place, "the macro {} takes {}, and has {}", excerpt(use.text), counted(names.size(), "argument"),
-             arguments.size());
+      refuse(use.place, "the macro {} takes {}, and has {}", excerpt(use.text),
+             counted(names.size(), "argument"), arguments.size());
     // What a macro makes is placed at its use, which is the line that its reader can find.
     Tokens text;
     for (Token token : macro.body) {

@@ -8,7 +8,9 @@
 
 namespace waferfit::verilog_a {
 
-const Token& Reader::peek(std::size_t ahead) const { return tokens_[std::min(at_ + ahead, tokens_.size() - 1)]; }
+const Token& Reader::peek(std::size_t ahead) const {
+  return tokens_[std::min(at_ + ahead, tokens_.size() - 1)];
+}
 
 const Token& Reader::next() {
   if (peek().kind == Token::end) unexpected("more");
@@ -62,7 +64,8 @@ std::optional<Symbol> Reader::find(std::string_view name) const {
 int Reader::expect_symbol(Symbol::Kind kind, std::string_view what) {
   const Token& name = expect_name();
   const std::optional<Symbol> symbol = find(name.text);
-  if (!symbol || symbol->kind != kind) refuse(name.place, "'{}' is not declared as {}", excerpt(name.text), what);
+  if (!symbol || symbol->kind != kind)
+    refuse(name.place, "'{}' is not declared as {}", excerpt(name.text), what);
   return symbol->index;
 }
 

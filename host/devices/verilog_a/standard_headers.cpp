@@ -33,13 +33,24 @@ std::string constants_text() {
   const auto define = [&](const std::string& name, double value) {
     directive(fmt::format("define {} {:.17e}", name, value));
   };
-  for (const auto& [name, value] : std::initializer_list<std::pair<const char*, double>>{
-           {"M_E", n::e},           {"M_LOG2E", n::log2e},       {"M_LOG10E", n::log10e},
-           {"M_LN2", n::ln2},       {"M_LN10", n::ln10},         {"M_PI", n::pi},
-           {"M_TWO_PI", 2 * n::pi}, {"M_PI_2", n::pi / 2},       {"M_PI_4", n::pi / 4},
-           {"M_1_PI", n::inv_pi},   {"M_2_PI", 2 * n::inv_pi},   {"M_2_SQRTPI", 2 * n::inv_sqrtpi},
-           {"M_SQRT2", n::sqrt2},   {"M_SQRT1_2", n::sqrt2 / 2}, {"P_C", 2.99792458e8},
-           {"P_U0", 4e-7 * n::pi},  {"P_CELSIUS0", 273.15}})
+  for (const auto& [name, value] :
+       std::initializer_list<std::pair<const char*, double>>{{"M_E", n::e},
+                                                             {"M_LOG2E", n::log2e},
+                                                             {"M_LOG10E", n::log10e},
+                                                             {"M_LN2", n::ln2},
+                                                             {"M_LN10", n::ln10},
+                                                             {"M_PI", n::pi},
+                                                             {"M_TWO_PI", 2 * n::pi},
+                                                             {"M_PI_2", n::pi / 2},
+                                                             {"M_PI_4", n::pi / 4},
+                                                             {"M_1_PI", n::inv_pi},
+                                                             {"M_2_PI", 2 * n::inv_pi},
+                                                             {"M_2_SQRTPI", 2 * n::inv_sqrtpi},
+                                                             {"M_SQRT2", n::sqrt2},
+                                                             {"M_SQRT1_2", n::sqrt2 / 2},
+                                                             {"P_C", 2.99792458e8},
+                                                             {"P_U0", 4e-7 * n::pi},
+                                                             {"P_CELSIUS0", 273.15}})
     define(name, value);
   const auto define_set = [&](const PhysicalConstants& set, const std::string& ending) {
     define("P_Q" + ending, set.charge);
@@ -61,9 +72,12 @@ std::string constants_text() {
 
 std::optional<std::string_view> standard_header(std::string_view name) {
   static const std::string constants = constants_text();
-  if (name == "constants.vams" || name == "constants.h") return constants;
+  const auto is_named = [&](const std::string& stem) {
+    return name == stem + ".vams" || name == stem + ".va" || name == stem + ".h";
+  };
+  if (is_named("constants")) return constants;
   // The parser itself knows the electrical and the thermal discipline.
-  if (name == "disciplines.vams" || name == "disciplines.h" || name == "discipline.h") return "";
+  if (is_named("disciplines") || is_named("discipline")) return "";
   return std::nullopt;
 }
 

@@ -42,7 +42,8 @@ Statement parse_assignment(Reader& reader) {
 Statement parse_contribution(Reader& reader) {
   const Token& first = reader.peek();
   Expression target = parse_expression(reader);
-  const bool reversed = target.kind == Expression::built_in && target.name == "-" && target.operands.size() == 1;
+  const bool reversed =
+      target.kind == Expression::built_in && target.name == "-" && target.operands.size() == 1;
   if (reversed) target = Expression(target.operands[0]);
   if (target.kind != Expression::potential && target.kind != Expression::flow)
     refuse(first.place, "a statement cannot start with '{}'", excerpt(first.text));
@@ -89,7 +90,9 @@ void parse_case(Reader& reader, Statement& block) {
       otherwise = parse_statement(reader);
       continue;
     }
-    const auto parse_label = [&] { return built_in("==", reader.peek().place, {held, parse_expression(reader)}); };
+    const auto parse_label = [&] {
+      return built_in("==", reader.peek().place, {held, parse_expression(reader)});
+    };
     Expression matches = parse_label();
     while (reader.accept(",")) matches = built_in("||", block.place, {matches, parse_label()});
     reader.expect(":");
@@ -123,8 +126,8 @@ void parse_repeat(Reader& reader, Statement& block) {
   const Expression left = hidden_variable(reader, true, block.place);
   const Expression one{.integer = true, .value = 1.0};
   block.body.push_back(assign(left, parse_bracketed(reader)));
-  add_loop(reader, built_in(">=", block.place, {left, one}), assign(left, built_in("-", block.place, {left, one})),
-           block);
+  add_loop(reader, built_in(">=", block.place, {left, one}),
+           assign(left, built_in("-", block.place, {left, one})), block);
 }
 
 /// What is done at the start of an analysis is done; what is done at its end is not.
@@ -133,7 +136,8 @@ void parse_event(Reader& reader, Statement& block) {
   bool happens = false;
   do {
     const Token& event = reader.expect_name();
-    const bool at_start = event.is("initial_step") || event.is("initial_model") || event.is("initial_instance");
+    const bool at_start =
+        event.is("initial_step") || event.is("initial_model") || event.is("initial_instance");
     if (!at_start && !event.is("final_step"))
       refuse(event.place, "the event {} is not supported; only DC behaviour is", excerpt(event.text));
     const std::vector<Expression> analyses =

@@ -16,13 +16,13 @@ struct Expression {
   enum Kind : int {
     number,
     string,
-    variable,   ///< `index` is into Module::variables, and likewise for the next four
+    variable,  ///< `index` is into Module::variables, and likewise for the next four
     parameter,
     potential,  ///< of a branch
     flow,
-    call,       ///< of one of the module's functions
-    port,       ///< only as an argument
-    built_in,   ///< an operator or a function of the language, which `name` tells
+    call,      ///< of one of the module's functions
+    port,      ///< only as an argument
+    built_in,  ///< an operator or a function of the language, which `name` tells
   };
   Kind kind = number;
   bool integer = false;

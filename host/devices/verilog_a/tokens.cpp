@@ -30,7 +30,7 @@ class Scanner {
       const Token::Kind kind = scan_token();
       std::string_view text = text_.substr(start, at_ - start);
       if (kind == Token::string) text = text.substr(1, text.size() - 2);
-      if (kind == Token::directive) text.remove_prefix(1);
+      if (kind == Token::directive || (kind == Token::name && text[0] == '\\')) text.remove_prefix(1);
       tokens.push_back({kind, text, place_, starts_line, start > before});
     }
   }
@@ -83,13 +83,17 @@ class Scanner {
     const char first = peek();
     if (is_digit(first) || (first == '.' && is_digit(peek(1)))) return scan_number();
     ++at_;
-    if (is_name_part(first) || first == directive_mark) {
+    // A backslash lets a name be spelt like a word of the language.
+    if (is_name_part(first) || first == directive_mark || first == '\\') {
       skip_while(is_name_part);
       return first == directive_mark ? Token::directive : Token::name;
     }
     if (first == '"') {
-      for (; at_ < text_.size() && peek() != '"' && peek() != '\n'; ++at_)
-        at_ += peek() == '\\' && peek(1) != '\n' && peek(1) != '\0' ? 1 : 0;
+      for (; at_ < text_.size() && peek() != '"' && peek() != '\n'; ++at_) {
+        if (peek() != '\\' || peek(1) == '\0') continue;
+        ++at_;
+        place_.line += peek() == '\n' ? 1 : 0;  // a macro's text may go on in the next line
+      }
       if (peek() != '"') return Token::stray;
       ++at_;
       return Token::string;
@@ -135,7 +139,9 @@ class Scanner {
 
 }  // namespace
 
-std::vector<Token> tokenise(std::string_view text, std::string_view file) { return Scanner(text, file).scan(); }
+std::vector<Token> tokenise(std::string_view text, std::string_view file) {
+  return Scanner(text, file).scan();
+}
 
 double number_of(const Token& token) {
   std::string digits(token.text);

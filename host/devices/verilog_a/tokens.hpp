@@ -38,7 +38,9 @@ struct Token {
   bool starts_line = false;  ///< and that line does not continue another
   bool after_space = false;
 
-  [[nodiscard]] bool is(std::string_view word) const { return (kind == name || kind == symbol) && text == word; }
+  [[nodiscard]] bool is(std::string_view word) const {
+    return (kind == name || kind == symbol) && text == word;
+  }
 };
 
 std::vector<Token> tokenise(std::string_view text, std::string_view file);

@@ -38,7 +38,8 @@ Variables::Changes Variables::try_side(NodeId condition, bool holds, const std::
   Changes changes;
   for (std::size_t k = start; k < earlier_.size(); ++k)
     changes.emplace_back(earlier_[k].first, values_[earlier_[k].first]);
-  for (; earlier_.size() > start; earlier_.pop_back()) values_[earlier_.back().first] = earlier_.back().second;
+  for (; earlier_.size() > start; earlier_.pop_back())
+    values_[earlier_.back().first] = earlier_.back().second;
   return changes;
 }
 
@@ -54,7 +55,8 @@ void Variables::branch(Term condition, const std::function<void()>& yes, const s
   for (const Changes* changes : {&if_yes, &if_no}) {
     for (const auto& [variable, last] : *changes) {
       const NodeId before = values_[variable];
-      sides.try_emplace(variable, std::array{before, before}).first->second[changes == &if_yes ? 0 : 1] = last;
+      sides.try_emplace(variable, std::array{before, before}).first->second[changes == &if_yes ? 0 : 1] =
+          last;
     }
   }
   for (const auto& [variable, both] : sides)
