@@ -11,7 +11,7 @@ function(waferfit_configure_test target)
   target_link_libraries(${target} PRIVATE waferfit waferfit_cpu GTest::gmock ${WAFERFIT_HOST_LIBRARIES})
 endfunction()
 
-add_library(test_support OBJECT support/harness.cpp backend/suite.cpp)
+add_library(test_support OBJECT support/harness.cpp support/foundry.cpp backend/suite.cpp)
 waferfit_configure_test(test_support)
 set_target_properties(test_support PROPERTIES UNITY_BUILD ON)
 

@@ -14,6 +14,7 @@ namespace {
 
 /// Of a Verilog-A model, each of whose trials is a program to compile and a pilot to fit.
 constexpr std::size_t most_ranked = 8;
+constexpr std::size_t most_devices_tried = 48;
 
 double median_rms(const ModelCard& card, const DeviceList& devices, const FitSettings& options,
                   Engine& engine) {
@@ -89,8 +90,9 @@ std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot
   const Matrix covariance = measured_covariance(nominal.typical, pilot.devices);
   if (is_large && left.size() > most_free_parameters)
     left = shortlist(card, nominal.typical, covariance, left);
+  const DeviceList tried = is_large ? thin_out(pilot.devices, most_devices_tried) : pilot.devices;
   FitSettings options{{}, floor};
-  double before = median_rms(card, pilot.devices, options, engine);
+  double before = median_rms(card, tried, options, engine);
   std::vector<RankedParameter> ranking;
   while (!left.empty() && options.free.size() + 1 < nominal.typical.bias.size() &&
          (!is_large || ranking.size() < most_ranked)) {
@@ -99,7 +101,7 @@ std::vector<RankedParameter> rank_parameters(const Nominal& nominal, const Pilot
     options.free.emplace_back();
     for (const ParameterId p : left) {
       options.free.back() = p;
-      const double error = median_rms(card, pilot.devices, options, engine);
+      const double error = median_rms(card, tried, options, engine);
       errors.push_back(std::isnan(error) ? infinity : error);
     }
     const auto best = std::ranges::min_element(errors) - errors.begin();

@@ -72,7 +72,7 @@ TEST_F(Usage, BenchChecksItsResultsAndNamesTheHardware) {
 
 TEST_F(Usage, TheManualsCommandsRun) {
   must(R"(ln -s "$SOURCE/examples" examples
-          for page in README.md docs/tutorial.md docs/commands.md; do
+          for page in README.md docs/tutorial.md docs/commands.md docs/device-models.md; do
             sed -n '/^```sh$/,/^```$/{/^```/!p}' "$SOURCE/$page" | sed '/^scripts/d' >page.sh
             bash -eo pipefail page.sh
           done)");

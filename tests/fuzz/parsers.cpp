@@ -6,6 +6,9 @@
 #include <map>
 
 #include "io/config_file.hpp"
+#include "io/library/spice_library.hpp"
+#include "io/text.hpp"
+#include "model/cards.hpp"
 #include "propagation/deck.hpp"
 #include "propagation/deck_text.hpp"
 #include "support/files.hpp"
@@ -61,8 +64,23 @@ void parse_deck(const Path& path) {
   find_output(with_parameters(deck, {"vth0", "u0"}, {"1", "2"}), "id");
 }
 
+/// Through to a current and a slope, so that what is folded and compiled is fuzzed too.
+void parse_verilog_a(const Path& path) {
+  ModelCard card = read_device_model(path)->default_card(Polarity::nmos);
+  card.w = card.l = 1e-6;
+  const Bias bias{1.0, 0.5};
+  drain_currents(card, {&bias, 1});
+  if (!card.values.empty() && !info(card, 0).integer) differentiate(card, {&bias, 1}, {0});
+}
+
+void parse_library(const Path& path) {
+  Notices notices;
+  const spice::Library library(path, read_text(path).find(".endl") == std::string::npos ? "" : "tt", notices);
+  for (const std::string& device : library.devices()) static_cast<void>(library.flatten(device, 1e-6, 1e-6));
+}
+
 const std::map<std::string_view, void (*)(const Path&)> parsers{
-    {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
+    {"verilog_a", parse_verilog_a}, {"library", parse_library}, {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
     {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
     {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
 

@@ -14,10 +14,10 @@ using Terms = std::vector<Term>;
 /// Foundry models have up to about twenty, and the elimination grows as the cube.
 constexpr std::size_t most_unknowns = 64;
 
-/// By Unknown::Kind: the step that counts as one volt does, and the longest that is taken. A junction's
-/// current grows e-fold in 26 mV, so longer steps overshoot; branch currents enter linearly.
+/// By Unknown::Kind: the step that counts as one volt does, and the longest first step. A junction's current
+/// grows e-fold in 26 mV, so longer ones overshoot. Branch currents enter linearly, and have no limit.
 constexpr std::array step_units{1.0, 100.0, 1e-3};
-constexpr std::array longest_steps{0.3, 50.0, 1e30};
+constexpr std::array first_reaches{0.3, 50.0};
 
 /// Gaussian elimination without a search at run time: pivots are chosen once, from the values at rest.
 class Elimination {
@@ -123,19 +123,39 @@ Linearisation linearise(Equations& equations) {
   return {{std::move(matrix), std::move(at_rest)}, current_slopes};
 }
 
-/// The whole step is shortened alike, which keeps its direction.
+/// The whole step is shortened alike, which keeps its direction. How far it may reach grows while steps go the
+/// same way, and is half the last one when they turn back, which ends the cycles that a kink causes.
 void add_step(Equations& equations, const Terms& steps, Term tolerance, Solution& solution) {
-  Term unsettled = tolerance.with(0.0);
-  Term excess = tolerance.with(1.0);
+  constexpr double growth = 1.5;
+  Graph& graph = equations.graph;
+  const auto remembered = [&](std::size_t k) {
+    return Term{&graph, graph.input(Stage::unknown, -1 - static_cast<int>(k))};
+  };
+  const Term zero = tolerance.with(0.0);
+  Term unsettled = zero;
+  Term length = zero;
+  Term last_length = zero;
+  Term agreement = zero;
+  Terms scaled;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     const Unknown& unknown = equations.unknowns[i];
-    const Term size = step_units.at(unknown.kind) + magnitude({&equations.graph, unknown.input});
+    const Term size = step_units.at(unknown.kind) + magnitude({&graph, unknown.input});
     unsettled = select(less_equal(magnitude(steps[i]), tolerance * size), unsettled, 1.0);
-    excess = larger(excess, magnitude(steps[i]) / longest_steps.at(unknown.kind));
+    scaled.push_back(unknown.kind == Unknown::current ? zero : steps[i] / first_reaches.at(unknown.kind));
+    length = larger(length, magnitude(scaled[i]));
+    last_length = larger(last_length, magnitude(remembered(i)));
+    agreement = agreement + scaled[i] * remembered(i);
   }
+  const Term reach = select(less(agreement, 0.0), 0.5 * last_length, larger(growth * last_length, 1.0));
+  const Term share = select(less(reach, length), reach / length, 1.0);
+  const auto carry = [&](Term now, Term next) {
+    solution.state.push_back(now.id);
+    solution.next_state.push_back(select(unsettled, next, now).id);
+  };
   for (std::size_t i = 0; i < steps.size(); ++i) {
-    const Term now{&equations.graph, equations.unknowns[i].input};
-    solution.next_unknowns.push_back(select(unsettled, now - steps[i] * (1.0 / excess), now).id);
+    const Term now{&graph, equations.unknowns[i].input};
+    carry(now, now - share * steps[i]);
+    carry(remembered(i), share * scaled[i]);
   }
   solution.unsettled = unsettled.id;
 }

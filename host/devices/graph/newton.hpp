@@ -7,7 +7,8 @@
 namespace waferfit::graph {
 
 struct Solution {
-  std::vector<NodeId> next_unknowns;
+  std::vector<NodeId> state;  ///< inputs that start at 0: the unknowns, and the last step
+  std::vector<NodeId> next_state;
   NodeId unsettled = no_node;
   /// The current, which is NaN where the model failed or did not settle; then its slopes.
   std::vector<NodeId> outputs;

@@ -12,14 +12,14 @@ class Assembler {
  public:
   Assembler(Equations& equations, Solution solution, Program& program)
       : graph_(equations.graph), solution_(std::move(solution)), program_(program) {
-    std::vector<NodeId> of_step = solution_.next_unknowns;
+    std::vector<NodeId> of_step = solution_.next_state;
     of_step.push_back(solution_.unsettled);
     kept_ = of_step;
     kept_.insert(kept_.end(), solution_.outputs.begin(), solution_.outputs.end());
     needed_ = graph_.needed_by(kept_);
     in_step_ = graph_.needed_by(of_step);
     count_uses();
-    place_inputs(equations.unknowns);
+    place_inputs();
   }
 
   void assemble() {
@@ -39,8 +39,8 @@ class Assembler {
     };
     // A step that the card alone decides is not worth repeating, and leaves the unknowns as they are.
     const bool repeats = places_[solution_.unsettled] >= 0;
-    for (int u = 0; u < std::ssize(solution_.next_unknowns); ++u)
-      program_.next_unknowns_.push_back(repeats ? places_[solution_.next_unknowns[u]] : first_unknown_ + u);
+    for (int u = 0; u < std::ssize(solution_.next_state); ++u)
+      program_.next_unknowns_.push_back(repeats ? places_[solution_.next_state[u]] : first_unknown_ + u);
     for (const NodeId id : solution_.outputs) program_.outputs_.push_back(in_register(id));
     view.unsettled = std::max(places_[solution_.unsettled], 0);
     view.registers = registers_;
@@ -64,7 +64,7 @@ class Assembler {
     }
   }
 
-  void place_inputs(const std::vector<Unknown>& unknowns) {
+  void place_inputs() {
     places_.resize(needed_.size());
     std::vector<NodeId> device_values;
     for (NodeId id = 0; id < graph_.size(); ++id) {
@@ -81,7 +81,7 @@ class Assembler {
       }
     }
     first_unknown_ = registers_;
-    for (const Unknown& unknown : unknowns) places_[unknown.input] = registers_++;
+    for (const NodeId id : solution_.state) places_[id] = registers_++;
     Graph& device = program_.device_graph_;
     const std::vector<NodeId> copies = copy_graph(
         graph_, device_values, device,

@@ -316,6 +316,9 @@ class Folder {
         variables_.set(failed_, number(1.0));
         return;
       }
+      if (graph().size() > limits::operations_in_loops)
+        refuse(loop.place, "loops that the bias ends, such as this one, lay out to over the limit of {} operations",
+               limits::operations_in_loops);
       pass();
       repeat(loop, uncertain_passes + 1);
     };

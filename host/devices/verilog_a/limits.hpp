@@ -20,6 +20,7 @@ inline constexpr std::size_t parameters = 5000;
 /// Statements and operators that are run to fold one card, with all passes of all loops.
 inline constexpr long steps = 20'000'000;
 /// A loop that the bias ends is laid out this many times. A point that needs more has failed.
-inline constexpr int passes_on_bias = 32;
+inline constexpr int passes_on_bias = 64;
+inline constexpr int operations_in_loops = 200'000;
 
 }  // namespace waferfit::verilog_a::limits

@@ -131,6 +131,15 @@ FitRecipe ModuleModel::recipe(const ModelCard& card, std::span<const Bias> biase
   return recipe;
 }
 
+/// In a bin, the value is only the first term of P + LP/L + WP/W + PP/(W·L), and may be anything.
+Extent ModuleModel::fit_range(const ModelCard& card, ParameterId parameter) const {
+  const bool is_binned = std::ranges::any_of(std::string_view("LWP"), [&](char prefix) {
+    const std::optional<ParameterId> term = find(prefix + info(parameter).name);
+    return term && card[*term] != 0.0;
+  });
+  return is_binned && description().source == std::nullopt ? ParameterInfo{}.fit : info(parameter).fit;
+}
+
 bool ModuleModel::has_effect(const ModelCard& card, ParameterId parameter) const {
   return compiled_.compile(card, {parameter}, true, card.tnom + warmer_by)->program.has_slope(0);
 }

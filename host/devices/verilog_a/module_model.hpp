@@ -18,6 +18,7 @@ class ModuleModel : public DeviceModel {
   [[nodiscard]] const BatchModel* batches() const override { return &compiled_; }
 
   [[nodiscard]] FitRecipe recipe(const ModelCard& card, std::span<const Bias> biases) const override;
+  [[nodiscard]] Extent fit_range(const ModelCard& card, ParameterId parameter) const override;
   [[nodiscard]] ParameterId acting_parameter(const ModelCard& card, ParameterId parameter) const override;
   [[nodiscard]] ParameterList variable_parameters(const ModelCard& card,
                                                   std::span<const Bias> biases) const override;
