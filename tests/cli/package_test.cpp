@@ -53,15 +53,15 @@ TEST_F(Package, AProgramOfTheFirstReleaseBuildsAndRunsFromAnInstalledCopy) {
   EXPECT_EQ(must("old/first_release s/wafer.csv s/cards.lib called").output, "all as released\n");
 }
 
-// It compiles the whole library again, which takes minutes.
+// It compiles the whole library again, which takes minutes even without optimising.
 TEST_F(Package, AProjectFetchesItByGitUrl) {
   // A repository of the working tree, so that uncommitted changes are tested too.
   must(R"(mkdir origin && cp -r "$SOURCE"/{CMakeLists.txt,cmake,include,kernels,host} origin
           git -C origin init -q -b main && git -C origin add . && git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm copy
-          cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF
+          cmake -S project -B project/build -G Ninja -DWAFERFIT_GIT_URL=file://$PWD/origin -DWAFERFIT_CUDA=OFF -DWAFERFIT_MPI=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_FLAGS_DEBUG=
           cmake --build project/build --target wafer_job in_memory --parallel $(nproc))",
        1800.0);
-  // With no build type, this build has the library's assertions on.
+  // This build has the library's assertions on.
   EXPECT_THAT(must("project/build/in_memory").output, HasSubstr("verification: pass"));
   EXPECT_THAT(must("project/build/wafer_job s/wafer.csv called").output,
               HasSubstr("960 of 960 devices ok, verified"));

@@ -87,7 +87,7 @@ TEST_F(FoundryWafer, PspFromVacask) {
   REQUIRE_FOUNDRY_FILES();
   const ModelCard card =
       card_of(ihp_library(), "sg13_lv_nmos", 1e-6, 0.13e-6, read_device_model(psp_source()), "mos_tt");
-  plant(card, words("VFBO UO THESATO CTO"), {0.015, 1.5e-3, 0.15, 0.015});
+  plant(card, words("VFBO UO THESATO NSUBO"), {0.015, 1.5e-3, 0.15, 5e21});
   const Sweeps sweeps = Sweeps::square(0.12, 1.2, 10);
   write_wafer(card, sweeps,
               run_vacask(ihp_for_vacask() + "x1 (d g 0 b) sg13_lv_nmos w=1u l=0.13u", sweeps,

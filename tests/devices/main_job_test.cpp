@@ -95,6 +95,16 @@ TEST_F(CompiledModel, ADeviceOnWhichTheModelFailsGetsAStatus) {
   EXPECT_TRUE(to_vector(csv("out/statistics.csv").numbers("sd")).allFinite());
 }
 
+TEST_F(CompiledModel, AWeakParameterIsNotThrownBeyondTheModelsOwnClip) {
+  REQUIRE_FOUNDRY_FILES();
+  // In the stripes, devices are 60 mV from the card.
+  must(fmt::format(R"(psp=(--device-model '{}' --card '{}' --section mos_tt --card-name sg13_lv_nmos)
+    waferfit synth "${{psp[@]}}" --size 1u:0.13u,1u:1u --supply 1.2 --dies 10 --rows 2 --columns 2 --noise 0.003 -o s
+    waferfit extract s/wafer.csv "${{psp[@]}}" --free vfbo,uo,thesato,nsubo -o out)",
+                   psp_source().string(), ihp_library().string()));
+  EXPECT_THAT(csv("out/devices.csv").numbers("rms"), ::testing::Each(::testing::Lt(0.004)));
+}
+
 TEST_F(CompiledModel, CardsInModuleFormAreRead) {
   write("points.csv", "w,l,vg,vd\n5u,1u,-1.5,-1.5\n");
   write("module.lib", ".model p ekv26_va\n+ TYPE=-1 VTO=-0.55 KP=1.7e-4\n");

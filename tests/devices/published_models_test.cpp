@@ -58,7 +58,7 @@ TEST_F(PublishedModel, PspWithIhpsCards) {
       for (Pass& pass : passes) pass.vb *= sign;
       const std::string circuit = library + fmt::format("x1 (d g 0 b) {} w={:e} l={:e}", device, w, l);
       const double worst = worst_difference(card, sweeps, passes, run_vacask(circuit, sweeps, passes), 1e-9);
-      const double slopes = worst_slope_error(card, sweeps.biases(), words("vfbo uo thesato cto toxo"));
+      const double slopes = worst_slope_error(card, sweeps.biases(), words("vfbo uo thesato nsubo toxo"));
       figure("PSP {} at {:g} by {:g}: currents {:.1e}, slopes {:.1e}", device, w, l, worst, slopes);
       EXPECT_LT(worst, 1e-6) << device;
       EXPECT_LT(slopes, 1e-5) << device;

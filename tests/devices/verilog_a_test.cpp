@@ -116,6 +116,15 @@ TEST(VerilogA, NodesSettleAcrossAKinkAndHundredsOfVolts) {
     EXPECT_NEAR(current_of("electrical n; real x;", cube_root, {vg}), vg, 1e-9 * vg);
 }
 
+TEST(VerilogA, NodesSettleWhereTheModelIsNotDefinedAtTheStart) {
+  // An access region that saturates at 1 A, before a channel of 10 S.
+  const std::string body = "x = 10 * V(n, s); I(n, s) <+ x; I(d, n) <+ V(d, n) * sqrt(1 - x * x);";
+  for (const double vd : {0.05, 0.5, 5.0}) {
+    const double current = current_of("electrical n; real x;", body, {0.0, vd});
+    EXPECT_NEAR(current / std::sqrt(1.0 - current * current) + current / 10.0, vd, 1e-9 * vd);
+  }
+}
+
 TEST(VerilogA, APointWithoutASolutionIsNotANumber) {
   EXPECT_TRUE(std::isnan(current_of("electrical n;", "I(n) <+ exp(V(n)) + V(g); I(d, s) <+ V(n);")));
   EXPECT_TRUE(std::isnan(current_of("", "if (V(g) > 1) $finish; I(d, s) <+ 1;")));

@@ -54,7 +54,7 @@ std::vector<Vector> Simulated::run_vacask(const std::string& circuit, const Swee
                                           const std::vector<Pass>& passes) const {
   std::string deck = "reference\n" + circuit +
                      "\nmodel v vsource\nvd (d 0) v dc=0\nvg (g 0) v dc=0\nvb (b 0) v dc=0\ncontrol\nabort always\n"
-                     "options reltol=1e-9 gmin=1e-25 minr=1e-3 rawfile=\"ascii\"\n"
+                     "options reltol=1e-9 abstol=1e-15 vntol=1e-9 nr_residualcheck=0 gmin=1e-25 minr=1e-3 rawfile=\"ascii\"\n"
                      "save i(\"vd\")\n";
   for (std::size_t k = 0; k < passes.size(); ++k)
     deck += fmt::format(

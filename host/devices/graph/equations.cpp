@@ -73,7 +73,7 @@ class EquationMaker {
         const Term given = std::exchange(current, branch_unknown(b));
         const Term found =
             select({&graph(), copies[branch.sets_potential]}, voltage(branch.from, branch.to), current);
-        unknowns.push_back({Unknown::current, current.id, (found - given).id});
+        unknowns.push_back({Unknown::current, current.id, (found - given).id, graph().constant(0.0)});
       }
       leaving[merged_[branch.from]] = leaving[merged_[branch.from]] + current;
       leaving[merged_[branch.to]] = leaving[merged_[branch.to]] - current;
@@ -81,7 +81,7 @@ class EquationMaker {
     for (int node = first_internal_node; node < std::ssize(merged_); ++node) {
       if (parent_[node] >= 0)
         unknowns.push_back({circuit_.nodes[node].thermal ? Unknown::temperature : Unknown::voltage,
-                            graph().input(Stage::unknown, node), leaving[node].id});
+                            graph().input(Stage::unknown, node), leaving[node].id, voltage(parent_[node] == drain ? source : drain, drain).id});
     }
     equations_.drain_current = leaving[drain].id;
     equations_.failed = copies[circuit_.failed];

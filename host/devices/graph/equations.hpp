@@ -11,6 +11,8 @@ struct Unknown {
   Kind kind;
   NodeId input;     ///< of Stage::unknown; 0 is a good start
   NodeId residual;  ///< is 0 at the solution
+  /// Where the channel has no voltage across it, for a model that is not defined at large currents.
+  NodeId second_start;
 };
 
 /// Inputs of Stage::point are now labelled by Terminal.

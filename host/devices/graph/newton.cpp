@@ -124,38 +124,45 @@ Linearisation linearise(Equations& equations) {
 }
 
 /// The whole step is shortened alike, which keeps its direction. How far it may reach grows while steps go the
-/// same way, and is half the last one when they turn back, which ends the cycles that a kink causes.
+/// same way, and is half the last one when they turn back, which ends the cycles that a kink causes. Where the
+/// model is not defined, half of the last step is taken back; or at the start, the second start is tried.
 void add_step(Equations& equations, const Terms& steps, Term tolerance, Solution& solution) {
-  constexpr double growth = 1.5;
+  constexpr double growth = 2.0;
   Graph& graph = equations.graph;
-  const auto remembered = [&](std::size_t k) {
+  const auto last_step = [&](std::size_t k) {
     return Term{&graph, graph.input(Stage::unknown, -1 - static_cast<int>(k))};
   };
   const Term zero = tolerance.with(0.0);
   Term unsettled = zero;
+  Term sum = zero;
   Term length = zero;
   Term last_length = zero;
   Term agreement = zero;
-  Terms scaled;
   for (std::size_t i = 0; i < steps.size(); ++i) {
     const Unknown& unknown = equations.unknowns[i];
     const Term size = step_units.at(unknown.kind) + magnitude({&graph, unknown.input});
     unsettled = select(less_equal(magnitude(steps[i]), tolerance * size), unsettled, 1.0);
-    scaled.push_back(unknown.kind == Unknown::current ? zero : steps[i] / first_reaches.at(unknown.kind));
-    length = larger(length, magnitude(scaled[i]));
-    last_length = larger(last_length, magnitude(remembered(i)));
-    agreement = agreement + scaled[i] * remembered(i);
+    sum = sum + steps[i];
+    if (unknown.kind == Unknown::current) continue;
+    const Term now = steps[i] / first_reaches.at(unknown.kind);
+    const Term before = last_step(i) / first_reaches.at(unknown.kind);
+    length = larger(length, magnitude(now));
+    last_length = larger(last_length, magnitude(before));
+    agreement = agreement + now * before;
   }
-  const Term reach = select(less(agreement, 0.0), 0.5 * last_length, larger(growth * last_length, 1.0));
+  const Term is_defined = less(magnitude(sum), HUGE_VAL);
+  const Term reach = select(last_length, select(less(agreement, 0.0), 0.5, growth) * last_length, 1.0);
   const Term share = select(less(reach, length), reach / length, 1.0);
   const auto carry = [&](Term now, Term next) {
     solution.state.push_back(now.id);
     solution.next_state.push_back(select(unsettled, next, now).id);
   };
   for (std::size_t i = 0; i < steps.size(); ++i) {
-    const Term now{&graph, equations.unknowns[i].input};
-    carry(now, now - share * steps[i]);
-    carry(remembered(i), share * scaled[i]);
+    const Unknown& unknown = equations.unknowns[i];
+    const Term now{&graph, unknown.input};
+    const Term retreat = select(last_length, now + 0.5 * last_step(i), Term{&graph, unknown.second_start});
+    carry(now, select(is_defined, now - share * steps[i], retreat));
+    carry(last_step(i), select(is_defined, share * steps[i], 0.5 * last_step(i)));
   }
   solution.unsettled = unsettled.id;
 }

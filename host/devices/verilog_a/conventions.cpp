@@ -11,12 +11,12 @@ Conventions conventions_for(std::string_view module) {
     conventions.gains = "u0 uo kp mu0 mu beta k";
     return conventions;
   }
-  // Flat-band voltage, mobility, velocity saturation and the interface states that set the slope. PSP takes
+  // Flat-band voltage, mobility, velocity saturation and the doping, which sets the slope. PSP takes
   // them from its scaling rules, or with SWGEO = 0 from parameters for one size.
   conventions.thresholds = "delvto";
   conventions.gains = "factuo";
-  conventions.usual_free = "vfbo uo thesato cto";
-  conventions.selectable = "uo vfbo thesato cto mueo nsubo cfl rsw1 alpl cso";
+  conventions.usual_free = "vfbo uo thesato nsubo";
+  conventions.selectable = "uo vfbo thesato nsubo mueo cto cfl rsw1 alpl cso";
   conventions.alternatives = {{"vfbo", "vfb"}, {"uo", "betn"},    {"thesato", "thesat"}, {"cto", "ct"},
                               {"mueo", "mue"}, {"nsubo", "neff"}, {"cfl", "cf"},         {"rsw1", "rs"},
                               {"alpl", "alp"}, {"cso", "cs"}};

@@ -140,9 +140,11 @@ class Folder {
   class Step {
    public:
     Step(Folder& folder, const Place& place) : folder_(folder) {
-      if (++folder.depth_ > 2 * limits::nesting) refuse(place, "calls and blocks are nested too deep");
+      // What the parser itself adds has no place.
+      if (place.line > 0) folder.place_ = &place;
+      if (++folder.depth_ > 2 * limits::nesting) refuse(*folder.place_, "calls and blocks are nested too deep");
       if (++folder.steps_ > limits::steps)
-        refuse(place, "the model takes over the limit of {} steps; does a loop here never end?",
+        refuse(*folder.place_, "the model takes over the limit of {} steps; does a loop here never end?",
                limits::steps);
     }
     Step(const Step&) = delete;
@@ -229,7 +231,7 @@ class Folder {
     if (name == "ddx") return slope(use);
     if (name == "$temperature") return number(instance_.kelvin);
     if (name == "$vt")
-      return (x.empty() ? number(instance_.kelvin) : evaluate(x[0])) * (standard_boltzmann / standard_charge);
+      return (x.empty() ? number(instance_.kelvin) : evaluate(x[0])) * volts_per_kelvin;
     if (name == "$mfactor") return number(1.0);
     if (name == "$limit") return evaluate(x[0]);
     if (name == "$simparam") return simulator_parameter(use);
@@ -341,6 +343,7 @@ class Folder {
   std::vector<int> nodes_;
   std::vector<Term> parameters_;
   Messages messages_;
+  const Place* place_ = &module_.place;
   int depth_ = 0;
   long steps_ = 0;
 };

@@ -9,7 +9,7 @@
 namespace waferfit::verilog_a {
 namespace {
 
-/// A model picks a set by defining PHYSICAL_CONSTANTS_ and its name.
+/// A model picks a set by defining PHYSICAL_CONSTANTS_ and its name. The last is the default.
 struct PhysicalConstants {
   std::string_view name;
   double charge;
@@ -23,7 +23,7 @@ constexpr std::array<PhysicalConstants, 5> constant_sets{{
     {"OLD", 1.6021918e-19, 1.3806226e-23, 6.6260755e-34, 8.85418792394420013968e-12},
     {"NIST2010", 1.602176565e-19, 1.3806488e-23, 6.62606957e-34, 8.854187817e-12},
     {"NIST2018", 1.602176634e-19, 1.380649e-23, 6.62607015e-34, 8.8541878128e-12},
-    {"NIST1998", standard_charge, standard_boltzmann, 6.62606876e-34, 8.854187817e-12},
+    {"NIST1998", 1.602176462e-19, 1.3806503e-23, 6.62606876e-34, 8.854187817e-12},
 }};
 
 std::string constants_text() {

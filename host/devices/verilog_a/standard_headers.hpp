@@ -7,9 +7,8 @@
 
 namespace waferfit::verilog_a {
 
-/// In $vt and the standard header: NIST's values of 1998, as the language's standard has by default.
-inline constexpr double standard_boltzmann = 1.3806503e-23;
-inline constexpr double standard_charge = 1.602176462e-19;
+/// k / q in $vt, which the language leaves to the simulator. These are NIST's values of 2010, as in OpenVAF.
+inline constexpr double volts_per_kelvin = 1.3806488e-23 / 1.602176565e-19;
 
 /// The text of constants.vams or disciplines.vams, also by their older names; else nothing.
 std::optional<std::string_view> standard_header(std::string_view name);
