@@ -5,6 +5,10 @@
 
 #include "cuda/eigen_solver.hpp"
 #include "cuda/fit_lane.hpp"
+#include "cuda/graph_lane.hpp"
+#include "cuda/graph_text.hpp"
+#include "cuda/kernel_cache.hpp"
+#include "cuda/nvrtc.hpp"
 #include "cuda/plugin.hpp"
 #include "cuda/sample_lane.hpp"
 
@@ -33,8 +37,10 @@ std::string describe_gpu(int index) {
 /// Its members belong to the GPU that is current when it is made.
 struct Gpu {
   int index = 0;
+  int architecture = 0;
   std::array<FitLane, 2> fits;
   SampleLane samples;
+  GraphLane graphs;
 };
 
 class CudaEngine final : public Engine {
@@ -48,12 +54,14 @@ class CudaEngine final : public Engine {
         throw std::runtime_error("there is no GPU " + std::to_string(index) + ": " + std::to_string(count) +
                                  " visible, numbered from 0; check --gpu and CUDA_VISIBLE_DEVICES");
       const cudaDeviceProp properties = properties_of(index);
-      if (10 * properties.major + properties.minor < 75)
+      const int architecture = 10 * properties.major + properties.minor;
+      if (architecture < 75)
         throw std::runtime_error(
             describe_gpu(index) +
             " has an architecture older than sm_75, the oldest that waferfit is built for");
       select_gpu(index);
       gpus_.emplace_back().index = index;
+      gpus_.back().architecture = architecture;
       hardware_ += (hardware_.empty() ? "" : "; ") + describe_gpu(index);
     }
   }
@@ -108,15 +116,34 @@ class CudaEngine final : public Engine {
   [[nodiscard]] double kernel_seconds() const override {
     double sum = 0.0;
     for (const Gpu& gpu : gpus_)
-      sum += gpu.fits[0].kernel_seconds() + gpu.fits[1].kernel_seconds() + gpu.samples.kernel_seconds();
+      sum += gpu.fits[0].kernel_seconds() + gpu.fits[1].kernel_seconds() + gpu.samples.kernel_seconds() +
+             gpu.graphs.kernel_seconds();
     return sum / static_cast<double>(gpus_.size());
   }
 
-  void evaluate(const core::GraphProgram& /*program*/, const core::GraphPoints& /*points*/) override {
-    throw std::runtime_error("only EKV runs on a GPU");
+  void evaluate(const core::GraphProgram& program, const core::GraphPoints& points) override {
+    if (points.count == 0) return;
+    const std::string text = graph_kernel_text(program, points.single_precision);
+    guarded([&] {
+      const std::size_t share = (points.count + gpus_.size() - 1) / gpus_.size();
+      for (std::size_t done = 0, turn = 0; done < points.count; ++turn) {
+        Gpu& gpu = on(turn % gpus_.size());
+        gpu.graphs.finish();
+        gpu.graphs.load(text, gpu.index, [&] { return compiled(text, gpu.architecture); });
+        done += gpu.graphs.start(program, points, done, std::min(share, points.count - done),
+                                 chunk_budget(gpu.graphs.held()));
+      }
+      for (std::size_t g = 0; g < gpus_.size(); ++g) on(g).graphs.finish();
+    });
   }
 
  private:
+  std::string compiled(const std::string& text, int architecture) {
+    const Nvrtc& nvrtc = nvrtc_ ? *nvrtc_ : nvrtc_.emplace();
+    return kernels_.get(nvrtc.settings(architecture) + "\n" + text,
+                        [&] { return nvrtc.compile(text, architecture).image; });
+  }
+
   Gpu& on(std::size_t position) {
     select_gpu(gpus_[position].index);
     return gpus_[position];
@@ -130,6 +157,7 @@ class CudaEngine final : public Engine {
       for (Gpu& gpu : gpus_) {
         for (FitLane& lane : gpu.fits) lane.abandon();
         gpu.samples.abandon();
+        gpu.graphs.abandon();
       }
       if (eigen_solver_) eigen_solver_->abandon();
       throw;
@@ -138,6 +166,8 @@ class CudaEngine final : public Engine {
 
   std::deque<Gpu> gpus_;
   std::optional<EigenSolver> eigen_solver_;
+  std::optional<Nvrtc> nvrtc_;
+  KernelCache kernels_{kernel_cache_folder()};
   std::string hardware_;
 };
 

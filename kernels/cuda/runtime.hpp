@@ -67,9 +67,17 @@ class Stream {
   void launch(void (*kernel)(Arguments), unsigned blocks, unsigned threads, std::size_t shared_bytes,
               Arguments arguments) {
     void* pointers[] = {&arguments};
+    timed([&] {
+      check(cudaLaunchKernel(kernel, dim3(blocks), dim3(threads), pointers, shared_bytes, get()),
+            "launching a kernel");
+    });
+  }
+
+  /// For a launch that is made by other means.
+  template <class Launch>
+  void timed(const Launch& queue_kernel) {
     check(cudaEventRecord(start_.get(), get()), "timing a kernel");
-    check(cudaLaunchKernel(kernel, dim3(blocks), dim3(threads), pointers, shared_bytes, get()),
-          "launching a kernel");
+    queue_kernel();
     check(cudaEventRecord(stop_.get(), get()), "timing a kernel");
     timed_ = true;
   }

@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "backend/graph_programs.hpp"
 #include "cpu/cpu_engine.hpp"
 #include "devices/ekv/sample_plan.hpp"
 #include "extraction/curve_fit.hpp"
@@ -87,6 +88,32 @@ StatisticalModel reference_model(const Csv& table, const ModelCard& card, std::v
     expected.push_back(columns[7][i]);
   }
   return {{}, {card}, {}, {}, {}, response};
+}
+
+TEST_P(EveryBackend, AVerilogAModelMeetsItsClosedFormAndFailsPointByPoint) {
+  const ModelCard model = degenerated_card();
+  // The second point takes the root of a negative number, and the third's node is too far off to be reached.
+  const std::vector<Bias> biases{{0.9, 1.0}, {0.9, 1.0, 0.0, 2.0}, {1000.0, 1.0}, {3.0, 1.0}};
+  constexpr int devices = 40;
+  for (const bool single : {false, true}) {
+    const std::vector<double> rows = currents_and_slopes(model, {"VT"}, biases, devices, single, *engine);
+    const double* row = rows.data();
+    for (int device = 0; device < devices; ++device) {
+      for (const Bias& bias : biases) {
+        const double rs = model["RS"];
+        const double drive = bias.vg - model["VT"] * (1.0 + 0.01 * device);
+        const double root = std::sqrt(1.0 + 2.0 * model["GAIN"] * rs * drive);
+        const double current = square(root - 1.0) / (2.0 * model["GAIN"] * rs * rs);
+        if (bias.vb > 1.0 || bias.vg > 100.0) {
+          EXPECT_TRUE(std::isnan(row[0]));
+        } else {
+          EXPECT_NEAR(row[0] / current, 1.0, single ? 1e-5 : 1e-12);
+          EXPECT_NEAR(row[1] * rs / (1.0 / root - 1.0), 1.0, single ? 1e-3 : 1e-6);
+        }
+        row += 2;
+      }
+    }
+  }
 }
 
 TEST_P(EveryBackend, CurrentsAreWithinTheStatedErrorOfTheReference) {

@@ -27,6 +27,10 @@ struct Machine {
 
 Machine& machine();
 std::size_t live_allocations();
+int live_modules();
+int selected_gpu();
+/// How often the stand-in for NVRTC has compiled.
+int compilations();
 
 /// Counts a call, and gives its injected failure if it has one.
 cudaError_t call(const char* function);

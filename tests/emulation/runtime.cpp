@@ -102,6 +102,7 @@ Machine& machine() {
 }
 
 std::size_t live_allocations() { return allocations.size(); }
+int selected_gpu() { return current_gpu; }
 
 cudaError_t call(const char* function) {
   Machine& m = machine();
