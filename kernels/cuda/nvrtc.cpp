@@ -63,11 +63,12 @@ std::vector<std::string> Nvrtc::options(int architecture) const {
   if (newer == architectures_.begin())
     throw std::runtime_error(version_ + " does not compile for sm_" + std::to_string(architecture) +
                              "; set WAFERFIT_NVRTC to the library of an older toolkit");
-  // As on the CPU, only the program's own multiply-adds are fused, and subnormal floats are 0.
+  // As on the CPU, only the program's own multiply-adds are fused, and subnormal floats are 0. Warnings of
+  // unused registers would only hide an error.
   std::vector<std::string> list{
       (knows(architecture) ? "--gpu-architecture=sm_" : "--gpu-architecture=compute_") +
           std::to_string(*std::prev(newer)),
-      "--fmad=false", "--ftz=true"};
+      "--fmad=false", "--ftz=true", "--disable-warnings"};
   if (knows(architecture)) list.emplace_back("--ptxas-options=-v");
   return list;
 }

@@ -31,8 +31,9 @@ endmodule
   return card;
 }
 
-/// A synthetic card whose series resistors make two internal nodes.
-inline ModelCard bsim4_card(double w = 1e-6, double l = 0.3e-6) {
+/// A synthetic card whose series resistors make two internal nodes. At a width of just 1 µm, a factor of 1
+/// folds away and leaves another program.
+inline ModelCard bsim4_card(double w = 1.5e-6, double l = 0.3e-6) {
   Diagnostics diagnostics;
   const auto cards =
       read_model_cards(WAFERFIT_SOURCE_DIR "/tests/fixtures/bsim4/modes.lib", diagnostics, {"n47_resistors"});
