@@ -55,8 +55,9 @@ const T* GraphLane::send(Array& array, std::size_t count, const Fill& fill) {
 template <class Real>
 void GraphLane::launch(const core::GraphProgram& program, const core::GraphPoints& points,
                        const Chunk& chunk) {
-  const std::span constants(constants_.reserve<Real>(program.constant_count), program.constant_count);
-  round_to(program.constants, constants.size(), constants.data());
+  const std::vector<double> exact = graph_kernel_constants(program);
+  const std::span constants(constants_.reserve<Real>(exact.size()), exact.size());
+  round_to(exact.data(), constants.size(), constants.data());
   module_->set_constants(std::as_bytes(constants), stream_);
 
   GraphArguments<Real> arguments{};

@@ -21,6 +21,10 @@ constexpr std::array operation_texts{
 #undef WAFERFIT_SPELL
 };
 
+const OperationText& text_of(core::Operation operation) {
+  return operation_texts.at(static_cast<std::size_t>(operation));
+}
+
 /// The same on every architecture.
 constexpr std::size_t constant_memory_bytes = std::size_t{64} * 1024;
 
@@ -30,10 +34,10 @@ class KernelWriter {
     for (int r = 0; r < program.registers; ++r) names_[r] = "r" + std::to_string(r);
   }
 
-  std::string write(bool single_precision) && {
+  std::string write(bool single_precision, int constants) && {
     line("typedef ", single_precision ? "float" : "double", " T;");
     define_operations();
-    line("__constant__ T ", graph_constants_name, "[", std::max(program_.constant_count, 1), "];");
+    line("__constant__ T ", graph_constants_name, "[", std::max(constants, 1), "];");
     line("struct Arguments { const T* voltages; const int* device_of_point; const T* device_values; ",
          "T* outputs; int count; };");
     line("extern \"C\" __global__ void __launch_bounds__(", static_cast<int>(graph_block_threads), ") ",
@@ -102,7 +106,7 @@ class KernelWriter {
   void instructions(int begin, int end) {
     for (int at = begin; at < end; ++at) {
       const core::Instruction& instruction = program_.code[at];
-      const OperationText& operation = operation_texts.at(static_cast<std::size_t>(instruction.operation));
+      const OperationText& operation = text_of(instruction.operation);
       text_.append(names_[instruction.result]).append(" = op_").append(operation.name);
       for (int k = 0; k < operation.operands; ++k) {
         add(k == 0 ? "(" : ", ");
@@ -114,22 +118,35 @@ class KernelWriter {
 
   void add_operand(int operand) {
     if (operand >= 0) return add(names_[operand]);
-    text_.append(graph_constants_name).append("[").append(std::to_string(-1 - operand)).append("]");
+    text_.append(graph_constants_name).append("[").append(std::to_string(constants_used_++)).append("]");
   }
 
   const core::GraphProgram& program_;
   std::vector<std::string> names_;  // of the registers
   std::string text_;
+  int constants_used_ = 0;
 };
 
 }  // namespace
 
+std::vector<double> graph_kernel_constants(const core::GraphProgram& program) {
+  std::vector<double> constants;
+  for (int at = 0; at < program.size; ++at) {
+    const core::Instruction& instruction = program.code[at];
+    for (int k = 0; k < text_of(instruction.operation).operands; ++k) {
+      if (instruction.operands[k] < 0) constants.push_back(program.constants[-1 - instruction.operands[k]]);
+    }
+  }
+  return constants;
+}
+
 std::string graph_kernel_text(const core::GraphProgram& program, bool single_precision) {
   const std::size_t most = constant_memory_bytes / (single_precision ? sizeof(float) : sizeof(double));
-  if (static_cast<std::size_t>(program.constant_count) > most)
-    throw std::runtime_error("the device model has " + std::to_string(program.constant_count) +
+  const std::size_t constants = graph_kernel_constants(program).size();
+  if (constants > most)
+    throw std::runtime_error("the device model has " + std::to_string(constants) +
                              " constants, and a GPU holds " + std::to_string(most) + "; use the CPU");
-  return KernelWriter(program).write(single_precision);
+  return KernelWriter(program).write(single_precision, static_cast<int>(constants));
 }
 
 }  // namespace waferfit::cuda

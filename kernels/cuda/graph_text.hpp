@@ -3,6 +3,7 @@
 // A GraphProgram as the source of a CUDA kernel.
 
 #include <string>
+#include <vector>
 
 #include "core/graph_program.hpp"
 
@@ -22,6 +23,10 @@ struct GraphArguments {
   Real* outputs;              ///< laid out as the voltages are
   int count;
 };
+
+/// What constant memory must hold. Each use of a constant has its own place, so that two which are equal by
+/// chance on one card do not change the text.
+std::vector<double> graph_kernel_constants(const core::GraphProgram& program);
 
 /// It includes no header, and holds no value of a constant: programs of one structure have one text.
 std::string graph_kernel_text(const core::GraphProgram& program, bool single_precision);

@@ -130,8 +130,9 @@ TEST(Nvrtc, EachCauseOfFailureIsNamed) {
   const auto fails_with = [](const char* text) { return ThrowsMessage<std::runtime_error>(HasSubstr(text)); };
   EXPECT_THAT([] { return cuda::Nvrtc().compile("int x = unheard_of;", 80); }, fails_with("unheard_of"));
   EXPECT_THAT([] { return cuda::Nvrtc().compile("", 20); }, fails_with("does not compile for sm_20"));
-  core::GraphProgram huge{};
-  huge.constant_count = 9000;
+  const std::vector<core::Instruction> code(9000, {core::Operation::add, 0, {0, -1, 0}});
+  const double constant = 1.0;
+  const core::GraphProgram huge{code.data(), 0, 0, 9000, 4, &constant, 1, 0, 0, nullptr, 0, nullptr, 0};
   EXPECT_THAT([&] { return cuda::graph_kernel_text(huge, false); }, fails_with("9000 constants"));
 }
 
