@@ -10,6 +10,9 @@ std::string_view flag_for(Option option) {
     case Option::sweep: return "--sweep";
     case Option::card_names: return "--card-name";
     case Option::missing: return "--missing";
+    case Option::retests: return "--retests";
+    case Option::outliers: return "--outliers";
+    case Option::sizes: return "--sizes";
     case Option::free: return "--free";
     case Option::floor: return "--floor";
     case Option::max_rms: return "--max-rms";

@@ -41,7 +41,7 @@ std::vector<char> find_revealing(const ModelCard& card, const DeviceList& device
 std::string_view name_of(FitStatus status) {
   constexpr std::array<std::string_view, fit_status_count> names{
       "ok",       "too_few_points", "dead",          "shorted", "leaky", "not_converged",
-      "poor_fit", "at_bound",       "unidentifiable"};
+      "poor_fit", "at_bound",       "unidentifiable", "outlier", "misplaced"};
   return names[static_cast<std::size_t>(status)];
 }
 

@@ -4,7 +4,7 @@
 
 namespace waferfit {
 
-inline constexpr int fit_status_count = static_cast<int>(FitStatus::unidentifiable) + 1;
+inline constexpr int fit_status_count = static_cast<int>(FitStatus::misplaced) + 1;
 
 /// Screens and fits the devices of one card, which has their size, and gives each its status.
 class GroupFit {

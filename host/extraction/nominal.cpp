@@ -125,7 +125,7 @@ void fit_card(FittedCard& nominal, const std::vector<Curve>& central, Curve& cur
 
 ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<const Bias> biases) {
   ModelCard card = model.default_card(key.type());
-  card.name = card_name(name_of(key.type()), key.w, key.l);
+  card.name = name_of(key);
   card.w = key.w;
   card.l = key.l;
   card.tnom = main_temperature(biases);

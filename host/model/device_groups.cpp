@@ -1,10 +1,23 @@
 #include "model/device_groups.hpp"
 
+#include "model/cards.hpp"
 #include "support/fail.hpp"
 #include "support/statistics.hpp"
 #include "support/strings.hpp"
+#include "text/spice_text.hpp"
 
 namespace waferfit {
+
+std::string name_of(const CardKey& key) {
+  const std::string type(name_of(key.type()));
+  return card_name(key.label.empty() ? type : spice_name(type + "_" + key.label), key.w, key.l);
+}
+
+bool is_named_after(const ModelCard& card, const CardKey& key) {
+  const std::string stem = spice_name(key.label);
+  return !key.label.empty() &&
+         index_of(Names{key.label, stem, card_name(stem, key.w, key.l), name_of(key)}, card.name) >= 0;
+}
 
 void check_device(const Device& device) {
   if (!device.bias || device.bias->size() != device.id.size())

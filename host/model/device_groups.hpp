@@ -1,6 +1,6 @@
 #pragma once
 
-// Devices by polarity and size.
+// Devices by polarity, size and label.
 
 #include <map>
 #include <span>
@@ -14,12 +14,26 @@ struct CardKey {
   bool pmos;
   double l;
   double w;
+  std::string label{};  ///< Device::card
 
   auto operator<=>(const CardKey&) const = default;
   [[nodiscard]] Polarity type() const { return pmos ? Polarity::pmos : Polarity::nmos; }
 };
 
-inline CardKey key_of(const Device& device) { return {device.type == Polarity::pmos, device.l, device.w}; }
+/// For support/bytes.hpp.
+template <class A>
+void archive(A& a, CardKey& key) {
+  a(key.pmos, key.l, key.w, key.label);
+}
+
+/// "nmos_w1u_l60n", or with a label "nmos_low_w1u_l60n".
+std::string name_of(const CardKey& key);
+/// Whether the card's name is the key's label, or is made from it as name_of and a shared card's name are.
+bool is_named_after(const ModelCard& card, const CardKey& key);
+
+inline CardKey key_of(const Device& device) {
+  return {device.type == Polarity::pmos, device.l, device.w, device.card};
+}
 inline CardKey key_of(const ModelCard& card) { return {card.type == Polarity::pmos, card.l, card.w}; }
 
 using DeviceList = std::vector<const Device*>;

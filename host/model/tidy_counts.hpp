@@ -11,12 +11,14 @@ struct TidyCounts {
     out_and_back,
     overlapping,
     repeated,
+    retested,
     magnitudes,
     reversed_current,
     bulk_tied,
     invalid_points,
     clipped_points,
     other_leg_points,
+    other_test_points,
     kinds
   };
   std::array<std::size_t, kinds> of{};

@@ -121,6 +121,17 @@ double f_tail(double f, double numerator_freedom, double denominator_freedom) {
   return boost::math::ibeta(0.5 * denominator_freedom, 0.5 * numerator_freedom, x, NoPromotion());
 }
 
+double f_limit(double tail, double numerator_freedom, double denominator_freedom) {
+  if (std::isinf(denominator_freedom))
+    return 2.0 * boost::math::gamma_q_inv(0.5 * numerator_freedom, tail, NoPromotion()) / numerator_freedom;
+  double rest = 0.0;  // 1 - x, without cancellation
+  const double x =
+      boost::math::ibeta_inv(0.5 * denominator_freedom, 0.5 * numerator_freedom, tail, &rest, NoPromotion());
+  return denominator_freedom * rest / (numerator_freedom * x);
+}
+
+double t_limit(double tails, double freedom) { return std::sqrt(f_limit(tails, 1.0, freedom)); }
+
 Interval sd_interval(double sd, double samples) {
   if (!(samples > 1.0)) return {};
   const double freedom = samples - 1.0;

@@ -44,6 +44,10 @@ double normal_quantile(double probability);
 double chi_squared_quantile(double probability, double freedom);
 /// P(F > f).
 double f_tail(double f, double numerator_freedom, double denominator_freedom);
+/// The f with P(F > f) = tail. The denominator's freedom may be infinite.
+double f_limit(double tail, double numerator_freedom, double denominator_freedom);
+/// The t with P(|T| > t) = tails, for Student's T. The freedom may be infinite.
+double t_limit(double tails, double freedom);
 
 /// 95 % intervals: of a normal sample's σ, of its correlation (Fisher), and of a share (Clopper-Pearson).
 Interval sd_interval(double sd, double samples);

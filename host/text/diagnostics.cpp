@@ -10,8 +10,8 @@ namespace {
 /// In the order of Option.
 const Names& option_names() {
   static const Names names = words(
-      "constants columns units sweep card_names missing free floor max_rms points point_count parameters "
-      "blocks "
+      "constants columns units sweep card_names missing retests free floor max_rms points point_count "
+      "outliers sizes parameters blocks "
       "pairs known transforms weights quadratic ratio oxide_thickness design timeout samples sampler limits "
       "against cards_to_keep samples_to_keep effects threshold_parameters width_parameters length_parameters "
       "n_output p_output user calibrated varied worst geometries backend output resume");

@@ -1,6 +1,5 @@
 #include "extraction/screening.hpp"
 #include "spatial/reduction.hpp"
-#include "text/spice_text.hpp"
 #include "waferfit/wafers.hpp"
 
 namespace waferfit {
@@ -41,7 +40,7 @@ void add_range_table(const std::map<CardKey, CardSurvey>& surveys, Result& resul
     append(ends, {quantity + "_low", quantity + "_high"});
   TableBuilder table(words("card devices working"), ends);
   for (const auto& [key, survey] : surveys) {
-    table.cells(card_name(name_of(key.type()), key.w, key.l), survey.devices, survey.working);
+    table.cells(name_of(key), survey.devices, survey.working);
     for (const Interval& range : survey.ranges) table.cells(range.low, range.high);
     table.row();
   }

@@ -21,12 +21,15 @@ enum class Option : int {
   sweep,
   card_names,
   missing,
+  retests,
   // Fitting
   free,
   floor,
   max_rms,
   points,
   point_count,
+  outliers,
+  sizes,
   // Propagation and experiments
   parameters,
   blocks,

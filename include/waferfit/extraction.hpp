@@ -39,6 +39,9 @@ enum class FitStatus : int {
   poor_fit,
   at_bound,
   unidentifiable,  ///< the data does not determine some free parameter
+  // These two compare a device with the others, which fit_devices does not do.
+  outlier,    ///< it fits, but it or its die lies far beyond the rest
+  misplaced,  ///< its die's position is far off the wafer's map
 };
 
 std::string_view name_of(FitStatus status);

@@ -38,10 +38,14 @@ struct Device {
   int invalid_points = 0;       ///< left out: empty, not a number, or overflow
   int clipped_points = 0;       ///< left out: at the instrument's compliance
   std::size_t points_read = 0;  ///< before tidying, which sets the batches of a lot; 0 for all of `id`
+  std::string card{};           ///< tells apart devices of one polarity and size, such as threshold flavours
 };
 
 /// Which leg of an out-and-back sweep to keep.
 enum class Sweep { outward, back, both };
+
+/// Which test counts where something was tested more than once, by the order of files and rows.
+enum class Retests { last, first, all };
 
 struct ReadOptions {
   std::map<std::string, std::string> columns{};    ///< our name → the file's
@@ -51,6 +55,7 @@ struct ReadOptions {
   std::optional<Polarity> type{};    ///< where the files do not say; else from the signs
   std::filesystem::path manifest{};  ///< a table of files, with each one's wafer, die or size
   double compliance = 0.0;           ///< amperes; 0 takes it from the files or the data
+  Retests retests = Retests::last;
 };
 
 struct Measurements {

@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "waferfit/measurements.hpp"
 #include "waferfit/result.hpp"
 #include "waferfit/statistical_model.hpp"
 
@@ -42,6 +43,8 @@ struct BpvTargets {
   std::map<std::string, Transform> transforms{};
   std::map<std::string, double> weights{};
   double sigmas_between_limits = 9.0;
+  /// Of samples at one position. By default the last, unless most positions repeat.
+  std::optional<Retests> retests{};
 };
 
 struct BpvOptions {

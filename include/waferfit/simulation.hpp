@@ -35,11 +35,29 @@ enum class Verdict : int { pass, fail, untested };
 
 std::string_view name_of(Verdict verdict);
 
-/// Whether Monte Carlo gave back the measured currents. The tables "verification" and "checks" say where not.
+/// The model's σ at one level of the hierarchy, against the measured one at every bias above the noise.
+struct LevelVerdict {
+  Scope scope = Scope::device;          ///< device for the variation within dies, die for that between them
+  Verdict verdict = Verdict::untested;  ///< untested with too few units, unless it fails even so
+  std::size_t units = 0;                ///< devices, dies, wafers or lots, of the card that has fewest
+  /// A true σ under the first or over the second of these multiples of the model's would have failed 19 times
+  /// in 20, on every card. They are 0 and infinite where no error could have been seen.
+  double seen_below = 0.0;
+  double seen_above = std::numeric_limits<double>::infinity();
+};
+
+/// Whether the model gives back the measured currents. The tables "verification" and "checks" say where not.
 struct Verification {
   Verdict verdict = Verdict::untested;
-  double worst_sigma_error = 0.0;  ///< relative
+  double worst_sigma_error = 0.0;      ///< relative; of all levels together, with the readings' noise
+  std::vector<LevelVerdict> levels{};  ///< within dies, and between dies, wafers and lots
+  std::size_t biases = 0;              ///< that were compared, over all cards
+  /// The largest share by which the devices' own fits miss the mean current. It is allowed for, and no failure.
+  double worst_misfit = 0.0;
 };
+
+/// What becomes of devices and dies that lie far beyond the rest. They are listed in either case.
+enum class Outliers : int { drop, keep };
 
 /// Of an across-chip effect.
 enum class EffectSetting : int {
@@ -77,6 +95,10 @@ struct SimulationOptions {
   std::optional<DeviceSource> against{};   ///< measurements to verify the model on
   std::uint64_t samples_to_keep = 0;       ///< the first ones, as the table "samples"
   std::uint64_t cards_to_keep = 0;         ///< their cards; with a sink they go there, as "samples.lib"
+  // The devices of `against` are fitted and screened with these, as WaferOptions describes them.
+  double floor = 0.0;
+  double max_rms = 0.0;
+  Outliers outliers = Outliers::drop;
 };
 
 struct Simulation : Result {
@@ -88,7 +110,7 @@ struct Simulation : Result {
 };
 
 /// Tables: "statistics", "histogram", "correlation", "correlation_intervals"; "yield" with limits;
-/// "rejected", "verification" and "checks" with `against`.
+/// "rejected", "verification", "checks" and any "outliers" with `against`.
 Simulation simulate(const StatisticalModel& model, const SimulationOptions& options = {},
                     const Context& context = {});
 

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "waferfit/measurements.hpp"
 #include "waferfit/result.hpp"
 
 namespace waferfit {
@@ -28,6 +30,8 @@ struct VarianceOptions {
   std::string y{};
   std::vector<Zone> zones{};
   std::vector<double> missing{};  ///< values that stand for a gap
+  /// Of rows at one position. By default the last, unless most positions repeat.
+  std::optional<Retests> retests{};
 };
 
 /// Splits each column's variance into nested levels, by restricted maximum likelihood.

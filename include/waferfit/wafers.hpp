@@ -23,15 +23,21 @@ struct BiasPoint {
   std::optional<double> vbs{};  ///< by default that of the largest current
 };
 
+/// Whether the sizes of a polarity share their process variation and a law of mismatch, where the data agrees.
+enum class Sizes : int { together, apart };
+
 struct WaferOptions {
   DeviceModelPointer device_model{};  ///< by default that of `cards`, or else EKV
   std::vector<ModelCard> cards{};     ///< with any, no nominal card is fitted
-  std::vector<std::string>
-      free{};            ///< the parameters that vary between devices; by default the model's usual
+  /// The parameters that vary between devices. By default the model's usual ones, less those that a card's
+  /// data cannot tell. {"auto"} also frees those that are seen to vary.
+  std::vector<std::string> free{};
   double floor = 0.0;    ///< amperes; 0 takes a thousandth of each device's largest current
   double max_rms = 0.0;  ///< 0 takes five times the card's median rms, kept between 0.05 and 0.3
   std::vector<BiasPoint> points{};  ///< where currents are propagated and verified; by default chosen
   std::vector<Zone> zones{};
+  Outliers outliers = Outliers::drop;
+  Sizes sizes = Sizes::together;
 };
 
 /// The card of one polarity and drawn size.
@@ -65,7 +71,7 @@ Result inspect_devices(const DeviceSource& devices, const WaferOptions& options 
 WaferResult fit_cards(const DeviceSource& devices, const WaferOptions& options = {},
                       const Context& context = {});
 
-/// The cards, and a fit of every device. Tables: "devices", "nominal".
+/// The cards, and a fit of every device. Tables: "devices", "nominal", and "outliers" if there are any.
 WaferResult extract_devices(const DeviceSource& devices, const WaferOptions& options = {},
                             const Context& context = {});
 

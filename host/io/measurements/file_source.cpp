@@ -85,7 +85,7 @@ class FileBatches final : public BatchSource {
   }
 
   [[nodiscard]] Notices explain_tidying(const TidyCounts& counts) const override {
-    return explain(counts, options_.sweep);
+    return explain(counts, options_);
   }
 
   void list_files(TableBuilder& table) const override {

@@ -77,6 +77,7 @@ void FragmentBuilder::start_device(const Fields& fields, std::size_t line) {
   device.wafer = label(Role::wafer);
   device.dut = label(Role::dut);
   device.layout = label(Role::layout);
+  device.card = label(Role::card);
   device.die_x = {number(Role::die_x).value_or(0.0), label(Role::die_x)};
   device.die_y = {number(Role::die_y).value_or(0.0), label(Role::die_y)};
   device.site_x = number(Role::site_x);

@@ -27,7 +27,7 @@ std::string identity_of(const Fragment& fragment) {
   const Device& d = fragment.device;
   const auto numbers = numbers_of(fragment);
   std::string key(reinterpret_cast<const char*>(numbers.data()), sizeof numbers);
-  for (const std::string* text : {&d.lot, &d.wafer, &d.dut, &d.layout}) key.append(*text).push_back('\0');
+  for (const std::string* text : {&d.lot, &d.wafer, &d.dut, &d.layout, &d.card}) key.append(*text).push_back('\0');
   return key;
 }
 
@@ -37,6 +37,7 @@ std::partial_ordering compare_identities(const Fragment& a, const Fragment& b) {
     if (a.device.*text != b.device.*text) return natural_compare(a.device.*text, b.device.*text) <=> 0;
   }
   if (const auto order = numbers_of(a) <=> numbers_of(b); std::is_neq(order)) return order;
+  if (a.device.card != b.device.card) return a.device.card <=> b.device.card;
   const int order = natural_compare(a.device.dut, b.device.dut);
   return order != 0 ? order <=> 0 : a.device.layout <=> b.device.layout;
 }

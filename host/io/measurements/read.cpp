@@ -56,7 +56,7 @@ Measurements tidy_measurements(FragmentMerger& merger, const ReadOptions& option
   const TidyCounts counts = tidy(devices, options);
   measurements.devices.reserve(devices.size());
   for (Fragment* whole : devices) measurements.devices.push_back(std::move(whole->device));
-  append(measurements.warnings, explain(counts, options.sweep));
+  append(measurements.warnings, explain(counts, options));
   return measurements;
 }
 

@@ -28,6 +28,7 @@ constexpr std::array<RoleInfo, role_count> role_table{{
     {"site_x", "the column in the die", Dimension::any, " sitex xsite sitecol "},
     {"site_y", "the row in the die", Dimension::any, " sitey ysite siterow "},
     {"layout", "the layout class", Dimension::plain, " layout layoutclass "},
+    {"card", "the device's card", Dimension::plain, " card "},
 }};
 
 }  // namespace

@@ -30,11 +30,12 @@ enum class Role : int {
   dut,
   site_x,
   site_y,
-  layout
+  layout,
+  card
 };
 
 inline constexpr int point_roles = 6;
-inline constexpr int role_count = 18;
+inline constexpr int role_count = 19;
 
 struct RoleInfo {
   std::string_view name;

@@ -6,6 +6,7 @@
 #include <tuple>
 #include <unordered_map>
 
+#include "io/measurements/retests.hpp"
 #include "io/measurements/sweeps.hpp"
 #include "model/bias.hpp"
 #include "model/cards.hpp"
@@ -27,6 +28,7 @@ struct GridPlan {
   bool bulk_tied = false;
   bool out_and_back = false;
   std::size_t repeats = 0;  // points at the bias of the one before
+  std::size_t other_tests = 0;  // points of the tests that do not count
 };
 
 double net_vds(const std::vector<Bias>& grid) {
@@ -124,12 +126,14 @@ class Tidier {
     count(TidyCounts::out_and_back, plan.out_and_back);
     count(3 * plan.repeats > grid.size() ? TidyCounts::repeated : TidyCounts::overlapping,
           plan.repeats > 0 && !(plan.out_and_back && options_.sweep == Sweep::both));
+    count(TidyCounts::retested, plan.other_tests > 0);
     count(TidyCounts::magnitudes, plan.mirrored);
     count(TidyCounts::reversed_current, reversed && !plan.mirrored);
     count(TidyCounts::bulk_tied, plan.bulk_tied);
     counts_.of[TidyCounts::invalid_points] += static_cast<std::size_t>(device.invalid_points);
     counts_.of[TidyCounts::clipped_points] += static_cast<std::size_t>(device.clipped_points);
-    counts_.of[TidyCounts::other_leg_points] += plan.raw->size() - grid.size();
+    counts_.of[TidyCounts::other_leg_points] += plan.raw->size() - grid.size() - plan.other_tests;
+    counts_.of[TidyCounts::other_test_points] += plan.other_tests;
   }
 
  private:
@@ -169,7 +173,10 @@ class Tidier {
     }
     SweepChoice choice = choose_legs(grid, options_.sweep);
     plan.out_and_back = choice.out_and_back;
-    plan.order = std::move(choice.kept);
+    plan.order = choice.kept;
+    // With both legs, every bias repeats by design.
+    if (!plan.out_and_back || options_.sweep != Sweep::both) choose_test(grid, options_.retests, plan.order);
+    plan.other_tests = choice.kept.size() - plan.order.size();
     std::ranges::stable_sort(plan.order, {}, [&](int i) {
       return std::tie(grid[i].temp, grid[i].vb, grid[i].vs, grid[i].vd, grid[i].vg);
     });
@@ -204,7 +211,8 @@ TidyCounts tidy(std::span<Fragment* const> devices, const ReadOptions& options) 
   return counts;
 }
 
-Notices explain(const TidyCounts& counts, Sweep sweep) {
+Notices explain(const TidyCounts& counts, const ReadOptions& options) {
+  const Sweep sweep = options.sweep;
   Notices notices;
   const auto say = [&](TidyCounts::Kind kind, std::string_view noun, std::string_view what) {
     if (counts.of[kind] > 0) notify(notices, "{}: {}", counted(counts.of[kind], noun), what);
@@ -220,6 +228,11 @@ Notices explain(const TidyCounts& counts, Sweep sweep) {
   say(TidyCounts::repeated, "device",
       "measured more than once; every reading counts as a point (if these are different devices, tell them "
       "apart with `columns: dut=NAME`)");
+  say(TidyCounts::retested, "device",
+      fmt::format("measured more than once; using the {} test and leaving out {} (change with `retests`; if these "
+                  "are different devices, tell them apart with `columns: dut=NAME`)",
+                  options.retests == Retests::first ? "first" : "last",
+                  counted(counts.of[TidyCounts::other_test_points], "point")));
   say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
   say(TidyCounts::reversed_current, "device",
       "the current flows against the drain voltage; its sign was reversed");

@@ -28,7 +28,7 @@ template <class A>
 void archive(A& a, Fragment& f) {
   Device& d = f.device;
   a(f.type_stated, d.lot, d.wafer, d.die_x.value, d.die_x.text, d.die_y.value, d.die_y.text, d.dut, d.site_x,
-    d.site_y, d.layout, d.type, d.w, d.l, d.m, d.id, d.invalid_points, d.clipped_points);
+    d.site_y, d.layout, d.card, d.type, d.w, d.l, d.m, d.id, d.invalid_points, d.clipped_points);
 }
 
 namespace {
@@ -129,7 +129,7 @@ class Sorter {
     }
     const auto stated = fragment.type_stated ? std::optional(device.type) : options_.type;
     for (const Polarity type : stated ? std::span(&*stated, 1) : std::span<const Polarity>(signs_)) {
-      const CardKey key{type == Polarity::pmos, device.l, device.w};
+      const CardKey key{type == Polarity::pmos, device.l, device.w, device.card};
       if (std::ranges::find(part.cards, key) == part.cards.end()) part.cards.push_back(key);
     }
     return part;
