@@ -4,6 +4,7 @@
 #include "cli/launcher.hpp"
 #include "cli/ranks.hpp"
 #include "cli/summaries.hpp"
+#include "simulation/verification.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -98,13 +99,11 @@ void Shell::write(const ModelResult& result) {
 
 void Shell::show_verdict(const std::optional<Verification>& verification) {
   if (!verification) return;
-  const auto [verdict, worst] = *verification;
-  folder.notes["verification"] = name_of(verdict);
-  verification_failed_ = verdict == Verdict::fail;
-  show({{"verification", verdict == Verdict::untested
-                             ? "untested: no card has five usable devices"
-                             : fmt::format("{}; Monte Carlo σ is within {} of the measured", name_of(verdict),
-                                           percent(worst))}});
+  folder.notes["verification"] = name_of(verification->verdict);
+  verification_failed_ = verification->verdict == Verdict::fail;
+  for (const LevelVerdict& level : verification->levels)
+    folder.notes["verification_" + join(words(level_name(level.scope)), "_")] = describe(level);
+  show(verification_summary(*verification));
 }
 
 bool Shell::finish() {

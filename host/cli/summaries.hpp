@@ -13,6 +13,8 @@ TextTable data_summary(const Result& result);
 TextTable device_summary(const WaferResult& result);
 /// σ by level for one or two cards, and each method's correlation with golden for one.
 std::vector<TextTable> spatial_summary(const WaferResult& result);
+/// The verdict, and that of each level.
+TextTable verification_summary(const Verification& verification);
 std::vector<TextTable> inspection_summary(const Result& result);
 std::vector<TextTable> selection_summary(const Result& result);
 

@@ -1,6 +1,7 @@
 #include "cli/summaries.hpp"
 #include "cli/table_rows.hpp"
 #include "model/cards.hpp"
+#include "simulation/verification.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -95,6 +96,19 @@ std::vector<TextTable> spatial_summary(const WaferResult& result) {
   }
   std::erase_if(tables, [](const TextTable& table) { return table.size() == 1; });
   return tables;
+}
+
+TextTable verification_summary(const Verification& verification) {
+  if (verification.biases == 0)
+    return {
+        {"verification", fmt::format("{}: no card has five usable devices", name_of(verification.verdict))}};
+  TextTable table{
+      {"verification",
+       fmt::format("{} at {}; the fits miss the mean current by up to {}", name_of(verification.verdict),
+                   counted(verification.biases, "bias point"), percent(verification.worst_misfit))}};
+  for (const LevelVerdict& level : verification.levels)
+    table.push_back({fmt::format("  {}", level_name(level.scope)), describe(level)});
+  return table;
 }
 
 std::vector<TextTable> inspection_summary(const Result& result) {

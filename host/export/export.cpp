@@ -3,6 +3,7 @@
 #include "export/library.hpp"
 #include "model/fitted_range.hpp"
 #include "simulation/details.hpp"
+#include "spatial/model_sample.hpp"
 #include "support/version.hpp"
 #include "table/result.hpp"
 #include "text/spice_text.hpp"
@@ -12,8 +13,9 @@ namespace {
 
 Names header_lines(const StatisticalModel& model, const ExportOptions& options, const Names& sections) {
   Names lines{fmt::format("Written by {} from {}", tool_name(), options.source)};
-  for (const auto& [key, value] : model.provenance)
-    lines.push_back(fmt::format("  model's {}: {}", key, value));
+  for (const auto& [key, value] : model.provenance) {
+    if (!key.ends_with(sample_key)) lines.push_back(fmt::format("  model's {}: {}", key, value));
+  }
   for (const ModelCard& card : model.cards) {
     for (const std::string& line : explain_fitted_range(card))
       lines.push_back(fmt::format("{}: {}", spice_name(card.name), line));
@@ -40,6 +42,9 @@ Library export_library(const StatisticalModel& model, const ExportOptions& optio
   for (const StatisticalSection& section : statistical_sections) library.sections.emplace_back(section.name);
   library.subcircuits = spice_names(model.card_names());
   contents.provenance = header_lines(model, options, library.sections);
+  for (const auto& [key, value] : model.provenance) {
+    if (key.ends_with(caution_key)) library.diagnostics.push_back({Topic::library, value});
+  }
   if (options.format == Simulator::ngspice) {
     Notices notices;
     library.files = export_ngspice(contents, notices);

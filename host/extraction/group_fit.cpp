@@ -4,6 +4,7 @@
 #include <cassert>
 
 #include "extraction/double_fits.hpp"
+#include "extraction/restart.hpp"
 #include "extraction/screening.hpp"
 #include "model/cards.hpp"
 #include "support/parallel.hpp"
@@ -18,6 +19,16 @@ constexpr double highest_condition = 1500.0;
 /// has on some silicon, and one at which a fit means nothing.
 constexpr double poor_fit_multiple = 5.0;
 constexpr Extent poor_fit_limits{0.05, 0.3};
+/// Starts that are tried for stalled fits, and how many of them may be in vain.
+constexpr int most_restarts = 6;
+constexpr int most_vain_restarts = 2;
+
+std::unique_ptr<BatchFits> fit_from(const ModelCard& card, const DeviceList& devices,
+                                    const FitSettings& settings, Engine& engine) {
+  const DeviceKernels* kernels = card.model->kernels();
+  return kernels != nullptr ? kernels->fit(card, devices, settings, engine)
+                            : fit_in_double(card, devices, settings);
+}
 
 std::vector<char> find_revealing(const ModelCard& card, const DeviceList& devices,
                                  const ParameterList& free) {
@@ -40,7 +51,7 @@ std::vector<char> find_revealing(const ModelCard& card, const DeviceList& device
 
 std::string_view name_of(FitStatus status) {
   constexpr std::array<std::string_view, fit_status_count> names{
-      "ok",       "too_few_points", "dead",          "shorted", "leaky", "not_converged",
+      "ok",       "too_few_points", "dead",           "shorted", "leaky",    "not_converged",
       "poor_fit", "at_bound",       "unidentifiable", "outlier", "misplaced"};
   return names[static_cast<std::size_t>(status)];
 }
@@ -54,14 +65,45 @@ GroupFit::GroupFit(const ModelCard& card, const DeviceList& devices, const FitSe
   for (const FitStatus status : screened_)
     item_of_device_.push_back(status == FitStatus::ok ? items++ : items);
   const DeviceList passed = only_ok(devices, screened_);
-  const DeviceKernels* kernels = card.model->kernels();
-  fits_ = kernels != nullptr ? kernels->fit(card, passed, settings, engine)
-                             : fit_in_double(card, passed, settings);
+  fits_ = fit_from(card, passed, settings, engine);
   revealing_ = find_revealing(card, passed, settings.free);
-  const auto errors = parallel_map(items, devices_per_task, [&](std::size_t i) { return fits_->rms(i); });
+  auto errors = parallel_map(items, devices_per_task, [&](std::size_t i) { return fits_->rms(i); });
+  restart_stalled(card, passed, settings, engine, errors);
   max_rms_ = settings.max_rms > 0.0 ? settings.max_rms
                                     : std::clamp(poor_fit_multiple * median(finite_only(errors)),
                                                  poor_fit_limits.low, poor_fit_limits.high);
+}
+
+void GroupFit::restart_stalled(const ModelCard& card, const DeviceList& passed, const FitSettings& settings,
+                               Engine& engine, std::vector<double>& errors) {
+  std::vector<std::size_t> stalled;
+  for (std::size_t item = 0; item < errors.size(); ++item) {
+    if (errors[item] > stalled_rms && revealing_[item]) stalled.push_back(item);
+  }
+  for (int round = 0, vain = 0; round < most_restarts && vain < most_vain_restarts && !stalled.empty();
+       ++round) {
+    std::ranges::stable_sort(stalled, {}, [&](std::size_t item) { return errors[item]; });
+    const std::size_t typical = stalled[stalled.size() / 2];
+    const auto start =
+        start_from_data(card, curve_of(*passed[typical], settings.floor), settings.free, errors[typical]);
+    vain += start ? 0 : 1;
+    if (start) {
+      DeviceList devices;
+      for (const std::size_t item : stalled) devices.push_back(passed[item]);
+      const BatchFits& again = *refits_.emplace_back(fit_from(*start, devices, settings, engine));
+      for (std::size_t k = 0; k < stalled.size(); ++k) {
+        if (!(again.rms(k) < restart_gain * errors[stalled[k]])) continue;
+        errors[stalled[k]] = again.rms(k);
+        refitted_[stalled[k]] = {&again, k};
+      }
+    }
+    std::erase_if(stalled, [&](std::size_t item) { return item == typical || errors[item] <= stalled_rms; });
+  }
+}
+
+GroupFit::Source GroupFit::source_of(std::size_t item) const {
+  const auto found = refitted_.find(item);
+  return found == refitted_.end() ? Source{fits_.get(), item} : found->second;
 }
 
 void GroupFit::describe(std::size_t device, DeviceFit& fit) const {
@@ -71,7 +113,8 @@ void GroupFit::describe(std::size_t device, DeviceFit& fit) const {
     return;
   }
   const std::size_t item = item_of_device_[device];
-  const FitEnding ending = fits_->describe(item, fit);
+  const Source source = source_of(item);
+  const FitEnding ending = source.fits->describe(source.item, fit);
   const double leading = std::ranges::max(fit.weakest_direction, {}, [](double x) { return std::abs(x); });
   for (double& x : fit.weakest_direction) x = leading < 0.0 ? -x : x;
   fit.status = status(item, fit, ending);

@@ -16,12 +16,23 @@ class GroupFit {
   void describe(std::size_t device, DeviceFit& fit) const;
 
  private:
+  struct Source {
+    const BatchFits* fits;
+    std::size_t item;
+  };
+  /// Where the best fit of an item is.
+  [[nodiscard]] Source source_of(std::size_t item) const;
+  /// Fits those with large `errors` again, from a start that one of them suggests, and updates the errors.
+  void restart_stalled(const ModelCard& card, const DeviceList& passed, const FitSettings& settings,
+                       Engine& engine, std::vector<double>& errors);
   [[nodiscard]] FitStatus status(std::size_t item, const DeviceFit& fit, const FitEnding& ending) const;
 
   std::vector<FitStatus> screened_;
   std::vector<std::size_t> item_of_device_;  // among those that passed
   std::unique_ptr<BatchFits> fits_;
-  std::vector<char> revealing_;  // by item: its biases show every free parameter
+  std::vector<std::unique_ptr<BatchFits>> refits_;
+  std::map<std::size_t, Source> refitted_;  // by item
+  std::vector<char> revealing_;             // by item: its biases show every free parameter
   double max_rms_ = 0.0;
 };
 

@@ -4,6 +4,7 @@
 #include "propagation/covariance_fit.hpp"
 #include "propagation/model_result.hpp"
 #include "support/statistics.hpp"
+#include "table/sample_rows.hpp"
 
 namespace waferfit {
 namespace {
@@ -72,8 +73,10 @@ CommonProblem pose_common_problem(const CommonOptions& options, Notices& notices
                         {options.sigmas.p, options.sigmas.n, options.sigma_combined},
                         options.means.value_or(PolarityPair{usual_mean, usual_mean}),
                         options.sensitivities};
-  if (options.samples)
-    measure_pair(*options.samples, {options.columns.first, options.columns.second}, problem, notices);
+  if (options.samples) {
+    const Names columns{options.columns.first, options.columns.second};
+    measure_pair(sample_rows(*options.samples, {columns}, Retests::all, notices), columns, problem, notices);
+  }
   if (problem.ratio && problem.means.p * problem.means.n == 0.0)
     fail("a ratio needs means that are not 0; use `ratio: difference`");
   if (options.oxide_thickness > 0.0 || options.body_bias > 0.0) {

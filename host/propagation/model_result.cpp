@@ -23,8 +23,7 @@ void compare_with_targets(PropagationResult& result, PropagationResult::Details 
   for (Index i = 0; i < achieved.rows(); ++i) {
     const std::string& name = targets.quantities[i];
     const double sigma = std::sqrt(achieved(i, i));
-    const Interval interval =
-        sd_interval(targets.sigmas(i), targets.sigmas_from_samples ? targets.pairs(i, i) : 0.0);
+    const Interval interval = targets.sigma_interval(i);
     table.row("sigma", name, "", targets.sigmas(i), interval.low, interval.high, sigma);
     if (!std::isnan(targets.means(i)))
       table.row("mean", name, "", targets.means(i), not_a_number, not_a_number, means(i));
@@ -32,7 +31,7 @@ void compare_with_targets(PropagationResult& result, PropagationResult::Details 
     if (std::abs(sigma / targets.sigmas(i) - 1.0) > missed_target && !within_sampling_error)
       missed.push_back(name);
     for (Index j = 0; j < i; ++j) {
-      const Interval range = correlation_interval(targets.correlations(i, j), targets.pairs(i, j));
+      const Interval range = targets.correlation_range(i, j);
       table.row("correlation", targets.quantities[j], name, targets.correlations(i, j), range.low, range.high,
                 correlations(i, j));
     }

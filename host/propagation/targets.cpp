@@ -1,6 +1,8 @@
 #include "propagation/targets.hpp"
 
+#include "spatial/hierarchy.hpp"
 #include "support/statistics.hpp"
+#include "table/sample_rows.hpp"
 
 namespace waferfit {
 namespace {
@@ -44,6 +46,23 @@ void read_transforms_and_weights(const BpvTargets& sources, Targets& targets) {
     fail("weights may not be negative, nor all 0");
 }
 
+/// Samples of one lot or wafer are not independent.
+TotalSpread spread_of_samples(const TableReader& table, const Targets& targets, Index quantity) {
+  const std::vector<int> rows = complete_rows(targets.samples.col(quantity));
+  Nesting nesting{{}, std::vector<int>(rows.size())};
+  for (const std::vector<int>& columns : known_levels(table, targets.quantities)) {
+    Numbering<std::pair<int, Names>> units;
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      Names name;
+      for (const int column : columns) name.push_back(table.text(rows[i], column));
+      nesting.unit[i] = units({nesting.unit[i], name});
+    }
+    std::vector<int>& parents = nesting.parents.emplace_back();
+    for (const auto& [parent, name] : units.keys()) parents.push_back(parent);
+  }
+  return total_spread(nesting, select_rows(targets.samples.col(quantity), rows));
+}
+
 void read_samples(const TableReader& table, Targets& targets, Notices& notices) {
   targets.samples.resize(static_cast<Index>(table.rows()), std::ssize(targets.quantities));
   for (Index i = 0; i < targets.samples.cols(); ++i) {
@@ -60,6 +79,7 @@ void read_samples(const TableReader& table, Targets& targets, Notices& notices) 
     targets.sigmas(i) = sd_of(values);
     if (values.size() < 3 || !(targets.sigmas(i) > 0.0))
       fail("{}: '{}' needs three samples that are not all alike", table.origin(), targets.quantities[i]);
+    targets.spreads.push_back(spread_of_samples(table, targets, i));
     for (Index j = 0; j < i; ++j) {
       const double rho = targets.pairs(i, j) < 3.0
                              ? not_a_number
@@ -100,6 +120,17 @@ Transform transform_named(const std::string& name) {
 
 double Targets::pairs(Index a, Index b) const {
   return static_cast<double>((samples.col(a) + samples.col(b)).array().isFinite().count());
+}
+
+Interval Targets::sigma_interval(Index quantity) const {
+  if (!sigmas_from_samples) return {};
+  return spreads.empty() ? sd_interval(sigmas(quantity), pairs(quantity, quantity)) : spreads[quantity].sd;
+}
+
+Interval Targets::correlation_range(Index a, Index b) const {
+  // Fisher's interval needs four samples.
+  const double independent = spreads.empty() ? infinity : std::min(spreads[a].samples, spreads[b].samples);
+  return correlation_interval(correlations(a, b), std::min(pairs(a, b), std::max(independent, 4.0)));
 }
 
 double transformed(double value, Transform transform) {
@@ -187,7 +218,8 @@ Targets make_targets(const BpvTargets& sources, const Names& outputs, Notices& n
                   !sources.sigmas};
   targets.correlations.diagonal().setOnes();
   read_transforms_and_weights(sources, targets);
-  if (sources.samples) read_samples(*sources.samples, targets, notices);
+  if (sources.samples)
+    read_samples(sample_rows(*sources.samples, {names}, sources.retests, notices), targets, notices);
   if (sources.sigmas) read_sigmas(*sources.sigmas, sources.sigmas_between_limits, targets);
   if (sources.correlations) targets.correlations = read_correlations(*sources.correlations, names);
   if (targets.correlations.allFinite())

@@ -3,6 +3,7 @@
 // The σ and correlations that a statistical model should give.
 
 #include "model/model_algebra.hpp"
+#include "spatial/scatter.hpp"
 #include "table/table_reader.hpp"
 #include "waferfit/propagation.hpp"
 
@@ -17,9 +18,15 @@ struct Targets {
   Matrix correlations;  ///< NaN where unknown
   Matrix samples;       ///< a row a sample, NaN in gaps; no rows when there were none
   bool sigmas_from_samples = false;
+  /// Of each σ of the samples, allowing for their lots, wafers and tails; none where they are taken as
+  /// independent.
+  std::vector<TotalSpread> spreads{};
 
   /// How many samples have both quantities.
   [[nodiscard]] double pairs(Index a, Index b) const;
+  /// 95 %; NaN without samples.
+  [[nodiscard]] Interval sigma_interval(Index quantity) const;
+  [[nodiscard]] Interval correlation_range(Index a, Index b) const;
 };
 
 /// Without a table of σ or named quantities, the targets are those `outputs` that the samples have.

@@ -17,6 +17,8 @@ RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesy
   if (wafer.free.empty()) fail("no parameter is free; name some with `free`");
   ResultWriter writer(
       {"run", output, {{"free", join(wafer.free, ",")}, {"points", join(options.points, ",")}}});
+  // As the command does, the default holds what the data cannot tell.
+  if (options.fit.free == FitOptions{}.free) wafer.free.clear();
   Diagnostics of_cards;
   if (!options.card.empty()) wafer.cards = read_model_cards(writer.input(options.card), of_cards);
   writer.warn(of_cards);

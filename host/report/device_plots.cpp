@@ -150,8 +150,10 @@ Html pelgrom_plots(const std::vector<PelgromFit>& laws) {
   for (const PelgromFit& law : laws) {
     const double scale = law.relative ? 100.0 : 1e3;
     const std::string unit = law.relative ? "%" : "mV";
-    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm", name_of(law.type), law.parameter,
-                          1e6 * scale * law.coefficient, 1e6 * scale * law.error, unit),
+    Plot plot(fmt::format("{} {}: A = {:.3g} ± {:.1g} {}·µm",
+                          law.label.empty() ? std::string(name_of(law.type))
+                                            : fmt::format("{} {}", name_of(law.type), law.label),
+                          law.parameter, 1e6 * scale * law.coefficient, 1e6 * scale * law.error, unit),
               {"1 / √(W·L·m)", "1/µm"}, {fmt::format("σ of {}", law.parameter), unit});
     Places points;
     for (std::size_t k = 0; k < law.areas.size(); ++k)

@@ -80,22 +80,35 @@ Html check_table(std::span<const PointCheck> checks) {
       {"bias (V)", "measured mean", "Monte Carlo", "measured σ", "Monte Carlo", "σ differs by", "verdict"}};
   for (const PointCheck& check : checks) {
     if (check.verdict == Verdict::untested) continue;
-    const Comparison& mean = check.comparisons[0];
-    const Comparison& sd = check.comparisons[1];
-    rows.push_back({describe(check.bias), with_unit(mean.measured, "A"), with_unit(mean.simulated, "A"),
-                    with_unit(sd.measured, "A"), with_unit(sd.simulated, "A"),
-                    fmt::format("{:+.1f} %", 100.0 * (sd.simulated / sd.measured - 1.0)),
-                    check.verdict == Verdict::pass ? "pass" : "fail: " + join_some(check.failures(), 2)});
+    const double sd = sd_of(check.measured);
+    rows.push_back({describe(check.bias), with_unit(mean_of(check.measured), "A"),
+                    with_unit(check.mc_mean, "A"), with_unit(sd, "A"), with_unit(check.mc_sd, "A"),
+                    fmt::format("{:+.1f} %", 100.0 * (check.mc_sd / sd - 1.0)),
+                    check.verdict == Verdict::pass ? "pass" : "fail: " + join_some(check.failures, 2)});
   }
   return html_table(rows);
 }
 
-Html verdict_tile(const std::vector<PointCheck>& checks) {
-  const Verdict verdict = overall_verdict(checks);
-  if (verdict == Verdict::untested) return tile("Not verified", "that takes five usable devices of one card");
-  return verdict == Verdict::pass
-             ? tile("Verified", "Monte Carlo reproduces the measurements", Mood::good)
-             : tile("Failed", "Monte Carlo does not reproduce the measurements", Mood::bad);
+Html level_table(const Verification& verification) {
+  if (verification.biases == 0) return {};
+  std::vector<Names> rows{{"level", "verdict"}};
+  for (const LevelVerdict& level : verification.levels)
+    rows.push_back({std::string(level_name(level.scope)), describe(level)});
+  rows.push_back({"misfit of the mean", fmt::format("up to {}, over {}", percent(verification.worst_misfit),
+                                                    counted(verification.biases, "bias point"))});
+  return html_table(rows);
+}
+
+Html verdict_tile(const Verification& verification) {
+  if (verification.verdict == Verdict::untested)
+    return tile("Not verified", "no level has five units of one card");
+  if (verification.verdict == Verdict::fail)
+    return tile("Failed", "the model does not reproduce the measurements", Mood::bad);
+  Names passed;
+  for (const LevelVerdict& level : verification.levels) {
+    if (level.verdict == Verdict::pass) passed.emplace_back(level_name(level.scope));
+  }
+  return tile("Verified", join(passed), Mood::good);
 }
 
 Html correlation_matrix(const std::string& title, const Names& names, const Matrix& correlations) {

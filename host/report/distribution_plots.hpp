@@ -16,7 +16,9 @@ Html quantile_plot(const std::string& title, const Axis& axis, const Tally& tall
 /// Both plots for each check that was tested.
 Html check_plots(std::span<const PointCheck> checks, const Tally& tally);
 Html check_table(std::span<const PointCheck> checks);
-Html verdict_tile(const std::vector<PointCheck>& checks);
+/// The verdict of each level, with the error that it could have shown.
+Html level_table(const Verification& verification);
+Html verdict_tile(const Verification& verification);
 
 /// A coloured table; at most its first 24 variables.
 Html correlation_matrix(const std::string& title, const Names& names, const Matrix& correlations);

@@ -186,11 +186,15 @@ std::string html_report(const Simulation& result, const ReportHeading& heading) 
                     with_unit(std::round(100.0 * tally.skewness(i)) / 100.0 + 0.0, "")});
     axes.push_back({view.outputs[i], units[i].empty() ? own_unit : units[i]});
   }
+  std::vector<PointCheck> points;
+  for (const CardCheck& card : view.checks)
+    points.insert(points.end(), card.points.begin(), card.points.end());
+  const Verification verification = result.verification.value_or(Verification{});
   const Html plots = joined_in_parallel(std::min(count, most_outputs_drawn), [&](std::size_t k) {
     const auto i = static_cast<int>(k);
-    const auto check = std::ranges::find(view.checks, i, &PointCheck::output);
+    const auto check = std::ranges::find(points, i, &PointCheck::output);
     const std::span<const double> measured =
-        check == view.checks.end() ? std::span<const double>{} : check->measured;
+        check == points.end() ? std::span<const double>{} : check->measured;
     return histogram_plot(view.outputs[i], axes[i], tally, i, measured) +
            quantile_plot(view.outputs[i], axes[i], tally, i, measured);
   });
@@ -201,7 +205,7 @@ std::string html_report(const Simulation& result, const ReportHeading& heading) 
   const Html tiles =
       tile(fmt::format("{}", fmt::group_digits(tally.samples)), "samples") +
       (limited ? tile(fmt::format("{:.4f} %", 100.0 * tally.passed() / samples), "yield") : Html{}) +
-      (view.checks.empty() ? Html{} : verdict_tile(view.checks));
+      (view.checks.empty() ? Html{} : verdict_tile(verification));
   const Matrix covariance = scale_both_sides(correlations.array().isNaN().select(0.0, correlations), sigmas);
   const Html details =
       section("Distributions",
@@ -212,10 +216,11 @@ std::string html_report(const Simulation& result, const ReportHeading& heading) 
                                          pair_plots(axes, means, covariance, view.first_samples)
                                    : Html{}) +
       speeds_of_cards(model) + parameter_section(model);
-  return html_page("Monte Carlo", heading, tiles,
-                   section("Statistics", {}, html_table(rows)) +
-                       section("Against the measurements", {}, check_table(view.checks)),
-                   details);
+  return html_page(
+      "Monte Carlo", heading, tiles,
+      section("Statistics", {}, html_table(rows)) +
+          section("Against the measurements", {}, level_table(verification) + check_table(points)),
+      details);
 }
 
 std::string html_report(const Corners& result, const ReportHeading& heading) {

@@ -8,6 +8,8 @@
 namespace waferfit {
 namespace {
 
+constexpr std::size_t most_mapped_places = 5000;
+
 const Axis die_x_axis{"die x", "index", Axis::index};
 const Axis die_y_axis{"die y", "index", Axis::index};
 
@@ -114,11 +116,12 @@ Html in_die_maps(const CardResult& card, const ParameterList& free) {
 Html rejection_map(const Population& population) {
   std::map<Place, std::pair<double, double>> counts;
   for (const Die& die : population.dies) {
+    if (die.misplaced) continue;
     auto& [rejected, all] = counts[{die.x.value, die.y.value}];
     rejected += die.rejected;
     all += die.devices;
   }
-  if (counts.size() < 2 || counts.size() > 5000) return {};
+  if (counts.size() < 2 || counts.size() > most_mapped_places) return {};
   std::vector<MapCell> cells;
   ColourScale scale{{0.0, 1.0}};
   for (const auto& [place, count] : counts) {
@@ -130,6 +133,25 @@ Html rejection_map(const Population& population) {
                           cells, scale, "%")
                      .render() +
                  colour_bar({"rejected", "%"}, scale));
+}
+
+Html outlier_map(const Population& population) {
+  std::map<Place, double> counts;
+  for (const Die& die : population.dies) {
+    if (!die.misplaced) counts.emplace(Place{die.x.value, die.y.value}, 0.0);
+  }
+  if (population.outliers.empty() || counts.size() < 2 || counts.size() > most_mapped_places) return {};
+  ColourScale scale{{0.0, 1.0}};
+  for (const Outlier& outlier : population.outliers) {
+    const Die& die = population.dies[outlier.member.die];
+    scale.range.high = std::max(scale.range.high, ++counts[{die.x.value, die.y.value}]);
+  }
+  std::vector<MapCell> cells;
+  for (const auto& [place, count] : counts) cells.push_back({place, count});
+  return gallery(
+      map_plot(counted(population.outliers.size(), "outlier"), die_x_axis, die_y_axis, cells, scale, "")
+          .render() +
+      colour_bar({"outliers", "devices"}, scale));
 }
 
 Html agreement_plots(const CardResult& card, const ParameterList& free) {

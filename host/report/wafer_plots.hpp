@@ -17,6 +17,9 @@ Html in_die_maps(const CardResult& card, const ParameterList& free);
 /// The share of rejected devices at each position, over all wafers.
 Html rejection_map(const Population& population);
 
+/// The number of outliers at each position, over all wafers. Nothing when there are none.
+Html outlier_map(const Population& population);
+
 /// Each method's die values against golden, with ρ.
 Html agreement_plots(const CardResult& card, const ParameterList& free);
 

@@ -15,7 +15,7 @@ namespace {
 constexpr std::size_t map_budget = 30'000;
 constexpr std::size_t detail_bytes = 4'000'000;
 
-Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<PointCheck>& checks) {
+Html summary_tiles(const std::vector<CardResult>& cards, const Verification& verification) {
   const StatusCounts statuses = count_statuses(cards);
   const std::size_t rejected = statuses.total() - statuses.ok();
   return tile(fmt::format("{}", fmt::group_digits(statuses.ok())),
@@ -26,10 +26,11 @@ Html summary_tiles(const std::vector<CardResult>& cards, const std::vector<Point
          (statuses.ok() == 0
               ? Html{}
               : tile(fmt::format("{:.2f} %", 100.0 * median_fit_error(cards)), "median rms fit error")) +
-         verdict_tile(checks);
+         verdict_tile(verification);
 }
 
-Html sigma_table(const CardResult& card, const ParameterList& free) {
+Html sigma_table(const CardResult& card) {
+  const ParameterList& free = card.setup.free;
   const WaferHierarchy& hierarchy = card.analysis.hierarchy;
   std::vector<Names> rows{{card.card().name, "mean"}};
   for (const Component& component : hierarchy.components) {
@@ -57,6 +58,24 @@ Html sigma_table(const CardResult& card, const ParameterList& free) {
   return html_table(rows);
 }
 
+/// Nothing without outliers.
+Html outlier_effect_table(const CardResult& card) {
+  const CardAnalysis& analysis = card.analysis;
+  if (analysis.with_outliers.empty()) return {};
+  std::vector<Names> rows{{"σ without, and with them"}};
+  for (const Component& component : analysis.with_outliers)
+    rows[0].push_back(join(words(component.level, "_"), " "));
+  for (Index j = 0; j < std::ssize(card.setup.free); ++j) {
+    const ParameterInfo& parameter = info(card.card(), card.setup.free[j]);
+    Names& row = rows.emplace_back(Names{parameter.name});
+    for (const Component& component : analysis.with_outliers)
+      row.push_back(fmt::format(
+          "{}, {}", with_unit(sd_at_level(analysis.without_outliers, component.level, j), parameter.unit),
+          with_unit(std::sqrt(component.covariance(j, j)), parameter.unit)));
+  }
+  return html_table(rows);
+}
+
 Html card_table(const std::vector<CardResult>& cards, const ParameterList& free) {
   std::vector<Names> rows{{"card", "W", "L", "usable devices", "nominal rms"}};
   append(rows[0], names_of(*cards.front().card().model, free));
@@ -71,13 +90,15 @@ Html card_table(const std::vector<CardResult>& cards, const ParameterList& free)
   return html_table(rows);
 }
 
-Html card_details(const CardResult& card, const ParameterList& free,
-                  const std::vector<PointCheck>& all_checks, const Tally* tally, std::size_t& budget,
-                  std::string_view level) {
-  std::vector<PointCheck> checks;
-  std::ranges::copy_if(all_checks, std::back_inserter(checks),
-                       [&](const PointCheck& check) { return check.card == card.card().name; });
-  const Names& terms = card.analysis.hierarchy.wafer_pattern.terms.names;
+Html card_details(const CardResult& card, const std::vector<CardCheck>& all_checks, const Tally* tally,
+                  std::size_t& budget, std::string_view level) {
+  const ParameterList& free = card.setup.free;
+  const auto own = std::ranges::find(all_checks, card.card().name, &CardCheck::card);
+  const std::span<const PointCheck> checks =
+      own == all_checks.end() ? std::span<const PointCheck>{} : own->points;
+  const PatternFit& fit = card.analysis.hierarchy.wafer_pattern;
+  Names terms = fit.terms.names;
+  if (fit.smooth_terms > 0) terms.push_back(fit.smooth_name());
   const std::string pattern =
       terms.size() > 1 ? "The model's pattern has the terms: " + join(std::span(terms).subspan(1)) + "."
                        : "No pattern stands out from the noise.";
@@ -97,6 +118,8 @@ Html card_details(const CardResult& card, const ParameterList& free,
          section("Within the die", "Each site's mean deviation from its die.", in_die, level) +
          section("Rejected devices", "The share at each die position. devices.csv gives each one's reason.",
                  rejected, level) +
+         section("Outliers", "How many lie at each die position. outliers.csv lists them.",
+                 outlier_map(card.population) + outlier_effect_table(card), level) +
          section("Propagation against golden",
                  "Golden is the mean of a die's per-device fits; the other methods use only the currents at "
                  "a few points.",
@@ -109,17 +132,17 @@ Html card_details(const CardResult& card, const ParameterList& free,
 }
 
 Html all_details(const std::vector<CardResult>& cards, const ParameterList& free,
-                 const std::vector<PointCheck>& checks, const Tally* tally) {
+                 const std::vector<CardCheck>& checks, const Tally* tally) {
   Html details = section("Nominal cards", {}, card_table(cards, free));
   Html by_card;
   std::size_t budget = map_budget;
   std::size_t left_out = 0;
   for (const CardResult& card : cards) {
     if (cards.size() == 1) {
-      details += card_details(card, free, checks, tally, budget, "h2");
+      details += card_details(card, checks, tally, budget, "h2");
     } else if (by_card.text.size() < detail_bytes) {
-      by_card += folded(card.card().name, card_details(card, free, checks, tally, budget, "h3"),
-                        by_card.text.empty());
+      by_card +=
+          folded(card.card().name, card_details(card, checks, tally, budget, "h3"), by_card.text.empty());
     } else {
       ++left_out;
     }
@@ -139,18 +162,20 @@ Html all_details(const std::vector<CardResult>& cards, const ParameterList& free
 std::string html_report(const WaferResult& result, const ReportHeading& heading) {
   const std::vector<CardResult>& cards = details_of(result).cards;
   const ParameterList& free = result.details->free;
-  const std::vector<PointCheck>& checks = result.details->checks;
+  const Verification verification = result.verification.value_or(Verification{});
+  const std::vector<CardCheck>& checks = result.details->checks;
   const std::optional<Tally>& sampled = result.details->tally;
   const Tally* tally = sampled ? &*sampled : nullptr;
   Html details, tiles, sigmas;
   parallel_tasks([&] { details = all_details(cards, free, checks, tally); },
-                 [&] { tiles = summary_tiles(cards, checks); });
+                 [&] { tiles = summary_tiles(cards, verification); });
   for (const CardResult& card : cards) {
-    if (!card.analysis.hierarchy.components.empty()) sigmas += sigma_table(card, free);
+    if (!card.analysis.hierarchy.components.empty()) sigmas += sigma_table(card);
   }
   return html_page(
       "Statistical model", heading, tiles,
-      section("Variation by level", "Fit noise has been taken out. variance.csv has the intervals.", sigmas),
+      section("Variation by level", "Fit noise has been taken out. variance.csv has the intervals.", sigmas) +
+          section("Verification by level", "checks.csv has every bias.", level_table(verification)),
       details);
 }
 

@@ -13,7 +13,7 @@ struct Simulation::Details {
   Names outputs;
   Tally tally;
   Matrix first_samples;  ///< a column each
-  std::vector<PointCheck> checks{};
+  std::vector<CardCheck> checks{};
 };
 
 /// A model, and all corners that were asked for.

@@ -33,6 +33,6 @@ Tally sample(Session& session, const Experiment& experiment, const SamplingOptio
 void add_statistics_tables(const Names& outputs, const Tally& tally, Result& result);
 
 /// "verification" and "checks".
-Verification add_verification_tables(const std::vector<PointCheck>& checks, Result& result);
+Verification add_verification_tables(const std::vector<CardCheck>& checks, Result& result);
 
 }  // namespace waferfit

@@ -1,13 +1,11 @@
 #include "waferfit/simulation.hpp"
 
 #include "devices/card_text.hpp"
-#include "extraction/card_choice.hpp"
 #include "simulation/across_chip.hpp"
 #include "simulation/details.hpp"
+#include "simulation/measured_cards.hpp"
 #include "simulation/sampling_steps.hpp"
-#include "spatial/reduction.hpp"
 #include "table/csv_writer.hpp"
-#include "text/spice_text.hpp"
 
 namespace waferfit {
 namespace {
@@ -16,41 +14,6 @@ namespace {
 constexpr std::uint64_t plotted_samples = 1000;
 constexpr std::uint64_t plotted_slow_samples = 32;
 constexpr std::uint64_t samples_at_once = 4096;
-
-int card_for_key(const StatisticalModel& model, const CardKey& key) {
-  const auto found = std::ranges::find_if(
-      model.cards, [&](const ModelCard& card) { return card.type == key.type() && made_for(card, key); });
-  return found == model.cards.end() ? -1 : static_cast<int>(found - model.cards.begin());
-}
-
-/// For each card of the model, the measured devices of its polarity and size.
-std::map<int, Population> measured_populations(Session& session, const StatisticalModel& model,
-                                               const DeviceSource& devices, Result& result) {
-  if (model.cards.empty()) fail("`against` takes I-V measurements, so it needs a model of cards");
-  const DeviceModelPointer& device_model = model.cards.front().model;
-  const auto make_setup = [&](const CardKey& key, const DeviceList& /*devices*/) {
-    CardSetup setup;
-    setup.nominal.fit.card = {
-        device_model, card_name(name_of(key.type()), key.w, key.l), key.type(), Bias{}.temp, key.w, key.l};
-    for (const int output : currents_of_card(model, card_for_key(model, key)))
-      setup.points.push_back(model.performances()[output].bias);
-    if (setup.points.empty())
-      notify(setup.nominal.fit.warnings,
-             "the model has no currents for the devices {}, so they are not compared", setup.card().name);
-    return setup;
-  };
-  const auto source = open_source(session, devices, model.cards, result);
-  std::map<int, Population> populations;
-  for (CardResult& card :
-       reduce_devices(session, *source, make_setup, {device_model, {}, Depth::screen}, result)) {
-    if (!card.setup.points.empty())
-      populations[card_for_key(model, key_of(card.card()))] = std::move(card.population);
-  }
-  if (populations.empty())
-    fail("no measured device has the polarity and size of a card in the model ({})",
-         join_some(model.card_names()));
-  return populations;
-}
 
 /// The first samples of the very run that was summed. With a sink, memory does not grow with their number.
 void keep_samples(const StatisticalModel& model, const Experiment& experiment, const Draws& draws,
@@ -154,8 +117,9 @@ Simulation simulate(const StatisticalModel& model, const SimulationOptions& opti
   report(result.diagnostics, Topic::cards, notices);
   Session session(context, result);
   session.engine();
-  const auto populations = options.against ? measured_populations(session, prepared, *options.against, result)
-                                           : std::map<int, Population>{};
+  const MeasuredCards measured = options.against
+                                     ? measure_against(session, prepared, *options.against, options, result)
+                                     : MeasuredCards{};
   if (!prepared.varies())
     result.diagnostics.push_back({Topic::simulation, "the model has no variation, so all samples are alike"});
   Tally tally = sample(session, experiment, sampling, options.limits, result);
@@ -164,10 +128,7 @@ Simulation simulate(const StatisticalModel& model, const SimulationOptions& opti
   const Draws draws(design, sampling.seed, tally.samples, experiment.normals, experiment.choices);
   const std::uint64_t plotted =
       std::min(tally.samples, experiment.slow ? plotted_slow_samples : plotted_samples);
-  std::vector<PointCheck> checks;
-  for (const auto& [card, population] : populations)
-    std::ranges::move(verify_card(prepared, card, tally, population, sampling.tolerance),
-                      std::back_inserter(checks));
+  std::vector<CardCheck> checks = verify_cards(prepared, measured.cards, tally, sampling.tolerance);
   add_statistics_tables(experiment.outputs, tally, result);
   if (options.against) result.verification = add_verification_tables(checks, result);
   keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, tally.samples), context.sink,

@@ -1,6 +1,5 @@
 // The tables of a Monte Carlo run. docs/formats.md describes their columns.
 
-#include "model/bias.hpp"
 #include "simulation/sampling_steps.hpp"
 #include "support/parallel.hpp"
 
@@ -95,38 +94,6 @@ void add_statistics_tables(const Names& outputs, const Tally& tally, Result& res
   add_table(result, "histogram", histograms);
   add_correlation_tables(outputs, tally, result);
   add_yield_table(outputs, tally, result);
-}
-
-Verification add_verification_tables(const std::vector<PointCheck>& checks, Result& result) {
-  TableBuilder points(
-      words("card vg vd vs vb measured_mean measured_sd mc_mean mc_sd verdict failed devices temp"));
-  TableBuilder details(words("card vg vd vs vb check measured mc allowed verdict"));
-  Verification verification{overall_verdict(checks)};
-  Names failures;
-  for (const PointCheck& check : checks) {
-    const Bias& b = check.bias;
-    const Comparison& mean = check.comparisons[0];
-    const Comparison& sd = check.comparisons[1];
-    points.row(check.card, b.vg, b.vd, b.vs, b.vb, mean.measured, sd.measured, mean.simulated, sd.simulated,
-               name_of(check.verdict), join(check.failures(), "; "), check.measured.size(), b.temp);
-    if (check.verdict == Verdict::untested) continue;
-    for (const Comparison& c : check.comparisons)
-      details.row(check.card, b.vg, b.vd, b.vs, b.vb, c.what, c.measured, c.simulated, c.allowed,
-                  c.holds() ? "pass" : "fail");
-    if (check.verdict == Verdict::fail)
-      failures.push_back(
-          fmt::format("{} at {} ({})", check.card, describe(b), join_some(check.failures(), 2)));
-    verification.worst_sigma_error =
-        std::max(verification.worst_sigma_error, std::abs(sd.simulated / sd.measured - 1.0));
-  }
-  add_table(result, "verification", points);
-  add_table(result, "checks", details);
-  Notices notices;
-  if (!failures.empty())
-    notify(notices, "Monte Carlo does not reproduce the measurements for {}; see checks.csv",
-           join_some(failures, 2));
-  report(result.diagnostics, Topic::verification, notices);
-  return verification;
 }
 
 }  // namespace waferfit

@@ -5,6 +5,7 @@
 #include "model/model_algebra.hpp"
 #include "runtime/batches.hpp"
 #include "spatial/card_analysis.hpp"
+#include "waferfit/simulation.hpp"
 
 namespace waferfit {
 
@@ -17,11 +18,12 @@ struct ReductionOptions {
   DeviceModelPointer model;
   FitSettings fit;
   Depth depth;
-
-  /// The parameters that the table of devices has columns for.
-  [[nodiscard]] Names fitted_names() const {
-    return depth == Depth::fit ? names_of(*model, fit.free) : Names{};
-  }
+  /// What becomes of outliers; nothing when none are sought. Without fits, that takes the cards' points.
+  std::optional<Outliers> outliers{};
+  std::vector<Zone> zones{};
+  bool verifies = false;    ///< the noise is estimated, and the currents at every bias are summed
+  bool lists_all = true;    ///< a row for every fitted device, and not only for the rejected
+  ParameterList columns{};  ///< of the table of devices; reduce_devices sets them
 };
 
 /// Of consecutive devices.
@@ -45,11 +47,21 @@ void reduce_batch(Session& session, const Batch& batch, const std::map<CardKey, 
 
 template <class A>
 void archive(A& a, Die& d) {
-  a(d.lot, d.wafer, d.x.value, d.x.text, d.y.value, d.y.text, d.devices, d.rejected);
+  a(d.lot, d.wafer, d.x.value, d.x.text, d.y.value, d.y.text, d.devices, d.rejected, d.misplaced);
+}
+template <class A>
+void archive(A& a, Outlier& o) {
+  a(o.dut, o.why, o.row, o.member, o.currents, o.golden);
+}
+template <class A>
+void archive(A& a, WaferCurrents& w) {
+  a(w.lot, w.biases);
 }
 template <class A>
 void archive(A& a, Population& p) {
-  a(p.dies, p.layouts, p.members, p.currents, p.golden, p.noise_sum, p.inverse_multiplier_sum, p.statuses);
+  a(p.dies, p.layouts, p.members, p.currents, p.golden, p.noise_sum, p.noise_doubt, p.inverse_multiplier_sum,
+    p.multipliers, p.statuses, p.outliers, p.levels.wafers, p.levels.noise_weight, p.levels.noise_sums,
+    p.levels.misfit_sums);
 }
 template <class A>
 void archive(A& a, ReducedPiece& p) {
@@ -60,7 +72,7 @@ void archive(A& a, CardSetup& s) {
   FittedCard& fit = s.nominal.fit;
   Curve& typical = s.nominal.typical;
   a(fit.card, fit.points, fit.rms, fit.fitted, fit.warnings, typical.bias, typical.current, typical.floor,
-    s.points);
+    s.points, s.free, s.label);
 }
 
 }  // namespace waferfit

@@ -11,11 +11,10 @@ namespace {
 
 class CardAnalyser {
  public:
-  CardAnalyser(const CardSetup& setup, const Population& population, const ParameterList& free,
-               const std::vector<Zone>& zones)
+  CardAnalyser(const CardSetup& setup, const Population& population, const std::vector<Zone>& zones)
       : setup_(setup),
         population_(population),
-        free_(free),
+        free_(setup.free),
         zones_(zones),
         wafers_(dies_by_wafer(population)) {}
 
@@ -43,12 +42,36 @@ class CardAnalyser {
       split = split_within_dies(population_, second->devices);
       result_.noise = second->noise;
     }
-    if (split)
-      result_.hierarchy = analyse_hierarchy(*split, result_.noise, stray_dies_, zones_, result_.notices);
+    if (split) {
+      const auto members = static_cast<double>(population_.members.size());
+      const Vector noise_error = population_.noise_doubt.empty()
+                                     ? Vector(Vector::Zero(std::ssize(free_)))
+                                     : Vector(to_vector(population_.noise_doubt).cwiseSqrt() / members);
+      result_.hierarchy = analyse_hierarchy(
+          *split, {names_of(*setup_.card().model, free_), result_.noise, noise_error, stray_dies_, zones_},
+          result_.notices);
+      caution_of_structures();
+    }
     return std::move(result_);
   }
 
  private:
+  void caution_of_structures() {
+    constexpr double fewest_mismatch_freedom = 4.0;
+    WaferHierarchy& hierarchy = result_.hierarchy;
+    if (hierarchy.components.empty() || hierarchy.residual_scope != Scope::device) return;
+    const Extent m = population_.multipliers;
+    if (m.low < m.high)
+      notify(hierarchy.cautions,
+             "its structures have m from {:g} to {:g}, and any difference between them is taken for "
+             "mismatch; tell "
+             "unlike ones apart with a column 'card'",
+             m.low, m.high);
+    if (hierarchy.evidence.freedom < fewest_mismatch_freedom)
+      notify(hierarchy.cautions, "its mismatch rests on only {}, and may be several times off",
+             counted(population_.members.size(), "device"));
+  }
+
   [[nodiscard]] Matrix blank() const {
     return Matrix::Constant(std::ssize(population_.dies), std::ssize(free_), not_a_number);
   }
@@ -202,16 +225,60 @@ class CardAnalyser {
   CardAnalysis result_;
 };
 
+/// Names the σ that the outliers change most.
+void report_outlier_effect(const Names& parameters, CardAnalysis& analysis) {
+  double largest = 0.0;
+  std::string effect;
+  for (const Component& level : analysis.with_outliers) {
+    for (Index j = 0; j < std::ssize(parameters); ++j) {
+      double total = 0.0;
+      for (const Component& any : analysis.with_outliers) total += any.covariance(j, j);
+      const double with = std::sqrt(level.covariance(j, j));
+      const double without = sd_at_level(analysis.without_outliers, level.level, j);
+      if (!((with - without) / std::sqrt(total) > largest)) continue;
+      largest = (with - without) / std::sqrt(total);
+      effect = fmt::format(
+          "σ of {} at the level '{}' is {:.3g} with the outliers and {:.3g} without; variance.csv has all",
+          parameters[j], level.level, with, without);
+    }
+  }
+  if (!effect.empty()) analysis.notices.push_back(effect);
+}
+
 }  // namespace
+
+void add_missing(ParameterList& list, const ParameterList& more) {
+  for (const ParameterId p : more) {
+    if (!contains(list, p)) list.push_back(p);
+  }
+}
 
 const DieMethod* CardAnalysis::method(std::string_view name) const {
   const auto found = std::ranges::find(methods, name, &DieMethod::name);
   return found == methods.end() ? nullptr : &*found;
 }
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const ParameterList& free,
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
                           const std::vector<Zone>& zones) {
-  return CardAnalyser(setup, population, free, zones).run();
+  CardAnalysis analysis;
+  std::vector<Component> reversed;
+  parallel_tasks(
+      [&] { analysis = CardAnalyser(setup, population, zones).run(); },
+      [&] {
+        if (population.outliers.empty() || population.members.empty()) return;
+        reversed = CardAnalyser(setup, population.with_outliers_reversed(), zones).run().hierarchy.components;
+      });
+  if (population.outliers.empty()) return analysis;
+  const bool kept = population.outliers.front().row >= 0;
+  analysis.with_outliers = kept ? analysis.hierarchy.components : reversed;
+  analysis.without_outliers = kept ? reversed : analysis.hierarchy.components;
+  report_outlier_effect(names_of(*setup.card().model, setup.free), analysis);
+  return analysis;
+}
+
+double sd_at_level(const std::vector<Component>& components, const std::string& level, Index quantity) {
+  const auto found = std::ranges::find(components, level, &Component::level);
+  return found == components.end() ? not_a_number : std::sqrt(found->covariance(quantity, quantity));
 }
 
 Agreement compare_methods(const DieMethod& method, const DieMethod& reference, Index parameter) {

@@ -12,9 +12,14 @@ namespace waferfit {
 struct CardSetup {
   Nominal nominal;
   std::vector<Bias> points;  ///< where currents are propagated and verified
+  ParameterList free{};      ///< what varies between its devices
+  std::string label{};       ///< CardKey::label
 
   [[nodiscard]] const ModelCard& card() const { return nominal.fit.card; }
 };
+
+/// Appends those of `more` that the list lacks.
+void add_missing(ParameterList& list, const ParameterList& more);
 
 struct DieMethod {
   std::string name;
@@ -34,14 +39,20 @@ struct CardAnalysis {
   std::vector<WaferPattern> wafer_patterns;  ///< those of sbpv-auto
   WaferHierarchy hierarchy;                  ///< from the fits, or else from propagation
   Matrix noise;                              ///< what was taken out of its residual
+  /// The card's own components either way; none when it has no outliers.
+  std::vector<Component> with_outliers;
+  std::vector<Component> without_outliers;
   Notices notices;
 
   /// Null when the method was not run.
   [[nodiscard]] const DieMethod* method(std::string_view name) const;
 };
 
-CardAnalysis analyse_card(const CardSetup& setup, const Population& population, const ParameterList& free,
+CardAnalysis analyse_card(const CardSetup& setup, const Population& population,
                           const std::vector<Zone>& zones);
+
+/// NaN when there is no such level.
+double sd_at_level(const std::vector<Component>& components, const std::string& level, Index quantity);
 
 struct Agreement {
   double correlation;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "model/cards.hpp"
 #include "support/statistics.hpp"
 #include "support/strings.hpp"
 #include "waferfit/extraction.hpp"
@@ -22,21 +23,27 @@ inline Names device_columns(const Names& free) {
   return names;
 }
 
-/// `rows` is a TableBuilder or a CsvWriter.
+/// `rows` is a TableBuilder or a CsvWriter. A parameter of `columns` that is not `free` has the card's value,
+/// and no error.
 template <class Rows>
-void add_device_row(Rows& rows, const Device& device, const std::string& card, const DeviceFit& fit,
-                    const Names& free) {
-  rows.cells(device.lot, device.wafer, device.die_x.text, device.die_y.text, device.dut, card,
+void add_device_row(Rows& rows, const Device& device, const ModelCard& card, const ParameterList& free,
+                    const DeviceFit& fit, const ParameterList& columns) {
+  rows.cells(device.lot, device.wafer, device.die_x.text, device.die_y.text, device.dut, card.name,
              name_of(fit.status));
-  if (!free.empty()) {
+  if (!columns.empty()) {
     rows.cells(static_cast<float>(fit.rms), fit.iterations);
     const bool fitted = !fit.values.empty();
-    for (std::size_t j = 0; j < free.size(); ++j) {
-      rows.cells(static_cast<float>(fitted ? fit.values[j] : not_a_number),
-                 static_cast<float>(fitted ? std::sqrt(fit.covariance[j * free.size() + j]) : not_a_number));
+    for (const ParameterId p : columns) {
+      const auto j = static_cast<std::size_t>(std::ranges::find(free, p) - free.begin());
+      const bool held = j == free.size();
+      const double value = fitted && !held ? fit.values[j] : card[p];
+      rows.cells(static_cast<float>(fitted ? value : not_a_number),
+                 static_cast<float>(fitted && !held ? std::sqrt(fit.covariance[j * free.size() + j])
+                                                    : not_a_number));
     }
     const auto weakest = std::ranges::max_element(fit.weakest_direction) - fit.weakest_direction.begin();
-    rows.cells(static_cast<float>(fit.condition), fitted ? std::string_view(free[weakest]) : "");
+    rows.cells(static_cast<float>(fit.condition),
+               fitted ? std::string_view(info(card, free[weakest]).name) : "");
   }
   rows.row(device.id.size(), device.invalid_points + device.clipped_points, device.m,
            device.site_x.value_or(not_a_number), device.site_y.value_or(not_a_number), device.layout);

@@ -19,8 +19,12 @@ struct PatternFit {
   Vector
       left_out_error;  ///< rms on places that were left out of the choice and the fit; NaN unless asked for
   std::vector<int> outliers;  ///< places far from the pattern, which had no say in it
+  /// Of a smooth pattern that find_common_pattern added to these terms, with its rms in each quantity.
+  int smooth_terms = 0;
+  Vector smooth_rms{};
 
   [[nodiscard]] Matrix fitted() const { return terms.basis * coefficients; }
+  [[nodiscard]] std::string smooth_name() const { return "smooth (" + counted(smooth_terms, "term") + ")"; }
 };
 
 /// With the constant.

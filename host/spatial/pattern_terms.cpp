@@ -5,18 +5,10 @@
 #include <set>
 
 #include "support/fail.hpp"
+#include "support/statistics.hpp"
 
 namespace waferfit {
 namespace {
-
-using PlaceAxis = double Place::*;
-
-Eigen::ArrayXd centred_axis(const std::vector<Place>& places, PlaceAxis axis) {
-  Eigen::ArrayXd values(std::ssize(places));
-  for (Index i = 0; i < values.size(); ++i) values(i) = places[i].*axis;
-  const double reach = 0.5 * (values.maxCoeff() - values.minCoeff());
-  return (values - (values.minCoeff() + reach)) / (reach > 0.0 ? reach : 1.0);
-}
 
 Terms quadratic_terms(const Eigen::ArrayXd& x, const Eigen::ArrayXd& y) {
   Terms terms;
@@ -75,6 +67,13 @@ void add_edge_rings(Terms& terms, const std::vector<Place>& places) {
 
 }  // namespace
 
+Eigen::ArrayXd centred_axis(const std::vector<Place>& places, PlaceAxis axis) {
+  Eigen::ArrayXd values(std::ssize(places));
+  for (Index i = 0; i < values.size(); ++i) values(i) = places[i].*axis;
+  const double reach = 0.5 * (values.maxCoeff() - values.minCoeff());
+  return (values - (values.minCoeff() + reach)) / (reach > 0.0 ? reach : 1.0);
+}
+
 void Terms::add(std::string name, const Vector& values) {
   names.push_back(std::move(name));
   append_column(basis, values);
@@ -91,6 +90,28 @@ Terms parabola_terms(const std::vector<Place>& places) {
     if (is_new) terms.add(all.names[j], term);
   }
   return terms;
+}
+
+std::vector<int> far_places(const std::vector<Place>& places) {
+  // On a full map no place is two interquartile ranges from the middle; a few dies beside a cluster may be
+  // ten.
+  constexpr double far_ranges = 50.0;
+  constexpr std::size_t fewest_places = 5;
+  std::vector<double> x;
+  std::vector<double> y;
+  for (const Place& place : std::set(places.begin(), places.end())) {
+    x.push_back(place.x);
+    y.push_back(place.y);
+  }
+  const Place middle{median(x), median(y)};
+  const double reach =
+      far_ranges * std::max(quantile(x, 0.75) - quantile(x, 0.25), quantile(y, 0.75) - quantile(y, 0.25));
+  std::vector<int> far;
+  for (int i = 0; i < std::ssize(places) && x.size() >= fewest_places; ++i) {
+    if (std::max(std::abs(places[i].x - middle.x), std::abs(places[i].y - middle.y)) > reach)
+      far.push_back(i);
+  }
+  return far;
 }
 
 Terms candidate_terms(const std::vector<Place>& places, const std::vector<Zone>& zones) {

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "model/cards.hpp"
 #include "spatial/wafer_model.hpp"
 
@@ -7,17 +9,21 @@ namespace {
 /// Each size gives an estimate of ln A, weighted by its own interval. Where they disagree by more than
 /// their errors, the law does not hold exactly, and the error grows to say so.
 std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Polarity type,
-                                      const ParameterInfo& parameter, Index column) {
-  PelgromFit fit{type, parameter.name, parameter.role != ParameterRole::threshold, 0.0, 0.0, {}, {}};
+                                      const std::string& label, ParameterId id) {
+  const ParameterInfo& parameter = info(cards.front().card(), id);
+  PelgromFit fit{type, parameter.name, parameter.role != ParameterRole::threshold, 0.0, 0.0, {}, {}, label};
   std::vector<double> logs;
   std::vector<double> weights;
   for (const CardResult& result : cards) {
     const WaferHierarchy& hierarchy = result.analysis.hierarchy;
-    if (result.card().type != type || hierarchy.components.empty() ||
+    const Index column = std::ranges::find(result.setup.free, id) - result.setup.free.begin();
+    if (result.card().type != type || result.setup.label != label ||
+        column == std::ssize(result.setup.free) || hierarchy.components.empty() ||
         hierarchy.residual_scope != Scope::device)
       continue;
-    const double variance = hierarchy.components.back().covariance(column, column);
-    const Interval interval = hierarchy.components.back().intervals[column];
+    const Component& own = (hierarchy.alone.empty() ? hierarchy.components : hierarchy.alone).back();
+    const double variance = own.covariance(column, column);
+    const Interval interval = own.intervals[column];
     const double sigma = std::sqrt(variance) / (fit.relative ? std::abs(hierarchy.mean(column)) : 1.0);
     if (!(interval.low > 0.0) || !std::isfinite(sigma + interval.high)) continue;
     fit.areas.push_back(result.area());
@@ -39,9 +45,11 @@ std::optional<PelgromFit> fit_one_law(const std::vector<CardResult>& cards, Pola
 
 std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const ParameterList& free) {
   std::vector<PelgromFit> fits;
-  for (const Polarity type : {Polarity::nmos, Polarity::pmos}) {
-    for (Index j = 0; j < std::ssize(free); ++j) {
-      if (const auto fit = fit_one_law(cards, type, info(cards.front().card(), free[j]), j))
+  std::set<std::pair<bool, std::string>> kinds;
+  for (const CardResult& card : cards) kinds.emplace(card.card().type == Polarity::pmos, card.setup.label);
+  for (const auto& [pmos, label] : kinds) {
+    for (const ParameterId p : free) {
+      if (const auto fit = fit_one_law(cards, pmos ? Polarity::pmos : Polarity::nmos, label, p))
         fits.push_back(*fit);
     }
   }

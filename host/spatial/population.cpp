@@ -44,40 +44,98 @@ void Population::append(const Population& later) {
   std::vector<int> layout_here;
   layout_here.reserve(later.layouts.size());
   for (const std::string& name : later.layouts) layout_here.push_back(layout_index(layouts, name));
-  for (Member member : later.members) {
+  const auto renumbered = [&](Member member) {
     member.die += static_cast<int>(dies.size()) - (continued ? 1 : 0);
     member.layout = layout_here[member.layout];
-    members.push_back(member);
+    return member;
+  };
+  for (Outlier outlier : later.outliers) {
+    outlier.member = renumbered(outlier.member);
+    if (outlier.row >= 0) outlier.row += static_cast<int>(members.size());
+    outliers.push_back(std::move(outlier));
   }
+  for (const Member& member : later.members) members.push_back(renumbered(member));
   dies.insert(dies.end(), new_dies.begin(), new_dies.end());
   currents.insert(currents.end(), later.currents.begin(), later.currents.end());
   golden.insert(golden.end(), later.golden.begin(), later.golden.end());
   add_to(noise_sum, later.noise_sum);
+  add_to(noise_doubt, later.noise_doubt);
   inverse_multiplier_sum += later.inverse_multiplier_sum;
+  multipliers = {std::min(multipliers.low, later.multipliers.low),
+                 std::max(multipliers.high, later.multipliers.high)};
   statuses += later.statuses;
+  levels.append(later.levels);
 }
 
-void PopulationBuilder::add(const Device& device, const DeviceFit& fit) {
+Population Population::with_outliers_reversed() const {
+  Population other;
+  other.dies = dies;
+  other.layouts = layouts;
+  const auto add = [&](const Member& member, std::span<const double> own_currents,
+                       std::span<const double> values) {
+    other.members.push_back(member);
+    other.currents.insert(other.currents.end(), own_currents.begin(), own_currents.end());
+    other.golden.insert(other.golden.end(), values.begin(), values.end());
+  };
+  const auto row_of = [&](const std::vector<double>& rows, std::size_t row) {
+    const std::size_t width = rows.size() / members.size();
+    return std::span(rows).subspan(row * width, width);
+  };
+  auto next = outliers.begin();
+  for (int row = 0; row <= std::ssize(members); ++row) {
+    const bool at_end = row == std::ssize(members);
+    for (; next != outliers.end() && next->row < 0 && (at_end || next->member.die <= members[row].die);
+         ++next) {
+      add(next->member, next->currents, next->golden);
+      --other.dies[next->member.die].rejected;
+    }
+    if (next != outliers.end() && next->row == row) {
+      ++other.dies[next++->member.die].rejected;
+    } else if (!at_end) {
+      add(members[row], row_of(currents, row), row_of(golden, row));
+    }
+  }
+  const double share = static_cast<double>(other.members.size()) / static_cast<double>(members.size());
+  other.noise_sum = to_std(share * to_vector(noise_sum));
+  other.noise_doubt = noise_doubt;
+  other.inverse_multiplier_sum = share * inverse_multiplier_sum;
+  return other;
+}
+
+void PopulationBuilder::add(const Device& device, const DeviceFit& fit, const std::vector<double>& noise,
+                            const Outlying* outlying) {
   if (!is_last_die(population.dies, device, device.die_x, device.die_y))
     population.dies.push_back({device.lot, device.wafer, device.die_x, device.die_y});
-  ++population.dies.back().devices;
+  Die& die = population.dies.back();
+  const bool kept = fit.status == FitStatus::ok;
+  ++die.devices;
+  die.rejected += kept ? 0 : 1;
+  die.misplaced = fit.status == FitStatus::misplaced;
   population.statuses.add(fit.status);
-  if (fit.status != FitStatus::ok) {
-    ++population.dies.back().rejected;
-    return;
-  }
-  population.members.push_back(
-      {static_cast<int>(population.dies.size()) - 1, layout_index(population.layouts, device.layout),
-       static_cast<float>(device.site_x.value_or(not_a_number)),
-       static_cast<float>(device.site_y.value_or(not_a_number)), static_cast<float>(fit.rms)});
+  if (!kept && outlying == nullptr) return;
+
+  const Member member{static_cast<int>(population.dies.size()) - 1,
+                      layout_index(population.layouts, device.layout),
+                      static_cast<float>(device.site_x.value_or(not_a_number)),
+                      static_cast<float>(device.site_y.value_or(not_a_number)), static_cast<float>(fit.rms)};
+  currents_.clear();
   for (std::size_t k = 0; k < points_.size(); ++k) {
     if (grid_ != device.bias.get()) lookups_[k] = look_up(*device.bias, points_[k], widest_interpolation);
-    population.currents.push_back(lookups_[k].current(device.id) / device.m);
+    currents_.push_back(lookups_[k].current(device.id) / device.m);
   }
   grid_ = device.bias.get();
+  if (outlying != nullptr)
+    population.outliers.push_back({device.dut, *outlying,
+                                   kept ? static_cast<int>(population.members.size()) : -1, member, currents_,
+                                   fit.values});
+  if (!kept) return;
+  population.members.push_back(member);
+  population.currents.insert(population.currents.end(), currents_.begin(), currents_.end());
   population.golden.insert(population.golden.end(), fit.values.begin(), fit.values.end());
-  add_to(population.noise_sum, fit.covariance);
+  add_to(population.noise_sum, noise);
   population.inverse_multiplier_sum += 1.0 / device.m;
+  population.multipliers = {std::min(population.multipliers.low, device.m),
+                            std::max(population.multipliers.high, device.m)};
 }
 
 Matrix die_means(const Population& population, const Matrix& values) {
@@ -98,7 +156,7 @@ std::vector<std::vector<int>> dies_by_wafer(const Population& population) {
   const std::vector<Die>& dies = population.dies;
   for (int d = 0; d < std::ssize(dies); ++d) {
     if (d == 0 || dies[d].wafer != dies[d - 1].wafer || dies[d].lot != dies[d - 1].lot) wafers.emplace_back();
-    wafers.back().push_back(d);
+    if (!dies[d].misplaced) wafers.back().push_back(d);
   }
   return wafers;
 }

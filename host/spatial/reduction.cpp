@@ -6,6 +6,7 @@
 
 #include "extraction/card_choice.hpp"
 #include "spatial/device_table.hpp"
+#include "spatial/outlier_table.hpp"
 #include "support/parallel.hpp"
 #include "table/csv_writer.hpp"
 
@@ -37,7 +38,9 @@ std::map<CardKey, CardSetup> make_setups(Session& session, BatchSource& source, 
       }
       made = parallel_map(keys.size(), 1, [&](std::size_t i) {
         session.progress("nominal cards", i, keys.size());
-        return make_setup(keys[i], groups.at(keys[i]));
+        CardSetup setup = make_setup(keys[i], groups.at(keys[i]));
+        setup.label = keys[i].label;
+        return setup;
       });
     }
     for (const std::string& bytes : session.cluster().exchange(to_bytes(keys, made))) {
@@ -141,10 +144,15 @@ std::unique_ptr<BatchSource> open_source(Session& session, const DeviceSource& d
 }
 
 std::vector<CardResult> reduce_devices(Session& session, BatchSource& source, const SetupMaker& make_setup,
-                                       const ReductionOptions& options, Result& result) {
+                                       ReductionOptions options, Result& result) {
   const std::map<CardKey, CardSetup> setups = make_setups(session, source, make_setup, options.model);
-  const std::string table = options.depth == Depth::fit ? "devices" : "rejected";
-  const Names columns = device_columns(options.fitted_names());
+  const bool all_listed = options.depth == Depth::fit && options.lists_all;
+  const std::string table = all_listed ? "devices" : "rejected";
+  if (all_listed) {
+    options.columns = options.fit.free;
+    for (const auto& [key, setup] : setups) add_missing(options.columns, setup.free);
+  }
+  const Names columns = device_columns(names_of(*options.model, options.columns));
   const bool streamed = session.sink() && session.cluster().is_leader();
   if (streamed) session.sink()(table + ".csv", CsvWriter(columns).text());
   TableBuilder rows(columns);
@@ -164,6 +172,7 @@ std::vector<CardResult> reduce_devices(Session& session, BatchSource& source, co
   result.counts["points_invalid"] = counts.of[TidyCounts::invalid_points];
   result.counts["points_clipped"] = counts.of[TidyCounts::clipped_points];
   result.counts["points_other_leg"] = counts.of[TidyCounts::other_leg_points];
+  result.counts["points_other_test"] = counts.of[TidyCounts::other_test_points];
   std::vector<CardResult> cards;
   for (const auto& [key, setup] : setups) {
     CardResult& card = cards.emplace_back(CardResult{setup, std::move(populations[key]), {}});
@@ -172,6 +181,7 @@ std::vector<CardResult> reduce_devices(Session& session, BatchSource& source, co
   }
   report(result.diagnostics, Topic::cards, notices);
   count_devices(cards, table, result);
+  report_outliers(cards, result);
   session.lap("write");
   return cards;
 }

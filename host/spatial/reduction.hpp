@@ -18,8 +18,8 @@ std::unique_ptr<BatchSource> open_source(Session& session, const DeviceSource& d
 
 /// Works through all devices. The cards are in order of polarity and size, and complete on the first rank
 /// only. The result gets the counts, the diagnostics, and the table "devices" or "rejected" unless there is a
-/// sink.
+/// sink; and "outliers" if there are any.
 std::vector<CardResult> reduce_devices(Session& session, BatchSource& source, const SetupMaker& make_setup,
-                                       const ReductionOptions& options, Result& result);
+                                       ReductionOptions options, Result& result);
 
 }  // namespace waferfit

@@ -24,7 +24,10 @@ class VarianceSearch {
 
   [[nodiscard]] Vector variances() const { return variances_at(best_); }
 
-  [[nodiscard]] Interval interval(Index level) const { return {limit(level, -1.0), limit(level, 1.0)}; }
+  /// `z` is 1.96 for 95 % of normal values.
+  [[nodiscard]] Interval interval(Index level, double z) const {
+    return {limit(level, -1.0, z), limit(level, 1.0, z)};
+  }
 
  private:
   [[nodiscard]] Vector variances_at(const Vector& x) const {
@@ -83,8 +86,8 @@ class VarianceSearch {
     return value;
   }
 
-  /// Where the root of the profile deviance reaches 1.96. It is nearly linear, so the secant method is quick.
-  [[nodiscard]] double limit(Index level, double direction) const {
+  /// Where the root of the profile deviance reaches `z`. It is nearly linear, so the secant method is quick.
+  [[nodiscard]] double limit(Index level, double direction, double z) const {
     Vector x = best_;
     double inside = 0.0;
     double inside_root = 0.0;
@@ -93,11 +96,11 @@ class VarianceSearch {
     for (int iteration = 0; iteration < 60; ++iteration) {
       x(level) = std::max(best_(level) + direction * reach, lowest_(level));
       const double root = std::sqrt(std::max(minimise(x, level) - least_, 0.0));
-      if (std::abs(root - z95) < 1e-3 || (root < z95 && x(level) <= lowest_(level))) break;
+      if (std::abs(root - z) < 1e-3 || (root < z && x(level) <= lowest_(level))) break;
       if (reach > 40.0) return direction > 0.0 ? infinity : 0.0;
       const double secant =
-          inside + (z95 - inside_root) * (reach - inside) / std::max(root - inside_root, 1e-12);
-      if (root < z95) {
+          inside + (z - inside_root) * (reach - inside) / std::max(root - inside_root, 1e-12);
+      if (root < z) {
         inside = reach;
         inside_root = root;
       } else {
@@ -146,14 +149,14 @@ Matrix make_semidefinite(const Matrix& covariance) {
 
 std::vector<Component> estimate_components(Nesting nesting, Names levels,
                                            const std::vector<FixedEffect>& effects, const Matrix& values,
-                                           Notices& notices) {
+                                           const IntervalBasis& basis, Notices& notices) {
   join_indistinct_levels(nesting, levels, notices);
   levels.emplace_back("residual");
   const Index count = values.cols();
   std::vector<Component> components;
   for (const std::string& level : levels)
-    components.push_back(
-        {level, Matrix::Zero(count, count), std::vector<Interval>(count, Interval{0.0, 0.0})});
+    components.push_back({level, Matrix::Zero(count, count), std::vector<Interval>(count, Interval{0.0, 0.0}),
+                          std::vector<Scatter>(count)});
   Matrix standard = centred(values);
   Vector sd = standard.colwise().norm() / std::sqrt(static_cast<double>(values.rows()));
   sd = (sd.array() > 1e-14 * values.cwiseAbs().colwise().maxCoeff().transpose().array()).select(sd, 0.0);
@@ -169,10 +172,16 @@ std::vector<Component> estimate_components(Nesting nesting, Names levels,
     if (sd(a) == 0.0 || sd(b) == 0.0) return;
     const VarianceSearch search(
         likelihood.combine(0.5 * (identity.col(a) + (a <= b ? 1.0 : -1.0) * identity.col(b))));
+    const auto scatters =
+        a == b ? scatter_by_level(nesting, basis.rest.col(a) / sd(a)) : std::vector<Scatter>{};
     for (Index level = 0; level < std::ssize(components); ++level) {
       components[level].covariance(a, b) = search.variances()(level);
       if (a != b) continue;
-      const Interval interval = search.interval(level);
+      const Scatter& scatter = components[level].scatters[a] = scatters[level];
+      const auto share = basis.freedom_shares.find(levels[level]);
+      const double known = scatter.effective_freedom() / scatter.freedom *
+                           (share == basis.freedom_shares.end() ? 1.0 : share->second);
+      const Interval interval = search.interval(level, z95 / std::sqrt(known));
       components[level].intervals[a] = {interval.low * square(sd(a)), interval.high * square(sd(a))};
     }
   });

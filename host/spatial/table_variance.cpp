@@ -1,7 +1,8 @@
 #include "spatial/hierarchy.hpp"
+#include "spatial/shape_notices.hpp"
 #include "spatial/variance_tables.hpp"
 #include "table/result.hpp"
-#include "table/table_reader.hpp"
+#include "table/sample_rows.hpp"
 #include "waferfit/variance.hpp"
 
 namespace waferfit {
@@ -32,6 +33,26 @@ Nesting nesting_of(const TableReader& table, const Names& levels, const std::vec
   return nesting;
 }
 
+std::vector<Place> places_in_table(const TableReader& table, const VarianceOptions& options,
+                                   const std::vector<int>& rows) {
+  const int x = table.column(options.x);
+  const int y = table.column(options.y);
+  std::vector<Place> places;
+  for (const int row : rows) places.push_back({table.number(row, x), table.number(row, y)});
+  return places;
+}
+
+void leave_out_far_places(const TableReader& table, const std::string& name, const VarianceOptions& options,
+                          std::vector<int>& rows, Notices& notices) {
+  const std::vector<Place> places = places_in_table(table, options, rows);
+  const std::vector<int> far = far_places(places);
+  if (far.empty()) return;
+  notify(notices, "{}: left out {} far off the map, as when a prober writes a mark for no position: ({}, {})",
+         name, counted(far.size(), "row"), places[far[0]].x, places[far[0]].y);
+  for (const int i : far) rows[i] = -1;
+  std::erase(rows, -1);
+}
+
 QuantityVariance analyse_column(const TableReader& table, const std::string& name,
                                 const VarianceOptions& options, Notices& notices) {
   const Vector all = table.numbers(table.column(name));
@@ -43,6 +64,7 @@ QuantityVariance analyse_column(const TableReader& table, const std::string& nam
   if (rows.size() < 2) fail("{}: '{}' has fewer than two values", table.origin(), name);
   if (rows.size() < table.rows())
     notify(notices, "{}: left out {} without a value", name, counted(table.rows() - rows.size(), "row"));
+  if (!options.x.empty()) leave_out_far_places(table, name, options, rows, notices);
   const Matrix values = select_rows(all, rows);
   const std::vector<double> list = to_std(values);
   const auto far = ((values.array() - median(list)).abs() > far_sigmas * robust_sd(list)).count();
@@ -53,20 +75,25 @@ QuantityVariance analyse_column(const TableReader& table, const std::string& nam
   }
 
   const Nesting nesting = nesting_of(table, options.levels, rows);
-  if (options.x.empty()) return {name, estimate_components(nesting, options.levels, {}, values, notices), {}};
-  Arrangement arrangement{nesting.unit, {}};
-  const int x = table.column(options.x);
-  const int y = table.column(options.y);
-  for (const int row : rows) arrangement.place.push_back({table.number(row, x), table.number(row, y)});
+  if (options.x.empty())
+    return {name, estimate_components(nesting, options.levels, {}, values, {values}, notices), {}};
+  const Arrangement arrangement{
+      .group = nesting.unit, .place = places_in_table(table, options, rows), .may_vary = true};
   CommonPattern common = find_common_pattern(arrangement, values, Vector::Ones(values.rows()), options.zones);
+  const IntervalBasis basis{values - select_rows(common.shifts, common.effect.key) - common.own_shifts,
+                            {{"residual", common.freedom_share}}};
   QuantityVariance result{
-      name, estimate_components(nesting, options.levels, {common.effect}, values, notices), common.fit};
+      name,
+      estimate_components(nesting, options.levels, {common.effect}, values - common.removed, basis, notices),
+      common.fit};
   common.by_place.name = "pattern";
-  const Vector noise = result.components.back().covariance.diagonal() / static_cast<double>(values.rows());
+  const Vector noise = result.components.back().covariance.diagonal() / static_cast<double>(values.rows()) +
+                       common.varying_noise;
   result.components.insert(result.components.end() - 1,
                            common.by_place.sites.empty()
                                ? Component{"pattern", Matrix::Zero(1, 1), {Interval{}}}
                                : pattern_component(common.by_place, noise));
+  if (common.varying) result.components.insert(result.components.end() - 1, *common.varying);
   return result;
 }
 
@@ -79,9 +106,13 @@ Result analyse_variance(const Table& table, const VarianceOptions& options) {
   StageTimer timer(result);
   Notices notices;
   VarianceTables tables;
+  const Table samples = sample_rows(
+      table, {options.values, options.levels, options.x.empty() ? Names{} : Names{options.x, options.y}},
+      options.retests, notices);
   for (const std::string& name : options.values) {
-    const QuantityVariance one = analyse_column(table, name, options, notices);
-    tables.add_components(one.quantity, one.components, 0);
+    const QuantityVariance one = analyse_column(samples, name, options, notices);
+    report_heavy_tails(one.components, {name}, notices);
+    tables.add_components(one.quantity, one.components, 0, [](const std::string&) { return Names{}; });
     tables.add_terms(one.quantity, "pattern", one.pattern, 0);
   }
   result.counts["rows"] = table.rows();

@@ -1,5 +1,7 @@
 #include "spatial/wafer_hierarchy.hpp"
 
+#include "spatial/shape_notices.hpp"
+
 namespace waferfit {
 namespace {
 
@@ -40,6 +42,7 @@ Layout arrange(const Population& population, const Matrix& values) {
   layout.in_die.group = layout.nesting.unit;
   layout.in_die.categories = layouts.keys();
   layout.in_wafer.group = layout.nesting.parents[2];
+  layout.in_wafer.may_vary = true;
   return layout;
 }
 
@@ -54,13 +57,41 @@ Vector die_weights(const Layout& layout, const Matrix& values, const Matrix& mea
   return (1.0 + ratio / counts.array()).inverse();
 }
 
-void remove_noise(Component& residual, const Matrix& noise) {
-  const Vector total = standard_deviations(residual.covariance);
-  residual.covariance = nearest_semidefinite(residual.covariance - noise, total);
-  for (Index j = 0; j < total.size(); ++j) {
-    const double removed = square(total(j)) - residual.covariance(j, j);
-    residual.intervals[j] = {std::max(residual.intervals[j].low - removed, 0.0),
-                             residual.intervals[j].high - removed};
+void remove_noise(Component& residual, const HierarchySettings& settings) {
+  const Matrix total = residual.covariance;
+  residual.covariance = without_noise(total, settings.noise);
+  for (Index j = 0; j < total.rows(); ++j) {
+    const double centre = total(j, j) - settings.noise(j, j);
+    const auto reach = [&](double limit) {
+      return std::hypot(limit - total(j, j), z95 * settings.noise_error(j));
+    };
+    const double estimate = residual.covariance(j, j);
+    residual.intervals[j] = {std::clamp(centre - reach(residual.intervals[j].low), 0.0, estimate),
+                             std::max(std::max(centre, 0.0) + reach(residual.intervals[j].high), estimate)};
+  }
+}
+
+/// `rest` has no pattern left in it.
+void caution_of_mixtures(const Layout& layout, const Matrix& rest, const Names& quantities,
+                         Notices& cautions) {
+  const Vector ones = Vector::Ones(rest.rows());
+  std::vector<int> wafer_of;
+  for (const int die : layout.nesting.unit) wafer_of.push_back(layout.nesting.parents[2][die]);
+  const auto dies = static_cast<double>(layout.dies.size());
+  const auto wafers = static_cast<double>(layout.nesting.units(1));
+  const std::array<std::pair<const std::vector<int>*, double>, 2> views{
+      {{&layout.nesting.unit, static_cast<double>(rest.rows()) - dies}, {&wafer_of, dies - wafers}}};
+  for (const auto& [groups, independent] : views) {
+    const Matrix deviations = rest - select_rows(group_means(*groups, rest, ones), *groups);
+    for (Index j = 0; j < rest.cols(); ++j) {
+      const std::optional<Mixture> mixture = find_mixture(deviations.col(j), independent);
+      if (!mixture) continue;
+      return notify(
+          cautions,
+          "the devices form two populations that nothing labels, {:.3g} apart in {} and {} in the smaller, "
+          "and the model takes that for variation; tell them apart with a column 'card'",
+          mixture->gap, quantities[j], percent(mixture->smaller_share, 0));
+    }
   }
 }
 
@@ -77,15 +108,19 @@ void record_deviations(const Layout& layout, Matrix means, WaferHierarchy& hiera
   }
 }
 
+void insert_component(WaferHierarchy& hierarchy, Component component, Scope scope) {
+  const auto next = std::ranges::find_if(hierarchy.components, [&](const Component& c) {
+    return c.level == "residual" || (scope == Scope::die && c.level == "die");
+  });
+  hierarchy.components.insert(next, std::move(component));
+}
+
 void add_pattern(WaferHierarchy& hierarchy, Pattern pattern, const char* name, Scope scope,
                  const Vector& noise) {
   if (pattern.sites.empty()) return;
   pattern.name = name;
   pattern.scope = scope;
-  const auto next = std::ranges::find_if(hierarchy.components, [&](const Component& c) {
-    return c.level == "residual" || (scope == Scope::die && c.level == "die");
-  });
-  hierarchy.components.insert(next, pattern_component(pattern, noise));
+  insert_component(hierarchy, pattern_component(pattern, noise), scope);
   hierarchy.patterns.push_back(std::move(pattern));
 }
 
@@ -94,8 +129,10 @@ void add_pattern(WaferHierarchy& hierarchy, Pattern pattern, const char* name, S
 Matrix WaferHierarchy::covariance(Scope scope) const {
   Matrix sum = Matrix::Zero(mean.size(), mean.size());
   for (const Component& component : components) {
-    if (component.level == "residual" ? scope == residual_scope
-                                      : is_process(scope) && component.level == name_of(scope))
+    // A die is at a random place on a random wafer.
+    const std::string_view level =
+        component.level == "varying_pattern" ? "die" : std::string_view(component.level);
+    if (level == "residual" ? scope == residual_scope : is_process(scope) && level == name_of(scope))
       sum += component.covariance;
   }
   return sum;
@@ -122,8 +159,7 @@ InDieSplit split_within_dies(const Population& population, const Matrix& values)
   return split;
 }
 
-WaferHierarchy analyse_hierarchy(const InDieSplit& split, const Matrix& noise,
-                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
+WaferHierarchy analyse_hierarchy(const InDieSplit& split, const HierarchySettings& settings,
                                  Notices& notices) {
   const Layout& layout = split.layout;
   const Matrix& values = split.values;
@@ -138,26 +174,43 @@ WaferHierarchy analyse_hierarchy(const InDieSplit& split, const Matrix& noise,
   const Matrix& means = split.die_means;
   Vector weights = split.die_weights;
   for (Index die = 0; die < weights.size(); ++die) {
-    if (std::ranges::find(stray_dies, layout.dies[die]) != stray_dies.end()) weights(die) *= 1e-6;
+    if (std::ranges::count(settings.stray_dies, layout.dies[die]) > 0) weights(die) *= 1e-6;
   }
-  const CommonPattern in_wafer = find_common_pattern(layout.in_wafer, means, weights, zones);
+  const CommonPattern in_wafer = find_common_pattern(layout.in_wafer, means, weights, settings.zones);
   FixedEffect by_device{in_wafer.effect.rows, {}};
   for (const int die : layout.nesting.unit) by_device.key.push_back(in_wafer.effect.key[die]);
 
-  hierarchy.components = estimate_components(layout.nesting, {"lot", "wafer", "die"},
-                                             {by_device, in_die.effect}, values, notices);
+  const std::vector<int>& die_of = layout.nesting.unit;
+  const Matrix wafer_shifts = select_rows(in_wafer.shifts, in_wafer.effect.key);
+  IntervalBasis basis{values - select_rows(in_die.shifts, in_die.effect.key) -
+                          select_rows(wafer_shifts + in_wafer.own_shifts, die_of),
+                      {{"residual", in_die.freedom_share}}};
+  basis.freedom_shares[layout.one_a_die() ? "residual" : "die"] = in_wafer.freedom_share;
+  hierarchy.components =
+      estimate_components(layout.nesting, {"lot", "wafer", "die"}, {by_device, in_die.effect},
+                          values - in_die.removed - select_rows(in_wafer.removed, die_of), basis, notices);
+  caution_of_mixtures(layout, basis.rest, settings.quantities, hierarchy.cautions);
+  if (hierarchy.cautions.empty()) report_heavy_tails(hierarchy.components, settings.quantities, notices);
+  hierarchy.evidence = {layout.dies,
+                        means,
+                        Vector::Zero(means.rows()),
+                        hierarchy.components.back().covariance,
+                        settings.noise,
+                        static_cast<double>(values.rows() - means.rows())};
+  for (const int die : die_of) hierarchy.evidence.die_counts(die) += 1.0;
   const Vector device_noise =
       hierarchy.components.back().covariance.diagonal() / static_cast<double>(values.rows());
   const Vector die_noise =
       device_noise + (layout.one_a_die() ? 0.0 : 1.0 / static_cast<double>(means.rows())) *
                          hierarchy.covariance(Scope::die).diagonal();
-  remove_noise(hierarchy.components.back(), noise);
-  add_pattern(hierarchy, in_wafer.by_place, "across_wafer", Scope::die, die_noise);
+  remove_noise(hierarchy.components.back(), settings);
+  add_pattern(hierarchy, in_wafer.by_place, "across_wafer", Scope::die, die_noise + in_wafer.varying_noise);
+  if (in_wafer.varying) insert_component(hierarchy, *in_wafer.varying, Scope::die);
   add_pattern(hierarchy, in_die.by_place, "across_die", Scope::device, device_noise);
   add_pattern(hierarchy, in_die.by_category, "layout", Scope::layout, device_noise);
   hierarchy.wafer_pattern = in_wafer.fit;
   hierarchy.die_pattern = in_die.fit;
-  record_deviations(layout, means - select_rows(in_wafer.shifts, in_wafer.effect.key), hierarchy);
+  record_deviations(layout, means - wafer_shifts, hierarchy);
   return hierarchy;
 }
 

@@ -8,7 +8,7 @@ namespace waferfit {
 /// One card's parameters, level by level.
 struct WaferHierarchy {
   Vector mean;
-  /// Outermost first, among: lot, wafer, across_wafer, die, across_die, layout, residual.
+  /// Outermost first, among: lot, wafer, across_wafer, varying_pattern, die, across_die, layout, residual.
   std::vector<Component> components;
   std::vector<Pattern> patterns;
   PatternFit wafer_pattern;
@@ -17,6 +17,21 @@ struct WaferHierarchy {
   Scope residual_scope = Scope::device;
   /// For lots, wafers and dies: each unit's own deviation, by a name that is the same for every card.
   std::array<std::map<std::string, Vector>, 3> deviations;
+  /// Doubts about the result that should go wherever the model goes.
+  Notices cautions;
+
+  /// What fitting several sizes together takes.
+  struct Evidence {
+    std::vector<int> dies;  ///< indices into the population's
+    Matrix die_means;
+    Vector die_counts;
+    Matrix residual;  ///< the covariance with the noise still in it
+    Matrix noise;
+    double freedom = 0.0;
+  };
+  Evidence evidence;
+  /// This card's own components, where others took their place; else none.
+  std::vector<Component> alone;
 
   /// The random covariance at one scope.
   [[nodiscard]] Matrix covariance(Scope scope) const;
@@ -47,10 +62,15 @@ struct InDieSplit {
 /// `values` has a row for each member; rows with NaN are passed over.
 InDieSplit split_within_dies(const Population& population, const Matrix& values);
 
-/// `noise` is the covariance of the values' errors, and is taken out of the residual. `stray_dies` have no
-/// say in the pattern.
-WaferHierarchy analyse_hierarchy(const InDieSplit& split, const Matrix& noise,
-                                 const std::vector<int>& stray_dies, const std::vector<Zone>& zones,
+struct HierarchySettings {
+  Names quantities;
+  Matrix noise;                 ///< the covariance of the values' errors, which is taken out of the residual
+  Vector noise_error;           ///< the standard error of its diagonal
+  std::vector<int> stray_dies;  ///< have no say in the pattern
+  std::vector<Zone> zones;
+};
+
+WaferHierarchy analyse_hierarchy(const InDieSplit& split, const HierarchySettings& settings,
                                  Notices& notices);
 
 }  // namespace waferfit

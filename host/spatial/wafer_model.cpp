@@ -6,6 +6,7 @@
 #include "model/bias.hpp"
 #include "model/cards.hpp"
 #include "model/fitted_range.hpp"
+#include "spatial/model_sample.hpp"
 #include "support/statistics.hpp"
 
 namespace waferfit {
@@ -105,12 +106,14 @@ double median_fit_error(const std::vector<CardResult>& cards) {
   return median(std::move(errors));
 }
 
-StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const ParameterList& free) {
+StatisticalModel make_wafer_model(const std::vector<CardResult>& cards) {
   StatisticalModel model;
   DeviceOutputs response;
   std::vector<Block> blocks;
+  Notices cautions;
   for (const CardResult& result : cards) {
     const Vector& mean = result.analysis.hierarchy.mean;
+    const ParameterList& free = result.setup.free;
     if (mean.size() == 0) continue;
     const int index = static_cast<int>(model.cards.size());
     ModelCard& card = model.cards.emplace_back(result.card());
@@ -122,11 +125,15 @@ StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const Pa
       card[free[j]] = std::max(mean(j), lowest_valid(card, free[j], card.w, card.l));
       model.parameters.push_back({info(card, free[j]).name, index, card[free[j]]});
     }
+    record_sample(model, card.name, sample_of(result.population));
+    for (const std::string& caution : result.analysis.hierarchy.cautions)
+      cautions.push_back(card.name + ": " + caution);
     for (const Bias& point : result.setup.points)
       response.performances.push_back(
           {fmt::format("{}.id({})", card.name, describe(point)), index, Monitor::current, point});
   }
   model.response = response;
+  if (!cautions.empty()) model.provenance[std::string(caution_key)] = join_some(cautions, 3);
   const Index count = std::ssize(model.parameters);
   for (const Scope scope : {Scope::lot, Scope::wafer, Scope::die})
     add_factors(model, std::string(name_of(scope)), scope, joint_covariance(blocks, scope, count));

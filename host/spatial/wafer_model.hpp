@@ -22,7 +22,7 @@ double median_fit_error(const std::vector<CardResult>& cards);
 
 /// Joins the cards into one model. Cards that were measured on the same dies share factors and pattern
 /// sites, so the model keeps their correlation, that of NMOS with PMOS included.
-StatisticalModel make_wafer_model(const std::vector<CardResult>& cards, const ParameterList& free);
+StatisticalModel make_wafer_model(const std::vector<CardResult>& cards);
 
 struct PelgromFit {
   Polarity type;
@@ -32,9 +32,10 @@ struct PelgromFit {
   double error;
   std::vector<double> areas;
   std::vector<double> sigmas;
+  std::string label;  ///< of the cards
 };
 
-/// For each polarity that has mismatch at two sizes or more.
+/// For each polarity and label that has mismatch at two sizes or more, from what each size shows alone.
 std::vector<PelgromFit> fit_pelgrom(const std::vector<CardResult>& cards, const ParameterList& free);
 
 }  // namespace waferfit

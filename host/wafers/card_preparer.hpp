@@ -17,10 +17,15 @@ class CardPreparer {
 
   /// The user's card, or else a fitted one.
   [[nodiscard]] CardSetup card_only(const CardKey& key, const DeviceList& devices) const;
+  /// The same with the parameters that vary between its devices.
+  [[nodiscard]] CardSetup with_free(const CardKey& key, const DeviceList& devices) const;
   /// The same with its points: the user's, or else chosen.
   [[nodiscard]] CardSetup with_points(const CardKey& key, const DeviceList& devices) const;
 
  private:
+  /// Whether devices with another label have the same polarity and size.
+  [[nodiscard]] bool needs_label(const CardKey& key) const;
+
   Session& session_;
   const WaferOptions& options_;
   const ReductionOptions& resolved_;

@@ -8,9 +8,9 @@ namespace waferfit {
 
 struct WaferResult::Details {
   std::vector<CardResult> cards;
-  ParameterList free;
+  ParameterList free;            ///< of any card
   std::optional<Tally> tally{};  ///< nothing when Monte Carlo did not run
-  std::vector<PointCheck> checks{};
+  std::vector<CardCheck> checks{};
 };
 
 }  // namespace waferfit

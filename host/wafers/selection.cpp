@@ -7,6 +7,7 @@ namespace {
 struct Selection {
   std::vector<RankedParameter> ranking;
   std::vector<PointChoice> choices;
+  ParameterList free;
 };
 
 Selection select_for(const CardSetup& setup, const DeviceList& devices, const FitSettings& fit,
@@ -15,18 +16,19 @@ Selection select_for(const CardSetup& setup, const DeviceList& devices, const Fi
   const PointSelector selector(setup.nominal, pilot, fit.free);
   if (count == 0) count = selector.usual_count();
   Selection selection{rank_parameters(setup.nominal, pilot, fit.floor, engine),
-                      {selector.optimal(count), selector.by_sensitivity(count), selector.published()}};
+                      {selector.optimal(count), selector.by_sensitivity(count), selector.published()},
+                      fit.free};
   if (points_given) selection.choices.push_back(selector.given(setup.points));
   return selection;
 }
 
 void add_selection_tables(const std::map<std::string, Selection>& selections, const ReductionOptions& options,
                           Result& result) {
-  const Names free = names_of(*options.model, options.fit.free);
   TableBuilder parameters(words("card rank parameter rms fit_gain independence relative_se pca_loading"));
   TableBuilder points(words("card rule vg vd vs vb"));
   TableBuilder errors(words("card rule parameter noise_error total_error"));
   for (const auto& [card, selection] : selections) {
+    const Names free = names_of(*options.model, selection.free);
     int rank = 0;
     for (const RankedParameter& p : selection.ranking)
       parameters.row(card, ++rank, options.model->info(p.parameter).name, p.rms, p.gain, p.independence,
@@ -61,8 +63,8 @@ Result select_points_and_parameters(const DeviceSource& devices, const WaferOpti
     CardSetup setup = preparer.with_points(key, group);
     const auto turn = session.engine_turn();
     if (!setup.points.empty())
-      selections[setup.card().name] =
-          select_for(setup, group, resolved.fit, point_count, !options.points.empty(), engine);
+      selections[setup.card().name] = select_for(setup, group, {setup.free, options.floor, options.max_rms},
+                                                 point_count, !options.points.empty(), engine);
     return setup;
   };
   reduce_devices(session, *source, make_setup, resolved, result);

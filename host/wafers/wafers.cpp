@@ -3,6 +3,7 @@
 #include "waferfit/wafers.hpp"
 
 #include "simulation/sampling_steps.hpp"
+#include "spatial/joint_sizes.hpp"
 #include "support/parallel.hpp"
 #include "support/version.hpp"
 #include "wafers/card_preparer.hpp"
@@ -22,18 +23,41 @@ std::string_view caveat_of(const WaferHierarchy& hierarchy) {
   return {};
 }
 
-/// One for each different notice, since hundreds of cards may have the same.
-Notices joined_notices(const std::vector<CardResult>& cards) {
-  std::map<std::string_view, Names> cards_by_notice;
-  for (const CardResult& card : cards) {
-    for (const std::string& notice : card.analysis.notices)
-      cards_by_notice[notice].push_back(card.card().name);
-    cards_by_notice[caveat_of(card.analysis.hierarchy)].push_back(card.card().name);
-  }
-  cards_by_notice.erase("");
+/// One notice for each list of cards that has it.
+Notices by_card_names(const std::map<std::string, Names>& cards_by_notice) {
   Notices notices;
   for (const auto& [notice, names] : cards_by_notice) notify(notices, "{}: {}", join_some(names, 2), notice);
   return notices;
+}
+
+/// Where the cards' free parameters are not the `usual` ones.
+Notices notices_of_free(const std::vector<CardResult>& cards, const ParameterList& usual) {
+  std::map<std::string, Names> cards_by_notice;
+  for (const CardResult& card : cards) {
+    const auto note = [&](ParameterList some, const ParameterList& others, std::string_view what) {
+      std::erase_if(some, [&](ParameterId p) { return contains(others, p); });
+      if (!some.empty())
+        cards_by_notice[fmt::format("{} {}", join(names_of(*card.card().model, some), " and "), what)]
+            .push_back(card.card().name);
+    };
+    note(usual, card.setup.free,
+         "cannot be told from one device's data, and so held at the card's value; `free` overrides that");
+    note(card.setup.free, usual, "seen to vary between the devices, and so freed");
+  }
+  return by_card_names(cards_by_notice);
+}
+
+/// One for each different notice, since hundreds of cards may have the same.
+Notices joined_notices(const std::vector<CardResult>& cards) {
+  std::map<std::string, Names> cards_by_notice;
+  for (const CardResult& card : cards) {
+    Notices own = card.analysis.notices;
+    append(own, card.analysis.hierarchy.cautions);
+    own.emplace_back(caveat_of(card.analysis.hierarchy));
+    for (const std::string& notice : own) cards_by_notice[notice].push_back(card.card().name);
+  }
+  cards_by_notice.erase("");
+  return by_card_names(cards_by_notice);
 }
 
 /// The model without the outputs of cards that do not vary, of which a set of single devices has hundreds.
@@ -74,14 +98,26 @@ class WaferAnalysis {
   }
 
   void reduce(const DeviceSource& devices, Points points) {
-    if (points == Points::wanted || resolved_.depth == Depth::fit) session_.engine();
+    const bool varies = points == Points::wanted || resolved_.depth == Depth::fit;
+    if (varies) {
+      session_.engine();
+      resolved_.outliers = options_.outliers;
+      resolved_.zones = options_.zones;
+      resolved_.verifies = points == Points::wanted;
+    }
     const auto source = open_source(session_, devices, options_.cards, result_);
     const CardPreparer preparer(session_, *source, options_, resolved_);
     const auto make_setup = [&](const CardKey& key, const DeviceList& group) {
-      return points == Points::wanted ? preparer.with_points(key, group) : preparer.card_only(key, group);
+      if (points == Points::wanted) return preparer.with_points(key, group);
+      return varies ? preparer.with_free(key, group) : preparer.card_only(key, group);
     };
     details_.cards = reduce_devices(session_, *source, make_setup, resolved_, result_);
-    for (const CardResult& card : details_.cards) result_.cards.push_back(card.setup.nominal.fit);
+    Notices notices = varies ? notices_of_free(details_.cards, resolved_.fit.free) : Notices{};
+    report(result_.diagnostics, Topic::cards, notices);
+    for (const CardResult& card : details_.cards) {
+      result_.cards.push_back(card.setup.nominal.fit);
+      add_missing(details_.free, card.setup.free);
+    }
     add_nominal_table(details_.cards, result_);
     if (resolved_.depth == Depth::fit) result_.median_rms = median_fit_error(details_.cards);
     if (std::ranges::all_of(result_.cards, [](const FittedCard& card) { return card.points == 0; }))
@@ -92,13 +128,14 @@ class WaferAnalysis {
     if (!session_.cluster().is_leader()) return;
     std::vector<CardResult>& cards = details_.cards;
     parallel_for(cards.size(), [&](std::size_t i) {
-      cards[i].analysis = analyse_card(cards[i].setup, cards[i].population, details_.free, options_.zones);
+      cards[i].analysis = analyse_card(cards[i].setup, cards[i].population, options_.zones);
     });
     Notices notices = joined_notices(cards);
+    if (options_.sizes == Sizes::together) join_sizes(cards, options_.zones, notices);
     report(result_.diagnostics, Topic::statistics, notices);
     parallel_tasks([&] { add_spatial_tables(cards, details_.free, result_); },
-                   [&] { result_.model = make_wafer_model(cards, details_.free); });
-    result_.model.provenance = {{"tool", tool_name()}};
+                   [&] { result_.model = make_wafer_model(cards); });
+    result_.model.provenance["tool"] = tool_name();
     result_.counts["factors"] = result_.model.factors.size();
     if (result_.model.cards.empty())
       result_.failure =
@@ -117,11 +154,12 @@ class WaferAnalysis {
         details_.tally.emplace(sample(session_, experiment_of(model, *response), sampling, {}, result_));
     if (!session_.cluster().is_leader()) return;
     const Names in_model = model.card_names();
+    std::vector<MeasuredCard> measured;
     for (const CardResult& card : details_.cards) {
-      if (const int index = index_of(in_model, card.card().name); index >= 0)
-        std::ranges::move(verify_card(model, index, tally, card.population, sampling.tolerance),
-                          std::back_inserter(details_.checks));
+      const int index = index_of(in_model, card.card().name);
+      if (index >= 0 && !currents_of_card(model, index).empty()) measured.push_back({index, &card});
     }
+    details_.checks = verify_cards(model, measured, tally, sampling.tolerance);
     session_.lap("verify");
     add_statistics_tables(response->outputs(), tally, result_);
     result_.verification = add_verification_tables(details_.checks, result_);

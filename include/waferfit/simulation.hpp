@@ -52,7 +52,8 @@ struct Verification {
   double worst_sigma_error = 0.0;      ///< relative; of all levels together, with the readings' noise
   std::vector<LevelVerdict> levels{};  ///< within dies, and between dies, wafers and lots
   std::size_t biases = 0;              ///< that were compared, over all cards
-  /// The largest share by which the devices' own fits miss the mean current. It is allowed for, and no failure.
+  /// The largest share by which the devices' own fits miss the mean current. It is allowed for, and no
+  /// failure.
   double worst_misfit = 0.0;
 };
 

@@ -23,7 +23,8 @@ struct BiasPoint {
   std::optional<double> vbs{};  ///< by default that of the largest current
 };
 
-/// Whether the sizes of a polarity share their process variation and a law of mismatch, where the data agrees.
+/// Whether the sizes of a polarity share their process variation and a law of mismatch, where the data
+/// agrees.
 enum class Sizes : int { together, apart };
 
 struct WaferOptions {
@@ -32,8 +33,8 @@ struct WaferOptions {
   /// The parameters that vary between devices. By default the model's usual ones, less those that a card's
   /// data cannot tell. {"auto"} also frees those that are seen to vary.
   std::vector<std::string> free{};
-  double floor = 0.0;    ///< amperes; 0 takes a thousandth of each device's largest current
-  double max_rms = 0.0;  ///< 0 takes five times the card's median rms, kept between 0.05 and 0.3
+  double floor = 0.0;               ///< amperes; 0 takes a thousandth of each device's largest current
+  double max_rms = 0.0;             ///< 0 takes five times the card's median rms, kept between 0.05 and 0.3
   std::vector<BiasPoint> points{};  ///< where currents are propagated and verified; by default chosen
   std::vector<Zone> zones{};
   Outliers outliers = Outliers::drop;

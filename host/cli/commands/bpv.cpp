@@ -12,6 +12,7 @@ struct BpvFlags {
   std::filesystem::path sensitivity, card, monitors, deck, model;
   std::filesystem::path sigma, correlation, data;
   std::string strategy = "independent";
+  std::string retests;
   Names transforms, weights, known, blocks, pairs;
   BpvTargets targets;
   BpvOptions options;
@@ -50,6 +51,7 @@ BpvTargets read_targets(const BpvFlags& flags, const Names& outputs, Shell& shel
   BpvTargets targets = flags.targets;
   for (const auto& [name, text] : assignments(flags.transforms, "--transform"))
     targets.transforms[name] = transform_named(text);
+  targets.retests = parse_retests(flags.retests);
   targets.weights = numeric_assignments(flags.weights, "--weight");
   targets.sigmas = shell.optional_table(flags.sigma, words("quantity sigma lsl usl"));
   targets.correlations = shell.optional_table(flags.correlation, {"quantity"});
@@ -100,6 +102,7 @@ void add_bpv(Commands& commands) {
   command.path("--correlation", "C.csv", flags.correlation, "'quantity', and one column a quantity");
   command.path("--data", "PCM.csv", flags.data,
                "Samples, one column a quantity; gives what the two above do not");
+  add_retests_flag(command, flags.retests);
   command.list("--outputs", "NAMES", flags.targets.quantities,
                "Which columns of --data; those that the response has by default");
   command.number("--limit-sigmas", flags.targets.sigmas_between_limits, 1e-3, 1e3,

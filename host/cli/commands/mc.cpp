@@ -13,6 +13,7 @@ struct McFlags {
   SamplingFlags sampling;
   ReadingFlags against;
   std::string only = "all";
+  std::string outliers = "drop";
   Names limits;
   std::filesystem::path limit_table;
   bool high_sigma = false;
@@ -52,6 +53,7 @@ SimulationOptions resolve(const McFlags& flags, const Command& command, Shell& s
   }
   if (const auto table = shell.optional_table(flags.limit_table, words("quantity lsl usl")))
     options.limits.merge(limits_from(*table));
+  options.outliers = parse_outliers(flags.outliers);
   options.use = flags.model.resolve(shell);
   if (!flags.against.data.empty()) options.against = flags.against.resolve(shell);
   return options;
@@ -87,6 +89,7 @@ void add_mc(Commands& commands) {
                  "Estimate the probability beyond each limit by importance sampling");
   command.section("Verification");
   flags.sampling.add_tolerance(command);
+  add_screening_flags(command, flags.options.floor, flags.options.max_rms, flags.outliers);
   flags.against.add(command, "--against");
   command.action = [&](Shell& shell) {
     check_combination(command);

@@ -19,6 +19,9 @@ std::map<std::string, std::string> by_role(const Names& items, Option option) {
 
 // In the order of their enumerations.
 const Names sweep_names{"outward", "return", "both"};
+const Names retest_names{"last", "first", "all"};
+const Names outlier_names{"drop", "keep"};
+const Names size_names{"together", "apart"};
 const Names sampler_names{"philox", "lhs", "sobol", "hadamard"};
 const Names effect_settings{"on", "off", "correlated", "uncorrelated", "reference"};
 
@@ -44,6 +47,7 @@ void ReadingFlags::add(Command& command, const std::string& data_flag) {
   command.list("--column", "die_x=col", columns, "Our name = the file's");
   command.list("--unit", "w=um", units, "The unit of a column's bare numbers");
   command.choice("--sweep", sweep_names, sweep, "The leg of an out-and-back sweep");
+  add_retests_flag(command, retests);
   command.path("--manifest", "FILE", options.manifest,
                "A table of files, with each one's wafer, die and size");
   command.number("--compliance", options.compliance, 0.0, 1e6,
@@ -57,6 +61,7 @@ DeviceSource ReadingFlags::resolve(Shell& shell) const {
   resolved.columns = by_role(columns, Option::columns);
   resolved.units = by_role(units, Option::units);
   resolved.sweep = one_of<Sweep>(sweep_names, sweep, "--sweep");
+  resolved.retests = parse_retests(retests).value_or(Retests::last);
   DeviceSource devices = DeviceSource::from_files({data.begin(), data.end()}, resolved, megabytes);
   for (const std::filesystem::path& file : devices.files()) shell.folder.input(file);
   return devices;
@@ -64,27 +69,31 @@ DeviceSource ReadingFlags::resolve(Shell& shell) const {
 
 void WaferFlags::add(Command& command, bool propagates) {
   reading.add(command);
+  owner = &command;
   free = names_of(*default_device_model(), default_device_model()->description().usual_free);
   command.section("Fitting");
   command.path("--card", "FILE", card, "SPICE cards to use; skips the nominal extraction");
   command.list("--card-name", "NAMES", card_names, "Which of that file's cards");
-  command.list("--free", "NAMES", free, "The parameters that vary between devices");
-  command.number(
-      "--floor", options.floor, 1e-30, 1e6,
-      "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
-  command.number("--max-rms", options.max_rms, 0.0, 1e6,
-                 "A worse fit is rejected; five times the median by default");
+  command.list(
+      "--free", "NAMES|auto", free,
+      "The parameters that vary between devices; by default less those that the data cannot tell, and with "
+      "auto also those that are seen to vary");
+  add_screening_flags(command, options.floor, options.max_rms, outliers);
   if (!propagates) return;
   command.section("Propagation");
   command.list("--points", "0.5:0.1,1:1", points,
                "VGS:VDS or VGS:VDS:VBS to propagate from; chosen by default");
   add_zone_flag(command, zones);
+  command.choice("--sizes", size_names, sizes,
+                 "Whether sizes that agree share their process variation and mismatch by area");
 }
 
 WaferFlags::Inputs WaferFlags::resolve(Shell& shell) const {
   if (free.empty()) fail("no parameter is free; name some with --free");
   WaferOptions resolved = options;
-  resolved.free = free;
+  if (owner->given("--free")) resolved.free = free;
+  resolved.outliers = parse_outliers(outliers);
+  resolved.sizes = one_of<Sizes>(size_names, sizes, "--sizes");
   resolved.points = parse_points(points);
   resolved.zones = parse_zones(zones);
   resolved.cards = shell.cards(card, card_names);
@@ -125,6 +134,26 @@ ModelUse ModelFlags::resolve(Shell& shell) const {
   for (const auto& [effect, setting] : assignments(effects, "--effect"))
     use.effects[effect] = one_of<EffectSetting>(effect_settings, setting, "--effect");
   return use;
+}
+
+void add_screening_flags(Command& command, double& floor, double& max_rms, std::string& outliers) {
+  command.number(
+      "--floor", floor, 1e-30, 1e6,
+      "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
+  command.number("--max-rms", max_rms, 0.0, 1e6, "A worse fit is rejected; five times the median by default");
+  command.choice("--outliers", outlier_names, outliers, "Whether devices and dies far beyond the rest count");
+}
+
+Outliers parse_outliers(const std::string& text) {
+  return one_of<Outliers>(outlier_names, text, "--outliers");
+}
+
+void add_retests_flag(Command& command, std::string& retests) {
+  command.choice("--retests", retest_names, retests, "Which test counts where one was repeated");
+}
+
+std::optional<Retests> parse_retests(const std::string& text) {
+  return text.empty() ? std::nullopt : std::optional(one_of<Retests>(retest_names, text, "--retests"));
 }
 
 void add_zone_flag(Command& command, Names& zones) {

@@ -14,6 +14,7 @@ struct ReadingFlags {
   Names columns;
   Names units;
   std::string sweep = "outward";
+  std::string retests = "last";
   ReadOptions options;
   std::size_t megabytes = DeviceSource::usual_megabytes;
 
@@ -27,8 +28,11 @@ struct WaferFlags {
   std::filesystem::path card;
   Names card_names;
   Names free;
+  const Command* owner = nullptr;
   Names points;
   Names zones;
+  std::string outliers = "drop";
+  std::string sizes = "together";
   WaferOptions options;
 
   void add(Command& command, bool propagates);
@@ -59,6 +63,12 @@ struct ModelFlags {
   [[nodiscard]] ModelUse resolve(Shell& shell) const;
 };
 
+/// --floor, --max-rms and --outliers.
+void add_screening_flags(Command& command, double& floor, double& max_rms, std::string& outliers);
+Outliers parse_outliers(const std::string& text);
+/// For tables of samples, where the default depends on the rows: `retests` stays empty unless it is given.
+void add_retests_flag(Command& command, std::string& retests);
+std::optional<Retests> parse_retests(const std::string& text);
 void add_zone_flag(Command& command, Names& zones);
 std::vector<Zone> parse_zones(const Names& texts);
 void add_simulator_flags(Command& command, SimulatorOptions& simulator);

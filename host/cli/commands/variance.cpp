@@ -9,6 +9,7 @@ void add_variance(Commands& commands) {
     VarianceOptions options;
     Names missing;
     Names zones;
+    std::string retests;
   };
   Command& command =
       commands.add("variance", "Split any table's variance into nested levels",
@@ -23,10 +24,12 @@ void add_variance(Commands& commands) {
   command.text("--y", "COLUMN", flags.options.y, "Likewise");
   command.list("--missing", "NUMBERS", flags.missing, "Values that stand for a gap, such as 0");
   add_zone_flag(command, flags.zones);
+  add_retests_flag(command, flags.retests);
 
   command.action = [&](Shell& shell) {
     VarianceOptions& options = flags.options;
     options.zones = parse_zones(flags.zones);
+    options.retests = parse_retests(flags.retests);
     for (const std::string& text : flags.missing) options.missing.push_back(option_number(text, "--missing"));
     Names expected = options.values;
     append(expected, options.levels);

@@ -27,7 +27,8 @@ std::string identity_of(const Fragment& fragment) {
   const Device& d = fragment.device;
   const auto numbers = numbers_of(fragment);
   std::string key(reinterpret_cast<const char*>(numbers.data()), sizeof numbers);
-  for (const std::string* text : {&d.lot, &d.wafer, &d.dut, &d.layout, &d.card}) key.append(*text).push_back('\0');
+  for (const std::string* text : {&d.lot, &d.wafer, &d.dut, &d.layout, &d.card})
+    key.append(*text).push_back('\0');
   return key;
 }
 

@@ -27,7 +27,7 @@ struct GridPlan {
   bool mirrored = false;
   bool bulk_tied = false;
   bool out_and_back = false;
-  std::size_t repeats = 0;  // points at the bias of the one before
+  std::size_t repeats = 0;      // points at the bias of the one before
   std::size_t other_tests = 0;  // points of the tests that do not count
 };
 
@@ -229,10 +229,11 @@ Notices explain(const TidyCounts& counts, const ReadOptions& options) {
       "measured more than once; every reading counts as a point (if these are different devices, tell them "
       "apart with `columns: dut=NAME`)");
   say(TidyCounts::retested, "device",
-      fmt::format("measured more than once; using the {} test and leaving out {} (change with `retests`; if these "
-                  "are different devices, tell them apart with `columns: dut=NAME`)",
-                  options.retests == Retests::first ? "first" : "last",
-                  counted(counts.of[TidyCounts::other_test_points], "point")));
+      fmt::format(
+          "measured more than once; using the {} test and leaving out {} (change with `retests`; if these "
+          "are different devices, tell them apart with `columns: dut=NAME`)",
+          options.retests == Retests::first ? "first" : "last",
+          counted(counts.of[TidyCounts::other_test_points], "point")));
   say(TidyCounts::magnitudes, "PMOS device", "given as magnitudes; voltages and currents were made negative");
   say(TidyCounts::reversed_current, "device",
       "the current flows against the drain voltage; its sign was reversed");
