@@ -16,9 +16,11 @@ waferfit_configure_test(test_support)
 set_target_properties(test_support PROPERTIES UNITY_BUILD ON)
 
 add_executable(waferfit_tests fuzz/parsers.cpp)
-waferfit_add_folders(waferfit_tests kernels api devices io extraction spatial propagation simulation export cli)
+waferfit_add_folders(waferfit_tests kernels api devices io extraction spatial propagation simulation export cli study)
 waferfit_configure_test(waferfit_tests)
 target_link_libraries(waferfit_tests PRIVATE test_support waferfit_peers GTest::gtest_main)
+# The study makes millions of currents.
+set_source_files_properties(study/planted_wafers.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O2)
 add_library(fault_injector MODULE support/fault_injector.cpp)
 waferfit_configure_target(fault_injector)
 set_target_properties(fault_injector PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})

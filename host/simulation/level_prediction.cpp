@@ -1,6 +1,7 @@
 #include "simulation/level_prediction.hpp"
 
 #include "model/cards.hpp"
+#include "support/parallel.hpp"
 
 namespace waferfit {
 namespace {
@@ -17,6 +18,26 @@ Matrix expected_over(const ModelCard& card, const ParameterList& parameters, con
     sum += (f(shifted(card, parameters, (k % 2 == 0 ? 1.0 : -1.0) * factors.col(k / 2))) - centre) /
            (2.0 * reach_squared);
   return sum;
+}
+
+/// What a lopsided pattern, such as one stripe, adds to the variance of ln I where that is curved: the part of its
+/// sites' variance that changes sign with the shifts.
+Vector skew_variance(const ModelCard& centre, const ParameterList& parameters, const Pattern& pattern,
+                     std::span<const Bias> biases) {
+  constexpr std::size_t most_sites = 128;
+  const std::vector<int> slots = site_slots(pattern);
+  const std::size_t count = std::min(slots.size(), most_sites);
+  const auto variance_for = [&](double sign) -> Vector {
+    Matrix logs(count, biases.size());
+    parallel_ranges(count, 8, [&](std::size_t begin, std::size_t end) {
+      for (std::size_t k = begin; k < end; ++k) {
+        const Vector shift = sign * to_vector(pattern.sites[slots[k * slots.size() / count]].shift);
+        logs.row(static_cast<Index>(k)) = drain_currents(shifted(centre, parameters, shift), biases).array().abs().log();
+      }
+    });
+    return centred(logs).colwise().squaredNorm() / static_cast<double>(count);
+  };
+  return 0.5 * (variance_for(1.0) - variance_for(-1.0));
 }
 
 std::size_t level_of(Scope scope) {
@@ -46,6 +67,7 @@ LevelPrediction predict_levels(const StatisticalModel& model, int card, const Ca
     covariances[level_of(factor.scope)] +=
         (factor.area > 0.0 ? factor.area / measured.area() : 1.0) * loadings * loadings.transpose();
   }
+  std::vector<Pattern> patterns;
   for (Pattern pattern : model.patterns) {
     for (PatternSite& site : pattern.sites) site.shift = to_std(own_part(site.shift));
     const Matrix covariance = covariance_of(pattern);
@@ -53,6 +75,7 @@ LevelPrediction predict_levels(const StatisticalModel& model, int card, const Ca
     const std::size_t level = level_of(pattern.scope);
     covariances[level_count + level] += covariance;
     prediction.sites[level] = std::max(prediction.sites[level], static_cast<double>(pattern.sites.size()));
+    patterns.push_back(std::move(pattern));
   }
 
   const Curve& typical = measured.setup.nominal.typical;
@@ -78,6 +101,10 @@ LevelPrediction predict_levels(const StatisticalModel& model, int card, const Ca
   for (std::size_t level = 0; level < level_count; ++level) {
     prediction.random[level] = variances.col(static_cast<Index>(level));
     prediction.patterned[level] = variances.col(static_cast<Index>(level_count + level));
+  }
+  for (const Pattern& pattern : patterns) {
+    Vector& variance = prediction.patterned[level_of(pattern.scope)];
+    variance = (variance + skew_variance(centre, parameters, pattern, typical.bias)).cwiseMax(0.0);
   }
   return prediction;
 }

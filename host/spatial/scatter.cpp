@@ -1,15 +1,6 @@
 #include "spatial/scatter.hpp"
 
 namespace waferfit {
-namespace {
-
-/// A sample most often lacks the far values that make a tail heavy, and has a small variance when it does. So
-/// the kurtosis is taken at the upper end of its own error, which for Student's t is about γ · √(tail_doubt /
-/// freedom).
-constexpr double tail_doubt = 800.0;
-
-}  // namespace
-
 void Scatter::add_group(double count, double group_squares, double group_fourths) {
   if (count < 2.0) return;
   squares += group_squares;
@@ -32,9 +23,13 @@ double Scatter::excess_kurtosis() const {
   return std::max((fourths / square(mean_square()) - 3.0 * normal_weight) / excess_weight, 0.0);
 }
 
+double Scatter::kurtosis_error() const { return std::sqrt(24.0 * freedom) / excess_weight; }
+
 double Scatter::effective_freedom() const {
   if (freedom == 0.0) return 0.0;
-  const double excess = excess_kurtosis() * (1.0 + std::min(std::sqrt(tail_doubt / freedom), 1.0));
+  // A sample most often lacks the far values that make a tail heavy, and then has a small variance too. So
+  // what it shows beyond the kurtosis's own error counts twice.
+  const double excess = excess_kurtosis() + std::max(excess_kurtosis() - kurtosis_error(), 0.0);
   return freedom / (1.0 + 0.5 * excess * normal_weight / freedom);
 }
 

@@ -21,6 +21,8 @@ struct Scatter {
   [[nodiscard]] double mean_square() const { return squares / freedom; }
   /// γ, the kurtosis less 3; never under 0.
   [[nodiscard]] double excess_kurtosis() const;
+  /// About its standard error for normal values.
+  [[nodiscard]] double kurtosis_error() const;
   /// That of a χ² with the mean square's relative error: `freedom` for normal values, and less with heavy
   /// tails.
   [[nodiscard]] double effective_freedom() const;

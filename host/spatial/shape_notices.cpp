@@ -24,9 +24,8 @@ void report_heavy_tails(const std::vector<Component>& components, const Names& q
     Names heavy;
     for (std::size_t j = 0; j < component.scatters.size(); ++j) {
       const Scatter& scatter = component.scatters[j];
-      const double error = std::sqrt(24.0 * scatter.freedom) / scatter.excess_weight;
       if (scatter.freedom >= fewest_tail_freedom &&
-          scatter.excess_kurtosis() > std::max(heavy_excess, heavy_excess_sigmas * error))
+          scatter.excess_kurtosis() > std::max(heavy_excess, heavy_excess_sigmas * scatter.kurtosis_error()))
         heavy.push_back(fmt::format("{} (kurtosis {:.1f})", quantities[j], 3.0 + scatter.excess_kurtosis()));
     }
     if (!heavy.empty())

@@ -8,7 +8,7 @@ using Measured = InFolder;
 
 TEST_F(Measured, SeventeenThinFilmWafers) {
   REQUIRE_SHARED_DATA();
-  must(fmt::format(R"(waferfit run "$SHARED/measured/tft-wafers" {} --free VTO,KP -o out)", tft_flags));
+  must(fmt::format(R"(waferfit run "$SHARED/measured/tft-wafers" {} -o out)", tft_flags));
   const Csv fits = csv("out/devices.csv");
   EXPECT_EQ(fits.rows(), 1190U);
   EXPECT_EQ(fits.texts("dut", {{"status", "dead"}}).size(), 31U);
@@ -16,7 +16,8 @@ TEST_F(Measured, SeventeenThinFilmWafers) {
   const double typical = median(finite_only(fits.numbers("rms")));
   figure("median rms {:.2f} %", 100 * typical);
   EXPECT_LE(typical, 0.025);
-  EXPECT_THAT(warnings("out"), AllOf(HasSubstr("outward"), HasSubstr("one device")));
+  EXPECT_THAT(warnings("out"), AllOf(HasSubstr("outward"), HasSubstr("one device a die"),
+                                     HasSubstr("UCRIT and LAMBDA cannot be told")));
   EXPECT_THAT(csv("out/nominal.csv").texts("fixed").at(0), HasSubstr("LAMBDA"));
 }
 

@@ -23,9 +23,9 @@ TEST_F(Reading, ClippedReadingsAreLeftOutAndCounted) {
   }
 }
 
-TEST_F(Reading, RepeatedMeasurementsAreAllKeptAndReported) {
-  const Measurements read =
-      measurements(clean_table() + replaced(clean_table(), std::string(clean_header), ""));
+TEST_F(Reading, RepeatedMeasurementsAreAllKeptOnRequest) {
+  const Measurements read = measurements(
+      clean_table() + replaced(clean_table(), std::string(clean_header), ""), {.retests = Retests::all});
   ASSERT_EQ(read.devices.size(), 4U);
   EXPECT_EQ(read.devices[0].id.size(), 16U);
   EXPECT_THAT(join(read.warnings, "\n"), HasSubstr("more than once"));

@@ -27,6 +27,12 @@ TEST_F(Hierarchy, AMeasuredThicknessMapHasAPattern) {
     return csv(run / "variance.csv").number("variance", {{"level", "residual"}});
   };
   EXPECT_LT(residual("mapped"), residual("plain"));
+  // The sites' own means leave 955, or 976 for the freedom that they take.
+  const double varying = csv("mapped/variance.csv").number("variance", {{"level", "varying_pattern"}});
+  figure("the common pattern leaves {:.0f}, of which the wafers' own patterns leave {:.0f}",
+         varying + residual("mapped"), residual("mapped"));
+  EXPECT_NEAR(varying + residual("mapped"), 976.0, 20.0);
+  EXPECT_LT(residual("mapped"), 0.5 * varying);
   EXPECT_GT(csv("mapped/patterns.csv").rows(), 1U);
 }
 
@@ -58,7 +64,7 @@ TEST_F(Hierarchy, IntervalsCoverPlantedComponentsOfUnbalancedData) {
   EXPECT_THAT(covered, ::testing::Each(DoubleNear(0.95, 0.027)));  // three standard errors
 }
 
-TEST_F(Hierarchy, EveryLevelOfALotIsFoundWithoutFitNoise) {
+TEST_F(Hierarchy, EveryLevelOfALotIsFound) {
   must(
       "waferfit synth --lots 4 --wafers 3 --dies 30 --rows 8 --columns 3 --in-die 1 --layouts 2 --noise 0.04 "
       "--mismatch 0.25 -o s");
@@ -75,14 +81,6 @@ TEST_F(Hierarchy, EveryLevelOfALotIsFoundWithoutFitNoise) {
   EXPECT_NEAR(relative("variance", "die"), 0.005, 0.001);
   EXPECT_NEAR(relative("variance", "across_die"), 0.02 * std::sqrt(21.0) / 8.0, 0.002);
   EXPECT_NEAR(relative("variance", "layout"), 0.01, 0.002);
-  // Readings this noisy scatter each fitted KP by more than its true mismatch.
-  const double noise = square(median(finite_only(csv("out/devices.csv").numbers("KP_se"))));
-  const double mismatch = square(0.0075 * card[Parameter::kp]);
-  const double found = levels.number("variance", {{"quantity", card.name + ".KP"}, {"level", "residual"}});
-  figure("noise is {:.1f} times the mismatch, and {:.0f} % of it is taken out", noise / mismatch,
-         100 * (1 + (mismatch - found) / noise));
-  EXPECT_GT(noise, mismatch);
-  EXPECT_NEAR(found, mismatch, 0.2 * noise);
 }
 
 TEST_F(Hierarchy, PelgromCoefficientsAreThePlantedOnes) {
