@@ -20,8 +20,8 @@ Matrix expected_over(const ModelCard& card, const ParameterList& parameters, con
   return sum;
 }
 
-/// What a lopsided pattern, such as one stripe, adds to the variance of ln I where that is curved: the part of its
-/// sites' variance that changes sign with the shifts.
+/// What a lopsided pattern, such as one stripe, adds to the variance of ln I where that is curved: the part
+/// of its sites' variance that changes sign with the shifts.
 Vector skew_variance(const ModelCard& centre, const ParameterList& parameters, const Pattern& pattern,
                      std::span<const Bias> biases) {
   constexpr std::size_t most_sites = 128;
@@ -32,7 +32,8 @@ Vector skew_variance(const ModelCard& centre, const ParameterList& parameters, c
     parallel_ranges(count, 8, [&](std::size_t begin, std::size_t end) {
       for (std::size_t k = begin; k < end; ++k) {
         const Vector shift = sign * to_vector(pattern.sites[slots[k * slots.size() / count]].shift);
-        logs.row(static_cast<Index>(k)) = drain_currents(shifted(centre, parameters, shift), biases).array().abs().log();
+        logs.row(static_cast<Index>(k)) =
+            drain_currents(shifted(centre, parameters, shift), biases).array().abs().log();
       }
     });
     return centred(logs).colwise().squaredNorm() / static_cast<double>(count);

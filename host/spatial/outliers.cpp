@@ -15,6 +15,10 @@ constexpr double value_resolution = 1e-4;
 /// A place has a shift of its own if this many values show it, by this many standard errors.
 constexpr std::size_t fewest_at_a_place = 5;
 constexpr double own_shift_sigmas = 3.0;
+/// Together well under one device in a thousand. The first puts the limit for 68 pairs at 3.9 σ, where a
+/// stray that stays moves σ by 11 %.
+constexpr double false_device_share = 4e-4;
+constexpr double false_die_share = 1e-4;
 constexpr Index fewest_judged_dies = 12;
 
 bool on_same_wafer(const Device& a, const Device& b) { return a.wafer == b.wafer && a.lot == b.lot; }
@@ -59,7 +63,7 @@ void subtract_place_shifts(GroupedValues& data, const std::vector<int>& place_of
 }
 
 std::vector<Stray> stray_devices(const FittedDevices& fitted, const Vector& resolution) {
-  GroupedValues data{fitted.values, die_starts(fitted.devices), resolution};
+  GroupedValues data{fitted.values, die_starts(fitted.devices), resolution, false_device_share};
   subtract_group_medians(data.values, wafer_starts(fitted.devices));
   Numbering<std::tuple<std::optional<double>, std::optional<double>, std::string_view>> sites;
   std::vector<int> site_of;
@@ -101,7 +105,7 @@ DieValues average_dies(const FittedDevices& fitted, const std::map<int, Outlying
 std::vector<Stray> stray_dies(const DieValues& averaged, const Vector& resolution,
                               const std::vector<Zone>& zones) {
   const DeviceList& dies = averaged.dies.devices;
-  GroupedValues data{averaged.dies.values, wafer_starts(dies), resolution};
+  GroupedValues data{averaged.dies.values, wafer_starts(dies), resolution, false_die_share};
   std::vector<Place> places;
   Numbering<Place> numbers;
   std::vector<int> place_of;

@@ -11,18 +11,21 @@
 namespace waferfit {
 namespace {
 
-/// The chance that a normal row is taken for a stray, and that any row of a set is.
-constexpr double false_stray_share = 2e-4;
-constexpr double false_stray_sets = 0.02;
+/// The chance that any row of a normal set is taken for a stray falls with the square of their number beyond
+/// `swayed_rows`, where one stray no longer sways σ, and down to `least_false_chance`.
+constexpr double swayed_rows = 150.0;
+constexpr double least_false_chance = 0.005;
 constexpr double most_stray_share = 0.05;
 constexpr double fewest_stray_freedom = 10.0;
 /// The shape is judged within this many robust σ, where strays have no say; the scale within
 /// `suspect_sigmas`.
 constexpr double core_sigmas = 4.5;
 constexpr double suspect_sigmas = 3.75;
-/// Twice the gain in log-likelihood for which a tail is taken as heavy: normal values reach it once in 40
+/// No limit is nearer than this many robust σ.
+constexpr double harmless_sigmas = 3.0;
+/// Twice the gain in log-likelihood for which a tail is taken as heavy: normal values reach it once in 1,000
 /// sets.
-constexpr double heavy_tail_evidence = 4.0;
+constexpr double heavy_tail_evidence = 9.5;
 
 /// A value's distance from the mean of the others in its group, scaled to have their σ.
 struct Distances {
@@ -115,15 +118,25 @@ std::map<int, double> strays_in_column(const Vector& values, const std::vector<i
   const double tests = all.freedom;
   for (double& distance : all.of_kept) distance = std::abs(distance);
   const double robust = std::max(median(std::move(all.of_kept)) / normal_quantile(0.75), resolution);
-  if (!(farthest > suspect_sigmas * robust)) return {};
+  if (!(farthest > harmless_sigmas * robust)) return {};
 
-  const Distances core = peel(values, starts, suspect_sigmas * robust);
+  // The farthest value has no say in the scale that it is judged by (Grubbs, 1950).
+  const auto within = [&](double limit) {
+    return peel(values, starts, std::min(limit, std::nextafter(farthest, 0.0)));
+  };
+  const auto sigma_of = [&](const Distances& some) {
+    return std::max(to_vector(some.of_kept).norm() / std::sqrt(static_cast<double>(some.of_kept.size())),
+                    resolution);
+  };
+  Distances core = within(suspect_sigmas * robust);
+  // The median of a few dozen distances may be a quarter off, and their rms is not.
+  if (core.of_removed.size() > 1 && core.freedom >= 1.0)
+    core = within(suspect_sigmas * std::max(sigma_of(core), robust));
   if (core.freedom < 1.0) return {};
-  const double sigma = std::max(
-      to_vector(core.of_kept).norm() / std::sqrt(static_cast<double>(core.of_kept.size())), resolution);
+  const double sigma = sigma_of(core);
   TailShape shape{core.freedom, sigma};
   if (farthest <= shape.scale * t_limit(chance / tests, shape.freedom)) return {};
-  if (const auto heavy = find_heavy_tail(peel(values, starts, core_sigmas * robust), robust))
+  if (const auto heavy = find_heavy_tail(within(core_sigmas * robust), robust))
     shape = {std::min(heavy->freedom, core.freedom), heavy->scale * robust};
   // Each stray that is found makes the next more likely (Benjamini and Hochberg, 1995).
   std::map<int, double> found;
@@ -142,9 +155,12 @@ std::map<int, double> strays_in_column(const Vector& values, const std::vector<i
 
 std::vector<Stray> find_strays(const GroupedValues& data) {
   const Index quantities = data.values.cols();
-  const double chance =
-      std::min(false_stray_share * static_cast<double>(data.values.rows()), false_stray_sets) /
-      static_cast<double>(quantities);
+  const auto rows = static_cast<double>(data.values.rows());
+  const double of_set =
+      rows <= swayed_rows
+          ? data.false_share * rows
+          : std::max(data.false_share * swayed_rows * square(swayed_rows / rows), least_false_chance);
+  const double chance = of_set / static_cast<double>(quantities);
   const auto columns = parallel_map(static_cast<std::size_t>(quantities), 1, [&](std::size_t j) {
     const auto column = static_cast<Index>(j);
     return strays_in_column(data.values.col(column), data.starts, data.resolution(column), chance);

@@ -17,11 +17,11 @@ struct GroupedValues {
   Matrix values;            ///< a column a quantity, about 0 as a whole
   std::vector<int> starts;  ///< the first row of each group, and then the end
   Vector resolution;        ///< of each quantity: a smaller σ is only rounding
+  double false_share;       ///< of normal rows that may be taken for strays, at most
 };
 
 /// The rows that lie too far from their groups for the distribution that the others have, be that normal or
-/// heavy- tailed. Normal values lose one row in 5,000 at most, and any row in one set of 50. More than a few
-/// in a hundred are a population of their own, and are not given.
+/// heavy-tailed. More than a few in a hundred are a population of their own, and are not given.
 std::vector<Stray> find_strays(const GroupedValues& data);
 
 }  // namespace waferfit
