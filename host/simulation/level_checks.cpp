@@ -13,6 +13,8 @@ constexpr std::size_t fewest_devices = 5;
 /// least so many devices.
 constexpr double noise_freedom = 200.0;
 constexpr double misfit_devices = 48.0;
+/// Exact data differs from any model by its rounding, which is under this in ln I.
+constexpr double resolved_sd = 1e-5;
 /// Beyond this, a freedom is as good as infinite.
 constexpr double ample_freedom = 1e7;
 
@@ -172,7 +174,7 @@ class BiasChecker {
     const double t =
         std::sqrt(limits_(mean_alarm_share * settings_.false_alarms, {1.0, of_mean.freedom()}).high);
     check.mean = {"mean of ln I", measured.mean, prediction_.mean(k) + check.misfit,
-                  t * std::sqrt(of_mean.value) + settings_.tolerance * check.model_sd};
+                  t * std::sqrt(of_mean.value) + settings_.tolerance * check.model_sd + resolved_sd};
     return check;
   }
 
@@ -194,7 +196,7 @@ class BiasChecker {
     const double sd = std::sqrt(measured.scatter.mean_square());
     const double expected_sd = std::sqrt(expected.value);
     LevelCheck check{{fmt::format("sd {}", level_name(verified_scopes[level])), sd, expected_sd,
-                      allowed_difference(sd, expected_sd, limits, slack)},
+                      allowed_difference(sd, expected_sd, limits, slack) + resolved_sd},
                      {verified_scopes[level], Verdict::fail, static_cast<std::size_t>(measured.units)}};
     if (check.sd.holds())
       check.outcome.verdict =

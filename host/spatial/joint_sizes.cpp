@@ -64,10 +64,13 @@ template <class Chances>
 void part_unlikely(Family& family, const Chances& chances) {
   const double least = false_parting / static_cast<double>(family.size());
   while (family.size() > 1) {
-    Index worst = 0;
     const Vector logs = chances(family);
-    if (logs.minCoeff(&worst) > std::log(least)) return;
-    family.erase(family.begin() + worst);
+    if (logs.minCoeff() > std::log(least)) return;
+    // Of many sizes the worst tenth go at once, or hundreds would take as many rounds.
+    const double limit = std::min(quantile(to_std(logs), family.size() > 20 ? 0.1 : 0.0), std::log(least));
+    for (Index s = logs.size(); s-- > 0;) {
+      if (!(logs(s) > limit)) family.erase(family.begin() + s);
+    }
   }
   family.clear();
 }
@@ -81,50 +84,87 @@ double log_f_tail(double f, double numerator, double denominator) {
 
 /// Mismatch that is one covariance over the area.
 struct AreaLaw {
-  Matrix covariance;  // at an area of 1
-  Vector shares;      // of each size in it
+  Matrix covariance;  // at the area of the family's first size
+  Vector errors;      // of its diagonal
+  Vector leverages;   // each size's share in it
 };
 
-AreaLaw fit_area_law(const Family& family) {
-  const Index count = family.front().to_card.cols();
-  Matrix sum = Matrix::Zero(count, count);
-  Matrix weights = sum;
-  Vector shares(std::ssize(family));
-  for (Index s = 0; s < shares.size(); ++s) {
-    const Size& size = family[s];
-    const WaferHierarchy::Evidence& own = size.evidence();
-    // The size's weight falls as noise hides its mismatch. It is one for all parameters, so that their
-    // correlations stay possible.
-    const double hidden = own.noise.diagonal().cwiseProduct(reciprocal(own.residual.diagonal())).maxCoeff();
-    constexpr double least_seen = 0.01;
-    shares(s) = own.freedom * square(std::max(1.0 - hidden, least_seen));
-    const Vector has = size.to_family.cwiseSign().rowwise().sum();
-    sum += shares(s) * size.card->area() * size.in_family(size.hierarchy().components.back().covariance);
-    weights += shares(s) * has * has.transpose();
+/// The size's mismatch over that of the family's first.
+double mismatch_share(const Family& family, const Size& size) {
+  return family.front().card->area() / size.card->area();
+}
+
+/// The matrix that takes the elements of A to those of K A K.
+Matrix on_both_sides(const Matrix& k) {
+  const Index n = k.rows();
+  Matrix product(n * n, n * n);
+  for (Index i = 0; i < n; ++i) {
+    for (Index j = 0; j < n; ++j) product.block(i * n, j * n, n, n) = k(i, j) * k;
   }
-  const Matrix mean = (weights.array() > 0.0).select(sum.cwiseQuotient(weights), 0.0);
-  return {nearest_semidefinite(mean, standard_deviations(mean)), shares / shares.sum()};
+  return product;
+}
+
+/// Heavy tails in any parameter lower it.
+double mismatch_freedom(const Size& size) {
+  double freedom = size.evidence().freedom;
+  for (const Scatter& scatter : size.hierarchy().components.back().scatters)
+    freedom = std::min(freedom, scatter.effective_freedom());
+  return freedom;
+}
+
+/// Maximum likelihood, by scoring: each size's covariance within dies is the law's share plus its own fit
+/// noise.
+AreaLaw fit_area_law(const Family& family) {
+  constexpr int scoring_steps = 4;
+  const Index count = family.front().to_card.cols();
+  AreaLaw law{Matrix::Zero(count, count), {}, Vector(std::ssize(family))};
+  std::vector<Matrix> informations(family.size());
+  for (int step = 0; step < scoring_steps; ++step) {
+    Matrix information = Matrix::Zero(count * count, count * count);
+    Matrix score = Matrix::Zero(count, count);
+    for (std::size_t s = 0; s < family.size(); ++s) {
+      const Size& size = family[s];
+      const WaferHierarchy::Evidence& own = size.evidence();
+      const double share = mismatch_share(family, size);
+      const Matrix expected =
+          step == 0 ? own.residual : Matrix(share * size.in_card(law.covariance) + own.noise);
+      const Matrix precision = balanced_inverse(size.in_family(expected));
+      informations[s] = mismatch_freedom(size) * square(share) * on_both_sides(precision);
+      information += informations[s];
+      score +=
+          mismatch_freedom(size) * share * precision * size.in_family(own.residual - own.noise) * precision;
+    }
+    const Matrix inverse = balanced_inverse(information);
+    const Matrix estimate = Matrix(inverse * score.reshaped()).reshaped(count, count);
+    law.errors = (2.0 * inverse.diagonal().reshaped(count, count).diagonal()).cwiseSqrt();
+    law.covariance =
+        nearest_semidefinite(estimate, (estimate.diagonal().cwiseAbs() + law.errors).cwiseSqrt());
+    for (Index s = 0; s < law.leverages.size(); ++s)
+      law.leverages(s) =
+          informations[s].cwiseProduct(inverse).sum() / square(static_cast<double>(family[s].to_card.rows()));
+  }
+  return law;
 }
 
 /// By the likelihood ratio of each size's covariance within dies against the law's.
 Vector area_law_chances(const Family& family) {
+  // A size with nearly all of the weight is near the law because it made it.
+  constexpr double least_spare = 0.25;
+  constexpr double ample_freedom = 1e4;
   const AreaLaw law = fit_area_law(family);
-  Vector chances(law.shares.size());
+  Vector chances(law.leverages.size());
   for (Index s = 0; s < chances.size(); ++s) {
     const WaferHierarchy::Evidence& own = family[s].evidence();
-    const Matrix expected = family[s].in_card(law.covariance) / family[s].card->area() + own.noise;
+    const Matrix expected = mismatch_share(family, family[s]) * family[s].in_card(law.covariance) + own.noise;
     const Vector scale = reciprocal(standard_deviations(expected));
     const Matrix white = matrix_power(scale_both_sides(expected, scale), -0.5);
     const Eigen::ArrayXd ratios =
         spectrum(white * scale_both_sides(own.residual, scale) * white).values.array().max(1e-12);
-    const auto entries = static_cast<double>(ratios.size() * (ratios.size() + 1)) / 2.0;
-    // A size that has most of the weight is near the law because it made it, and the others carry the law's
-    // error.
-    const double law_error = law.shares.squaredNorm() * own.freedom / family[0].evidence().freedom;
-    const double spread = std::max(1.0 - 2.0 * law.shares(s) + law_error, 0.25);
-    const double deviance =
-        (own.freedom - static_cast<double>(ratios.size()) / 2.0) * (ratios - ratios.log() - 1.0).sum();
-    chances(s) = log_f_tail(deviance / spread / entries, entries, 1e4);
+    const auto count = static_cast<double>(ratios.size());
+    const double entries = count * (count + 1.0) / 2.0;
+    const double deviance = mismatch_freedom(family[s]) * (ratios - ratios.log() - 1.0).sum();
+    chances(s) = log_f_tail(deviance / std::max(1.0 - law.leverages(s), least_spare) / entries, entries,
+                            ample_freedom);
   }
   return chances;
 }
@@ -133,39 +173,21 @@ void share_mismatch(Family& family) {
   part_unlikely(family, area_law_chances);
   if (family.empty()) return;
   const AreaLaw law = fit_area_law(family);
-  // The sizes' distances to their limits add in squares.
-  const Index count = law.covariance.rows();
-  Eigen::ArrayXd below = Eigen::ArrayXd::Zero(count);
-  Eigen::ArrayXd above = below;
-  Eigen::ArrayXd weights = below;
-  for (Index s = 0; s < law.shares.size(); ++s) {
-    const Component& own = family[s].hierarchy().components.back();
-    Vector low(own.covariance.rows());
-    Vector high(low.size());
-    for (Index j = 0; j < low.size(); ++j) {
-      low(j) = own.covariance(j, j) - own.intervals[j].low;
-      high(j) = own.intervals[j].high - own.covariance(j, j);
-    }
-    const Matrix scaled = law.shares(s) * family[s].card->area() * family[s].to_family.cwiseAbs2();
-    below += (scaled * low).array().square();
-    above += (scaled * high).array().square();
-    weights += law.shares(s) * family[s].to_family.cwiseSign().rowwise().sum().array();
-  }
-  // One size's interval is skewed, and a mean's is less so.
-  const Eigen::ArrayXd half = 0.5 * (below.sqrt() + above.sqrt());
-  const Eigen::ArrayXd skew = 0.5 * (above.sqrt() - below.sqrt()) * law.shares.norm();
   for (const Size& size : family) {
     Component& mismatch = size.hierarchy().components.back();
-    const double area = size.card->area();
-    mismatch.covariance = size.in_card(law.covariance) / area;
-    const auto reach = [&](const Eigen::ArrayXd& distance) -> Vector {
-      return size.to_card.cwiseAbs2() * (distance / weights.max(1e-300)).matrix() / area;
-    };
-    const Vector down = reach(half - skew);
-    const Vector up = reach(half + skew);
-    for (Index j = 0; j < down.size(); ++j)
-      mismatch.intervals[j] = {std::max(mismatch.covariance(j, j) - down(j), 0.0),
-                               mismatch.covariance(j, j) + up(j)};
+    const double share = mismatch_share(family, size);
+    mismatch.covariance = share * size.in_card(law.covariance);
+    const Vector errors = share * size.to_card.cwiseAbs2() * law.errors;
+    for (Index j = 0; j < errors.size(); ++j) {
+      // A χ² interval leans upwards by this much, to second order.
+      constexpr double most_leaning_error = 0.3;
+      const double variance = mismatch.covariance(j, j);
+      const double lean =
+          (2.0 * square(z95) + 1.0) / 3.0 *
+          (errors(j) < most_leaning_error * variance ? errors(j) / variance : most_leaning_error);
+      mismatch.intervals[j] = {std::max(variance - (z95 - lean) * errors(j), 0.0),
+                               variance + (z95 + lean) * errors(j)};
+    }
   }
 }
 

@@ -99,6 +99,8 @@ CardSetup CardPreparer::with_free(const CardKey& key, const DeviceList& devices)
   check_free(setup.card(), wanted);
   if (!options_.cards.empty()) move_onto_devices(setup.nominal, wanted);
   if (!options_.free.empty() && !frees_what_varies(options_)) return setup;
+  // Propagation needs no point to spare, which the trial fits would.
+  if (resolved_.depth == Depth::screen && setup.nominal.typical.bias.size() == wanted.size()) return setup;
 
   const auto turn = session_.engine_turn();
   const FreeChoice choice(setup.nominal, devices, resolved_.fit, session_.engine());

@@ -195,8 +195,11 @@ TEST(Study, PairsOfSeveralSizesGiveEachItsCorners) {
     return planted_current(size, shifts, {1.0, 1.0});
   };
   Share near;
+  Share joined;
   std::map<std::string, Share> covered;
   std::vector<double> ratios;
+  const StatisticalModel model = true_model(design);
+  const Table truth = find_corners(model, {}).table("corners");
   const auto speed_at = [&](const Table& corners, const std::string& card, const PlantedSize& size,
                             const char* corner) {
     const ModelCard planted = to_model_card(planted_card(size.type));
@@ -211,19 +214,13 @@ TEST(Study, PairsOfSeveralSizesGiveEachItsCorners) {
   };
   for (int seed = 1; seed <= trials(60); ++seed) {
     const WaferResult result = analyse(plant(design, seed));
+    joined.add(messages(result).find("estimated alone") == std::string::npos);
     const Table corners = find_corners(result.model, {}).table("corners");
     for (std::size_t s = 0; s < design.sizes.size(); ++s) {
       const PlantedSize& size = design.sizes[s];
-      // NMOS and PMOS are independent, so each is at 3σ / √2 of its own speed.
-      double variance = 0.0;
-      for (std::size_t j = 0; j < 4; ++j) {
-        Shifts step{};
-        step[j] = 0.015;
-        variance += square(on_current(size, step) / on_current(size, {}) - 1.0);
-      }
-      for (const auto& [corner, sign] : {std::pair("ff", 1.0), {"ss", -1.0}}) {
+      for (const char* corner : {"ff", "ss"}) {
         ratios.push_back(speed_at(corners, result.cards[s].card.name, size, corner) /
-                         (sign * 3.0 * std::sqrt(variance / 2.0)));
+                         speed_at(truth, model.cards[s].name, size, corner));
         near.add(std::abs(ratios.back() - 1.0) < 0.25);
       }
       for (std::size_t j = 0; j < 2; ++j) {
@@ -234,6 +231,7 @@ TEST(Study, PairsOfSeveralSizesGiveEachItsCorners) {
   }
   figure("corners from pairs: found / true is {:.3f}, from {:.2f} to {:.2f}", mean_of(ratios),
          quantile(ratios, 0.0), quantile(ratios, 1.0));
+  joined.expect_within("all twelve sizes are fitted together", 0.9, 1.0);
   // The six sizes of a polarity share one estimate.
   near = {near.hits / 12.0, near.count / 12.0};
   near.expect_within("corners from pairs are within 25 %", 0.95, 1.0);

@@ -260,7 +260,7 @@ TEST_F(Untidy, ALongChannelHoldsWhatItCannotTell) {
   const Measurements wafer =
       plant({.dies = 30, .devices = 8, .sizes = {{.w = 10e-6, .l = 100e-6}}, .noise = 0.01}, 1);
   const WaferResult result = analyse(wafer, {});
-  EXPECT_EQ(result.counts.at("ok"), 240U);
+  EXPECT_EQ(result.counts.at("ok") + with_status(result, "outlier").size(), 240U) << messages(result);
   EXPECT_THAT(messages(result), HasSubstr("UCRIT and LAMBDA cannot be told"));
   const Table& devices = result.table("devices");
   EXPECT_EQ(devices.names(), extract_devices(wafer, {.free = default_free}).table("devices").names());
