@@ -11,8 +11,11 @@ std::string_view flag_for(Option option) {
     case Option::card_names: return "--card-name";
     case Option::section: return "--section";
     case Option::device_model: return "--device-model";
-    case Option::sizes: return "--size";
+    case Option::drawn_sizes: return "--size";
     case Option::missing: return "--missing";
+    case Option::retests: return "--retests";
+    case Option::outliers: return "--outliers";
+    case Option::sizes: return "--sizes";
     case Option::free: return "--free";
     case Option::floor: return "--floor";
     case Option::max_rms: return "--max-rms";

@@ -117,9 +117,7 @@ Notices batch_fit_notices(const ModelCard& card, const DeviceList& devices, cons
   Notices notices;
   for (const std::string& warning : model->warnings(card, biases.front().temp))
     notify(notices, "{}: {}", card.name, warning);
-  if (free.empty()) return notices;
-  check_free(card, free);
-  if (!single_precision_serves(card, biases, free, shared_cpu_engine()))
+  if (!free.empty() && !single_precision_serves(card, biases, free, shared_cpu_engine()))
     notify(notices,
            "{}: fits are in double precision, since single precision is not exact enough on this card",
            card.name);

@@ -77,7 +77,7 @@ std::vector<Change> wafer_pattern(const SynthOptions& options, const std::vector
 }
 
 std::vector<std::pair<double, double>> synthetic_sizes(const SynthOptions& options) {
-  if (!options.sizes.empty()) return options.sizes;
+  if (!options.drawn_sizes.empty()) return options.drawn_sizes;
   // W and L, from Qiao's Table 3-1.
   constexpr std::array<std::pair<double, double>, 7> sizes{{{500e-9, 60e-9},
                                                             {375e-9, 60e-9},
@@ -107,7 +107,7 @@ std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
       try {
         cards.push_back(card_at_size(base, w, l));
       } catch (const Error& error) {
-        fail("{}{}", error.what(), base.family ? "; `sizes` chooses the sizes of a synthetic wafer" : "");
+        fail("{}{}", error.what(), base.family ? "; `drawn_sizes` chooses the sizes of a synthetic wafer" : "");
       }
       cards.back().name = card_name(name_of(base.type), w, l);
       if (std::ranges::count(cards, cards.back().name, &ModelCard::name) > 1)

@@ -23,12 +23,15 @@ enum class Option : int {
   section,
   device_model,
   missing,
+  retests,
   // Fitting
   free,
   floor,
   max_rms,
   points,
   point_count,
+  outliers,
+  sizes,
   // Propagation and experiments
   parameters,
   blocks,
@@ -61,7 +64,7 @@ enum class Option : int {
   worst,
   // The rest
   geometries,
-  sizes,
+  drawn_sizes,
   backend,
   output,
   resume

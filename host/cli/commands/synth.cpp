@@ -34,7 +34,7 @@ SynthOptions resolve(const SynthFlags& flags, Shell& shell) {
     const auto l = parts.size() == 2 ? parse_number(parts[1], Dimension::length) : std::nullopt;
     if (!w || !l || *l > longest_plausible_channel)
       fail<UsageError>("--size: \"{}\" is not W:L, such as 1u:0.15u", excerpt(text));
-    options.sizes.emplace_back(*w, *l);
+    options.drawn_sizes.emplace_back(*w, *l);
   }
   const CardFlags::Inputs chosen = flags.cards.resolve(shell);
   const auto built_in = [&](Polarity type) {
