@@ -16,6 +16,12 @@ std::string_view flag_for(Option option) {
     case Option::free: return "--free";
     case Option::floor: return "--floor";
     case Option::max_rms: return "--max-rms";
+    case Option::scalable: return "--scalable";
+    case Option::length_bins: return "--length-bins";
+    case Option::width_bins: return "--width-bins";
+    case Option::recentre: return "--recentre";
+    case Option::recipe: return "--recipe";
+    case Option::capacitances: return "--cv";
     case Option::points: return "--points";
     case Option::point_count: return "--count";
     case Option::parameters: return "--parameters";

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "devices/built_in.hpp"
+#include "devices/card_plan.hpp"
 #include "model/cards.hpp"
 #include "model/fitted_range.hpp"
 #include "support/fail.hpp"
@@ -40,7 +41,8 @@ std::string card_statements(const std::vector<ModelCard>& cards) {
     ModelCard card = cards[c];
     if (card.family) fail("card '{}' is a library's for any size, and can be written only at one", card.name);
     const std::string comments = comments_above(card);
-    card.name = names[c];
+    const std::size_t dot = card.name.rfind('.');
+    card.name = is_bin(card) ? spice_name(card.name.substr(0, dot)) + card.name.substr(dot) : names[c];
     text += fmt::format("\n{}{}", comments, card.model->card_text(card));
   }
   return text;

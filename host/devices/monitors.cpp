@@ -22,14 +22,13 @@ class Tester {
 
   /// The gate voltage at a constant current, by the secant method on ln I.
   [[nodiscard]] double threshold(double vds, double vsb) const {
-    constexpr double amperes_per_square = 1e-7;  // the usual criterion
     constexpr double first_step = 0.03;          // volts, about kT/q
     constexpr double longest_step = 0.2;
     constexpr double resolution = 1e-12;
     constexpr double least_slope = 1e-2;  // per volt; keeps a flat stretch from throwing the search
     constexpr double least_current = 1e-300;
     constexpr int most_steps = 200;
-    const double target = amperes_per_square * card_.w / card_.l;
+    const double target = threshold_amperes_per_square * card_.w / card_.l;
     const auto miss = [&](double vgs) {
       return std::log(std::max(current(vgs, vds, vsb), least_current) / target);
     };

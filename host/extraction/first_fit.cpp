@@ -77,6 +77,10 @@ Curve thin_curve(const Curve& curve, std::size_t most) {
   return select_points(curve, points);
 }
 
+ModelCard guess_threshold_and_gain(const ModelCard& card, const Curve& curve) {
+  return scan_threshold(card, thin_curve(curve, stage_points));
+}
+
 ModelCard staged_fit(const ModelCard& guess, const Curve& curve, const FitRecipe& recipe,
                      const ParameterList& free) {
   const Curve sparse = thin_curve(curve, stage_points);

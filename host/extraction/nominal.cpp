@@ -5,6 +5,7 @@
 #include "extraction/curve_fit.hpp"
 #include "extraction/first_fit.hpp"
 #include "extraction/identifiability.hpp"
+#include "extraction/planning.hpp"
 #include "extraction/screening.hpp"
 #include "model/cards.hpp"
 #include "model/fitted_range.hpp"
@@ -127,12 +128,35 @@ void fit_card(FittedCard& nominal, const std::vector<Curve>& central, Curve& cur
            percent(fit_rms(nominal.card, clean)));
 }
 
-ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<const Bias> biases) {
+/// As fit_card, by a plan. With `is_given`, the card is re-centred.
+void fit_card_by_plan(Nominal& nominal, const std::vector<Curve>& central, bool is_given,
+                      const CardOptions& options) {
+  FittedCard& fit = nominal.fit;
+  PlanFit planned = plan_fit({{fit.card, nominal.typical}}, is_given, options, nominal.remarks);
+  planned.run_stages();
+  fit.fitted = planned.fitted();
+  if (central.size() > 1) {
+    fit.card = planned.card(0);
+    nominal.typical = aligned_average(fit, central);
+    planned.replace_curves({nominal.typical});
+    planned.repeat_last_stage();
+  }
+  fit.card = planned.card(0);
+  fit.card.fitted_on = range_of(fit.card.w, fit.card.l, nominal.typical.bias);
+  nominal.notes = planned.notes(0);
+}
+
+ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<const Bias> biases, bool by_plan) {
   ModelCard card = model.default_card(key.type());
   card.name = card_name(name_of(key.type()), key.w, key.l);
   card.w = key.w;
   card.l = key.l;
   card.tnom = main_temperature(biases);
+  // A plan fits the curves at TNOM first, and then those on both sides of it.
+  if (by_plan && !biases.empty()) {
+    const auto from_room = [](const Bias& bias) { return std::abs(bias.temp - Bias{}.temp); };
+    card.tnom = main_temperature({&*std::ranges::min_element(biases, {}, from_room), 1});
+  }
   model.first_guess(card, biases);
   return card;
 }
@@ -140,7 +164,7 @@ ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<con
 }  // namespace
 
 Nominal extract_nominal(const DeviceModel& model, const CardKey& key, const DeviceList& devices,
-                        double chosen_floor, const ModelCard* given) {
+                        double chosen_floor, const ModelCard* given, const CardOptions& options) {
   check_gate_direction(devices);
   const DeviceList sample = thin_out(devices, most_devices_screened);
   const DeviceList working = only_ok(sample, screen(sample));
@@ -149,14 +173,21 @@ Nominal extract_nominal(const DeviceModel& model, const CardKey& key, const Devi
       working.empty() ? std::vector<Curve>{} : central_curves(working, chosen_floor);
   if (!working.empty()) nominal.typical = average_curve(central);
   FittedCard& fit = nominal.fit;
-  fit.card = given != nullptr ? *given : guess_card(model, key, nominal.typical.bias);
+  const bool by_plan = options.scalable || needs_plan(model, options);
+  fit.card = given != nullptr ? *given : guess_card(model, key, nominal.typical.bias, by_plan);
   fit.points = nominal.typical.bias.size();
   if (working.empty()) {
     notify(fit.warnings, "{}: no device works as a transistor{}", fit.card.name,
-           given != nullptr ? "" : ", so the card holds only guesses");
+           given != nullptr || options.scalable ? "" : ", so the card holds only guesses");
     return nominal;
   }
-  if (given == nullptr) fit_card(fit, central, nominal.typical);
+  if (options.scalable) return nominal;
+  if (given != nullptr ? options.recentre.value_or(options.recipe.has_value()) : by_plan) {
+    fit_card_by_plan(nominal, central, given != nullptr, options);
+  } else if (given == nullptr) {
+    set_oxide(fit.card, options, nominal.remarks);
+    fit_card(fit, central, nominal.typical);
+  }
   fit.rms = fit_rms(fit.card, nominal.typical);
   if (std::isnan(fit.rms))
     notify(fit.warnings, "{}: the device model's currents are not numbers at the measured biases",

@@ -72,7 +72,7 @@ void check_keys(std::string_view text) {
 
 }  // namespace
 
-std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections) {
+std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections, const std::string& repeated) {
   const std::string text = read_text(path);
   if (text.size() > limits::line_bytes)
     fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);
@@ -82,6 +82,14 @@ std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Na
     try {
       for (const toml::table root = toml::parse(to_ascii(text)); const auto& [key, node] : root) {
         const std::string name = from_ascii(key.str());
+        if (!repeated.empty() && name == repeated && node.is_array_of_tables()) {
+          for (const toml::node& table : *node.as_array()) {
+            entries.push_back({name, {}, {}, table.source().begin.line});
+            for (const auto& [inner, value] : *table.as_table())
+              entries.push_back(entry_of(name, from_ascii(inner.str()), value));
+          }
+          continue;
+        }
         if (!node.is_table() || index_of(sections, name) < 0) {
           entries.push_back(entry_of({}, name, node));
           continue;

@@ -14,7 +14,9 @@ struct ConfigEntry {
   std::size_t line;
 };
 
-/// Reads a TOML file. Top-level tables named in `sections` hold the keys of one command. Throws Error.
-std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections);
+/// Reads a TOML file. Top-level tables named in `sections` hold the keys of one command. Each table of
+/// the array `repeated` starts with an entry that has no key. Throws Error.
+std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections,
+                                     const std::string& repeated = {});
 
 }  // namespace waferfit

@@ -74,8 +74,10 @@ void ResultWriter::write_wafer_result(const WaferResult& result) {
   record(result);
   failure = result.failure;
   if (result.verification) notes["verification"] = name_of(result.verification->verdict);
-  std::vector<ModelCard> cards;
-  for (const FittedCard& fitted : result.cards) cards.push_back(fitted.card);
+  std::vector<ModelCard> cards = result.scalable_cards;
+  for (const FittedCard& fitted : result.cards) {
+    if (fitted.scalable_name.empty()) cards.push_back(fitted.card);
+  }
   write("cards.lib", format_model_cards(cards));
   // In the order of the work: what the model was made from, the model, and its check.
   const auto checking = std::ranges::find(result.tables, "statistics", &NamedTable::name);

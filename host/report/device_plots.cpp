@@ -12,75 +12,6 @@ Axis voltage_axis(Terminal terminal) {
   return {terminal == &Bias::vg ? "gate voltage" : "drain voltage", "V"};
 }
 
-/// Up to five of the curves along `swept`, at the main temperature.
-std::vector<std::vector<int>> pick_curves(const Curve& curve, Terminal swept) {
-  const double temperature = main_temperature(curve.bias);
-  std::map<std::array<long, 4>, std::vector<int>> by_setting;
-  for (int i = 0; i < std::ssize(curve.bias); ++i) {
-    Bias rest = curve.bias[i];
-    rest.*swept = 0.0;
-    const auto level = [](double volts) { return std::lround(volts / (2.5 * bias_tolerance)); };
-    if (std::abs(rest.temp - temperature) < 1.0)
-      by_setting[{std::abs(level(rest.vb)), level(rest.vs), std::abs(level(rest.vd)), level(rest.vg)}]
-          .push_back(i);
-  }
-  std::size_t longest = 0;
-  for (const auto& [setting, points] : by_setting) longest = std::max(longest, points.size());
-  std::vector<std::vector<int>> curves;
-  for (const auto& [setting, points] : by_setting) {
-    const bool conducts = select_rows(curve.current, points).cwiseAbs().maxCoeff() > 10.0 * curve.floor;
-    if (points.size() >= 3 && 2 * points.size() >= longest && conducts) curves.push_back(points);
-  }
-  std::vector<std::vector<int>> picked;
-  const std::size_t count = std::min<std::size_t>(curves.size(), 5);
-  for (std::size_t k = 0; k < count; ++k)
-    picked.push_back(curves[k * (curves.size() - 1) / std::max<std::size_t>(count - 1, 1)]);
-  return picked;
-}
-
-Html curve_plot(const Nominal& nominal, Terminal swept, Axis::Kind kind) {
-  const Curve& curve = nominal.typical;
-  Plot plot(fmt::format("{} curves{}", swept == &Bias::vg ? "Transfer" : "Output",
-                        kind == Axis::logarithmic ? ", logarithmic" : ""),
-            voltage_axis(swept), {"|drain current|", "A", kind});
-  // Six decades under the floor the model is still a number, but no longer a measurement.
-  const auto shown = [&](double current) {
-    return kind == Axis::logarithmic && std::abs(current) < 1e-5 * curve.floor ? not_a_number
-                                                                               : std::abs(current);
-  };
-  std::size_t index = 0;
-  for (const std::vector<int>& points : pick_curves(curve, swept)) {
-    Places measured;
-    for (std::size_t k = 0; k < points.size(); k += 1 + points.size() / 100)
-      measured.push_back({curve.bias[points[k]].*swept, shown(curve.current(points[k]))});
-    const auto [first, last] = std::ranges::minmax(measured, {}, &Place::x);
-    Bias bias = curve.bias[points[0]];
-    Places fitted;
-    for (int k = 0; k <= 50; ++k) {
-      bias.*swept = std::lerp(first.x, last.x, k / 50.0);
-      fitted.push_back({bias.*swept, shown(drain_currents(nominal.fit.card, {&bias, 1})(0))});
-    }
-    plot.dots(measured, series_colour(index));
-    plot.line(fitted, series_colour(index));
-    const std::string held =
-        swept == &Bias::vg ? fmt::format("vd {:.3g} V", bias.vd) : fmt::format("vg {:.3g} V", bias.vg);
-    plot.legend(series_colour(index++), held + (bias.vb == 0.0 ? "" : fmt::format(", vb {:.3g} V", bias.vb)));
-  }
-  return plot.render();
-}
-
-/// For points that form no curves, such as the five of a production test.
-Html scattered_plot(const Nominal& nominal) {
-  Plot plot("Fitted against measured", {"measured |current|", "A", Axis::logarithmic},
-            {"fitted |current|", "A", Axis::logarithmic});
-  const Vector fitted = drain_currents(nominal.fit.card, nominal.typical.bias);
-  Places points;
-  for (Index i = 0; i < fitted.size(); i += 1 + fitted.size() / 500)
-    points.push_back({std::abs(nominal.typical.current(i)), std::abs(fitted(i))});
-  plot.dots(points, series_colour(0), 3.0);
-  return plot.render();
-}
-
 /// A grid over the measured gate and drain voltages, at the first propagation point's other settings.
 std::vector<Bias> bias_plane(const CardSetup& setup) {
   const Curve& curve = setup.nominal.typical;
@@ -108,14 +39,6 @@ std::vector<Bias> bias_plane(const CardSetup& setup) {
 
 Axis parameter_axis(const ParameterInfo& parameter, std::string_view prefix) {
   return {fmt::format("{}{}", prefix, parameter.name), parameter.unit};
-}
-
-Html current_plots(const Nominal& nominal) {
-  if (nominal.typical.bias.empty()) return {};
-  const Html curves = curve_plot(nominal, &Bias::vg, Axis::linear) +
-                      curve_plot(nominal, &Bias::vg, Axis::logarithmic) +
-                      curve_plot(nominal, &Bias::vd, Axis::linear);
-  return gallery(curves.text.empty() ? scattered_plot(nominal) : curves);
 }
 
 Html sensitivity_plots(const CardSetup& setup, const ParameterList& free) {

@@ -9,9 +9,6 @@ namespace waferfit {
 
 Axis parameter_axis(const ParameterInfo& parameter, std::string_view prefix = {});
 
-/// Measured against fitted: transfer curves, linear and logarithmic, and output curves.
-Html current_plots(const Nominal& nominal);
-
 /// d ln I / d ln p over the bias plane, with the propagation points.
 Html sensitivity_plots(const CardSetup& setup, const ParameterList& free);
 

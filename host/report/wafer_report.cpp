@@ -1,6 +1,7 @@
 #include <numeric>
 
 #include "model/cards.hpp"
+#include "report/card_plots.hpp"
 #include "report/device_plots.hpp"
 #include "report/distribution_plots.hpp"
 #include "report/wafer_plots.hpp"
@@ -138,12 +139,14 @@ Html all_details(const std::vector<CardResult>& cards, const ParameterList& free
 
 std::string html_report(const WaferResult& result, const ReportHeading& heading) {
   const std::vector<CardResult>& cards = details_of(result).cards;
+  if (result.details->has_only_cards)
+    return card_report(result, heading);
   const ParameterList& free = result.details->free;
   const std::vector<PointCheck>& checks = result.details->checks;
   const std::optional<Tally>& sampled = result.details->tally;
   const Tally* tally = sampled ? &*sampled : nullptr;
   Html details, tiles, sigmas;
-  parallel_tasks([&] { details = all_details(cards, free, checks, tally); },
+  parallel_tasks([&] { details = all_details(cards, free, checks, tally) + card_sections(result); },
                  [&] { tiles = summary_tiles(cards, checks); });
   for (const CardResult& card : cards) {
     if (!card.analysis.hierarchy.components.empty()) sigmas += sigma_table(card, free);

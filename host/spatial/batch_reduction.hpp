@@ -56,11 +56,16 @@ void archive(A& a, ReducedPiece& p) {
   a(p.keys, p.populations, p.row_text, p.rows, p.points);
 }
 template <class A>
+void archive(A& a, ParameterNote& n) {
+  a(n.parameter, n.start, n.reason);
+}
+template <class A>
 void archive(A& a, CardSetup& s) {
   FittedCard& fit = s.nominal.fit;
   Curve& typical = s.nominal.typical;
   a(fit.card, fit.points, fit.rms, fit.fitted, fit.warnings, typical.bias, typical.current, typical.floor,
     s.points);
+  a(fit.scalable_name, s.nominal.notes, s.nominal.remarks);
 }
 
 }  // namespace waferfit

@@ -20,6 +20,8 @@ void return_free_memory() {
 #endif
 }
 
+}  // namespace
+
 std::map<CardKey, CardSetup> make_setups(Session& session, BatchSource& source, const SetupMaker& make_setup,
                                          const DeviceModelPointer& model) {
   std::map<CardKey, CardSetup> setups;
@@ -49,6 +51,8 @@ std::map<CardKey, CardSetup> make_setups(Session& session, BatchSource& source, 
   }
   return setups;
 }
+
+namespace {
 
 /// Gives the first rank every piece, in order, and returns the counts of all batches.
 TidyCounts reduce_batches(Session& session, BatchSource& source, const std::map<CardKey, CardSetup>& setups,

@@ -16,6 +16,10 @@ using SetupMaker = std::function<CardSetup(const CardKey&, const DeviceList&)>;
 std::unique_ptr<BatchSource> open_source(Session& session, const DeviceSource& devices,
                                          std::span<const ModelCard> cards, Result& result);
 
+/// Every card's setup, on every rank.
+std::map<CardKey, CardSetup> make_setups(Session& session, BatchSource& source, const SetupMaker& make_setup,
+                                         const DeviceModelPointer& model);
+
 /// Works through all devices. The cards are in order of polarity and size, and complete on the first rank
 /// only. The result gets the counts, the diagnostics, and the table "devices" or "rejected" unless there is a
 /// sink.

@@ -10,7 +10,8 @@ namespace {
 /// In the order of Option.
 const Names& option_names() {
   static const Names names = words(
-      "constants columns units sweep card_names section device_model missing free floor max_rms points "
+      "constants columns units sweep card_names section device_model missing free floor max_rms "
+      "scalable length_bins width_bins recentre recipe capacitances points "
       "point_count parameters "
       "blocks "
       "pairs known transforms weights quadratic ratio oxide_thickness design timeout samples sampler limits "

@@ -3,6 +3,7 @@
 #include "devices/built_in.hpp"
 #include "extraction/batch_fits.hpp"
 #include "extraction/card_choice.hpp"
+#include "extraction/planning.hpp"
 #include "model/bias.hpp"
 #include "propagation/point_selection.hpp"
 #include "wafers/default_free.hpp"
@@ -27,17 +28,26 @@ ReductionOptions resolve_options(const WaferOptions& options, Depth depth) {
           depth};
 }
 
-CardPreparer::CardPreparer(Session& session, const BatchSource& source, const WaferOptions& options,
+CardPreparer::CardPreparer(Session& session, BatchSource& source, const WaferOptions& options,
                            const ReductionOptions& resolved)
     : session_(session), options_(options), resolved_(resolved) {
   for (std::size_t batch = 0; batch < source.batches(); ++batch)
     possible_cards_.merge(source.possible_cards(batch));
+  check_card_options(options.nominal, *resolved.model, !options.cards.empty());
+  if (!options.nominal.scalable) return;
+  const auto unfitted = [&](const CardKey& key, const DeviceList& group) { return card_only(key, group); };
+  scalable_ = fit_scalable_cards(make_setups(session, source, unfitted, resolved.model), options);
+  session.lap("nominal");
 }
 
 CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices) const {
-  CardSetup setup = options_.cards.empty()
-                        ? CardSetup{extract_nominal(*resolved_.model, key, devices, options_.floor), {}}
-                        : with_given_card(key, devices);
+  const auto scalable = scalable_.sizes.find(key);
+  CardSetup setup =
+      scalable != scalable_.sizes.end() ? CardSetup{scalable->second.nominal, {}}
+      : options_.cards.empty()
+          ? CardSetup{extract_nominal(*resolved_.model, key, devices, options_.floor, nullptr, options_.nominal), {}}
+          : with_given_card(key, devices);
+  if (options_.nominal.scalable && scalable == scalable_.sizes.end()) return setup;
   const ParameterList fitted = resolved_.depth == Depth::fit ? resolved_.fit.free : ParameterList{};
   append(setup.nominal.fit.warnings, batch_fit_notices(setup.card(), devices, fitted));
   return setup;
@@ -49,7 +59,7 @@ CardSetup CardPreparer::with_given_card(const CardKey& key, const DeviceList& de
                        [&](const CardKey& other) { return other.pmos == key.pmos; });
   Notices notices;
   const ModelCard card = adopt_card(options_.cards, key, same_polarity, notices);
-  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card), {}};
+  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal), {}};
   append(setup.nominal.fit.warnings, notices);
   return setup;
 }

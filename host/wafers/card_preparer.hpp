@@ -2,6 +2,7 @@
 
 #include "spatial/reduction.hpp"
 #include "waferfit/wafers.hpp"
+#include "wafers/scalable_cards.hpp"
 
 namespace waferfit {
 
@@ -11,9 +12,11 @@ ReductionOptions resolve_options(const WaferOptions& options, Depth depth);
 /// Gives each group of devices its card and its propagation points. It may be called from several threads.
 class CardPreparer {
  public:
-  /// All must outlive it.
-  CardPreparer(Session& session, const BatchSource& source, const WaferOptions& options,
+  /// All must outlive it. It fits the scalable cards, if any are wanted, so every rank must make one.
+  CardPreparer(Session& session, BatchSource& source, const WaferOptions& options,
                const ReductionOptions& resolved);
+
+  [[nodiscard]] const std::vector<ModelCard>& scalable_cards() const { return scalable_.cards; }
 
   /// The user's card, or else a fitted one.
   [[nodiscard]] CardSetup card_only(const CardKey& key, const DeviceList& devices) const;
@@ -27,6 +30,7 @@ class CardPreparer {
   const WaferOptions& options_;
   const ReductionOptions& resolved_;
   std::set<CardKey> possible_cards_;
+  ScalableCards scalable_;
 };
 
 }  // namespace waferfit

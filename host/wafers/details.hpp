@@ -11,6 +11,7 @@ struct WaferResult::Details {
   ParameterList free;
   std::optional<Tally> tally{};  ///< nothing when Monte Carlo did not run
   std::vector<PointCheck> checks{};
+  bool has_only_cards = false;
 };
 
 }  // namespace waferfit

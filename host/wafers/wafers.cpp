@@ -2,10 +2,12 @@
 
 #include "waferfit/wafers.hpp"
 
+#include "devices/built_in.hpp"
 #include "simulation/sampling_steps.hpp"
 #include "support/parallel.hpp"
 #include "support/version.hpp"
 #include "wafers/card_preparer.hpp"
+#include "wafers/card_tables.hpp"
 #include "wafers/default_free.hpp"
 #include "wafers/details.hpp"
 #include "wafers/wafer_tables.hpp"
@@ -90,7 +92,11 @@ class WaferAnalysis {
     };
     details_.cards = reduce_devices(session_, *source, make_setup, resolved_, result_);
     for (const CardResult& card : details_.cards) result_.cards.push_back(card.setup.nominal.fit);
+    result_.scalable_cards = preparer.scalable_cards();
     add_nominal_table(details_.cards, result_);
+    details_.has_only_cards = points == Points::unwanted && resolved_.depth == Depth::screen;
+    if (session_.cluster().is_leader()) add_card_tables(details_.cards, details_.has_only_cards, result_);
+    session_.lap("nominal");
     if (resolved_.depth == Depth::fit) result_.median_rms = median_fit_error(details_.cards);
     if (std::ranges::all_of(result_.cards, [](const FittedCard& card) { return card.points == 0; }))
       result_.failure = "no device works as a transistor; the warnings and the list of devices say why";
@@ -153,7 +159,11 @@ class WaferAnalysis {
 }  // namespace
 
 WaferResult fit_cards(const DeviceSource& devices, const WaferOptions& options, const Context& context) {
-  WaferAnalysis analysis(options, Depth::screen, context);
+  WaferOptions settled = options;
+  // For the default model, release 0.1 only measured how well given cards fit.
+  if (!options.nominal.recentre && !options.cards.empty() && options.cards[0].model != default_device_model())
+    settled.nominal.recentre = true;
+  WaferAnalysis analysis(settled, Depth::screen, context);
   analysis.reduce(devices, Points::unwanted);
   return analysis.finish();
 }

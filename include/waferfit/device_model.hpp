@@ -21,6 +21,7 @@ namespace waferfit {
 
 class BatchModel;
 class CardFamily;
+class CardPlanner;
 class DeviceKernels;
 class DeviceModel;
 
@@ -189,6 +190,8 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
   virtual void first_guess(ModelCard& card, std::span<const Bias> biases) const;
   /// By default: the gain and the threshold, then all parameters whose effect the biases show.
   [[nodiscard]] virtual FitRecipe recipe(const ModelCard& card, std::span<const Bias> biases) const;
+  /// What a built-in model knows of fits over sizes and temperatures, beyond its recipe.
+  [[nodiscard]] virtual const CardPlanner* planner() const { return nullptr; }
   /// By default ParameterInfo::fit.
   [[nodiscard]] virtual Extent fit_range(const ModelCard& card, ParameterId parameter) const;
   /// The parameter itself, or the one that acts in its place on this card.

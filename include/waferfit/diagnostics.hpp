@@ -27,6 +27,12 @@ enum class Option : int {
   free,
   floor,
   max_rms,
+  scalable,
+  length_bins,
+  width_bins,
+  recentre,
+  recipe,
+  capacitances,
   points,
   point_count,
   // Propagation and experiments

@@ -10,6 +10,7 @@
 
 #include "waferfit/context.hpp"
 #include "waferfit/device_source.hpp"
+#include "waferfit/recipe.hpp"
 #include "waferfit/simulation.hpp"
 #include "waferfit/statistical_model.hpp"
 #include "waferfit/variance.hpp"
@@ -25,13 +26,14 @@ struct BiasPoint {
 
 struct WaferOptions {
   DeviceModelPointer device_model{};  ///< by default that of `cards`, or else EKV
-  std::vector<ModelCard> cards{};     ///< with any, no nominal card is fitted
+  std::vector<ModelCard> cards{};     ///< with any, no nominal card is fitted, unless they are re-centred
   std::vector<std::string>
       free{};            ///< the parameters that vary between devices; by default the model's usual
   double floor = 0.0;    ///< amperes; 0 takes a thousandth of each device's largest current
   double max_rms = 0.0;  ///< 0 takes five times the card's median rms, kept between 0.05 and 0.3
   std::vector<BiasPoint> points{};  ///< where currents are propagated and verified; by default chosen
   std::vector<Zone> zones{};
+  CardOptions nominal{};
 };
 
 /// The card of one polarity and drawn size.
@@ -42,10 +44,12 @@ struct FittedCard {
   double rms = std::numeric_limits<double>::quiet_NaN();  ///< on that curve
   ParameterList fitted{};                                 ///< the rest were held
   std::vector<std::string> warnings{};
+  std::string scalable_name{};  ///< what a netlist calls the scalable card that this is one size of, if any
 };
 
 struct WaferResult : Result {
   std::vector<FittedCard> cards;  ///< in order of polarity and size
+  std::vector<ModelCard> scalable_cards;  ///< one for each polarity and bin, if they were asked for
   /// Over the usable devices; NaN without fits.
   double median_rms = std::numeric_limits<double>::quiet_NaN();
   StatisticalModel model;  ///< without cards where none was made
@@ -61,7 +65,8 @@ struct WaferResult : Result {
 Result inspect_devices(const DeviceSource& devices, const WaferOptions& options = {},
                        const Context& context = {});
 
-/// A card for each polarity and size. Tables: "rejected", "nominal".
+/// A card for each polarity and size. Tables: "rejected", "nominal", "card_figures", "card_checks", and
+/// "card_parameters" for cards that were fitted by stages.
 WaferResult fit_cards(const DeviceSource& devices, const WaferOptions& options = {},
                       const Context& context = {});
 
@@ -85,7 +90,7 @@ WaferResult analyse_wafers(const DeviceSource& devices, const WaferOptions& opti
 Result select_points_and_parameters(const DeviceSource& devices, const WaferOptions& options = {},
                                     std::size_t point_count = 0, const Context& context = {});
 
-/// One HTML page that works offline, for the result of analyse_wafers.
+/// One HTML page that works offline, for the result of analyse_wafers or fit_cards.
 std::string html_report(const WaferResult& result, const ReportHeading& heading);
 
 }  // namespace waferfit

@@ -79,7 +79,7 @@ CardFlags::Inputs CardFlags::resolve(Shell& shell) const {
 void WaferFlags::add(Command& command, bool propagates) {
   reading.add(command);
   command.section("Fitting");
-  cards.add(command, "SPICE cards or a foundry's library to use; skips the nominal extraction");
+  cards.add(command, "SPICE cards or a foundry's library to start from, in place of first guesses");
   command.list("--free", "NAMES", free,
                "The parameters that vary between devices; by default the model's usual ones");
   command.number(
@@ -87,6 +87,7 @@ void WaferFlags::add(Command& command, bool propagates) {
       "Amperes under which errors count absolutely; 0.001 of each device's largest current by default");
   command.number("--max-rms", options.max_rms, 0.0, 1e6,
                  "A worse fit is rejected; five times the median by default");
+  nominal.add(command);
   if (!propagates) return;
   command.section("Propagation");
   command.list("--points", "0.5:0.1,1:1", points,
@@ -103,7 +104,9 @@ WaferFlags::Inputs WaferFlags::resolve(Shell& shell) const {
   CardFlags::Inputs chosen = cards.resolve(shell);
   resolved.device_model = chosen.model;
   resolved.cards = std::move(chosen.cards);
-  return {std::move(resolved), reading.resolve(shell)};
+  DeviceSource devices = reading.resolve(shell);
+  resolved.nominal = nominal.resolve(shell, resolved, devices);
+  return {std::move(resolved), std::move(devices)};
 }
 
 void SamplingFlags::add(Command& command) {

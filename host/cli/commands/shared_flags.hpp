@@ -2,6 +2,7 @@
 
 // Groups of flags that several commands have.
 
+#include "cli/commands/nominal_flags.hpp"
 #include "cli/shell.hpp"
 #include "cli/summaries.hpp"
 
@@ -40,6 +41,7 @@ struct CardFlags {
 struct WaferFlags {
   ReadingFlags reading;
   CardFlags cards;
+  NominalFlags nominal;
   Names free;
   Names points;
   Names zones;

@@ -21,7 +21,9 @@ void add_step(Command& command, bool propagates, decltype(&fit_cards) analysis) 
   flags.add(command, propagates);
   command.action = [&flags, analysis](Shell& shell) {
     const auto [options, devices] = flags.resolve(shell);
-    present(shell, analysis(devices, options, shell.context()));
+    const WaferResult result = analysis(devices, options, shell.context());
+    present(shell, result);
+    if (analysis == &fit_cards && shell.cluster().is_leader()) shell.folder.write_report(result);
   };
 }
 

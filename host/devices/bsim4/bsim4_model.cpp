@@ -2,6 +2,7 @@
 
 #include "bsim4_source.hpp"
 #include "core/physics.hpp"
+#include "devices/bsim4/planner.hpp"
 #include "devices/card_text.hpp"
 #include "devices/verilog_a/module_model.hpp"
 #include "devices/verilog_a/parser.hpp"
@@ -66,6 +67,8 @@ class Bsim4Model final : public verilog_a::ModuleModel {
     complete(card);
   }
 
+  [[nodiscard]] const CardPlanner* planner() const override { return &bsim4::planner(); }
+
   /// Foundries' cards hold names that no simulator knows, and simulators pass over them.
   void read_other_settings(ModelCard& /*card*/, const CardSettings& settings,
                            Names& warnings) const override {
@@ -86,9 +89,13 @@ class Bsim4Model final : public verilog_a::ModuleModel {
       if (info(p).of_instance) of_instance += fmt::format(" {}={}", lower(info(p).name), card[p]);
       if (!info(p).of_instance && p != version) of_model.push_back(p);
     }
-    return fmt::format("{}.model {} {} LEVEL=54 VERSION={}{}\n",
+    std::string sizes;
+    if (const auto& range = card.fitted_on; range && is_bin(card))
+      sizes = fmt::format("\n+ LMIN={:g} LMAX={:g} WMIN={:g} WMAX={:g}", range->l.low, range->l.high,
+                          range->w.low, range->w.high);
+    return fmt::format("{}.model {} {} LEVEL=54 VERSION={}{}{}\n",
                        of_instance.empty() ? "" : fmt::format("{}{}\n", card_instance_mark, of_instance),
-                       card.name, name_of(card.type), version_text(card[version]),
+                       card.name, name_of(card.type), version_text(card[version]), sizes,
                        continued_settings(card, of_model));
   }
 };

@@ -2,6 +2,7 @@
 
 #include "devices/ekv/evaluate.hpp"
 #include "devices/ekv/kernel_fits.hpp"
+#include "devices/ekv/planner.hpp"
 #include "devices/ekv/recipe.hpp"
 #include "devices/ekv/sample_plan.hpp"
 #include "devices/ekv/spice_text.hpp"
@@ -42,6 +43,7 @@ class EkvModel final : public DeviceModel {
   [[nodiscard]] FitRecipe recipe(const ModelCard& card, std::span<const Bias> biases) const override {
     return ekv::recipe(card, biases);
   }
+  [[nodiscard]] const CardPlanner* planner() const override { return &ekv::planner(); }
   [[nodiscard]] Extent fit_range(const ModelCard& card, ParameterId parameter) const override {
     return ekv::fit_range(card, parameter);
   }
