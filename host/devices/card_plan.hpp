@@ -79,8 +79,11 @@ class CardPlanner {
   /// `card` comes with the first guesses for the survey's first size, and leaves as the plan's start.
   [[nodiscard]] virtual CardPlan plan(ModelCard& card, const Survey& survey) const = 0;
 
-  /// What a simulator's check of the parameters would object to, at the card's size; nothing if it is not known.
-  [[nodiscard]] virtual std::optional<Names> objections(const ModelCard& /*card*/, Extent /*celsius*/) const { return std::nullopt; }
+  /// What a simulator's check of the parameters would object to, at the card's size; nothing if it is not
+  /// known.
+  [[nodiscard]] virtual std::optional<Names> objections(const ModelCard& /*card*/, Extent /*celsius*/) const {
+    return std::nullopt;
+  }
   /// Whether simulators choose between its cards NAME.1, NAME.2 and so on by the size.
   [[nodiscard]] virtual bool has_bins() const { return false; }
 };

@@ -22,7 +22,7 @@ class Tester {
 
   /// The gate voltage at a constant current, by the secant method on ln I.
   [[nodiscard]] double threshold(double vds, double vsb) const {
-    constexpr double first_step = 0.03;          // volts, about kT/q
+    constexpr double first_step = 0.03;  // volts, about kT/q
     constexpr double longest_step = 0.2;
     constexpr double resolution = 1e-12;
     constexpr double least_slope = 1e-2;  // per volt; keeps a flat stretch from throwing the search

@@ -44,14 +44,16 @@ Vector limited_step(const Quadratic& quadratic, const Vector& x, const LinearLim
 
 Minimum minimise(const std::function<Quadratic(const Vector&)>& problem, const Vector& start,
                  const LinearLimits& limits, int most_evaluations, double least_gain) {
-  // A step that gains less than this share of what was predicted was too long to tell whether more is to gain.
+  // A step that gains less than this share of what was predicted was too long to tell whether more is to
+  // gain.
   constexpr double trusted_ratio = 0.25;
   Minimum best{start, problem(start)};
   double damping = 10.0;
   double growth = 2.0;
   int small_steps = 0;
   for (int evaluations = 1;
-       evaluations < most_evaluations && small_steps < 2 && std::isfinite(best.quadratic.cost); ++evaluations) {
+       evaluations < most_evaluations && small_steps < 2 && std::isfinite(best.quadratic.cost);
+       ++evaluations) {
     Quadratic damped = best.quadratic;
     damped.curvature.diagonal().array() += damping;
     const Vector step = limited_step(damped, best.x, limits);
@@ -59,7 +61,7 @@ Minimum minimise(const std::function<Quadratic(const Vector&)>& problem, const V
     if (!(predicted > 0.01 * least_gain)) break;
     Quadratic trial = problem(best.x + step);
     const double gain = best.quadratic.cost - trial.cost;
-    // Nielsen's rule for the damping (Madsen, Nielsen and Tingleff, 2004, section 3.2).
+    // Nielsen's rule for the damping (1999).
     if (gain > 0.0) {
       const double ratio = gain / predicted;
       best = {best.x + step, std::move(trial)};

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "devices/card_plan.hpp"
+#include "devices/monitors.hpp"
 #include "model/bias.hpp"
 #include "model/cards.hpp"
 #include "support/fail.hpp"
@@ -68,8 +69,11 @@ void check_sweep(const ModelCard& card, Bias bias, double Bias::* terminal, doub
     rising.fault = fmt::format("the current is not a number on the way to {}", describe(at(steps_in_sweep)));
   // Along the gate, all before the lowest current is leakage.
   Index first = 0;
-  if (terminal == &Bias::vg && currents.head(steps_in_sweep / 2).minCoeff(&first) < currents(0))
-    least_current = std::max(least_current, clear_of_leakage * currents(first));
+  if (terminal == &Bias::vg) {
+    const double off = currents.head(steps_in_sweep / 2).minCoeff(&first);
+    const bool turns_off = clear_of_leakage * off < currents.maxCoeff();
+    if (turns_off) least_current = std::max(least_current, clear_of_leakage * off);
+  }
   for (Index k = first; k < steps_in_sweep; ++k) {
     if (!(currents(k) > least_current)) continue;
     if (currents(k + 1) < (1.0 - least_checked_change) * currents(k) && rising.fault.empty())
@@ -110,8 +114,11 @@ struct Landmarks {
 
 Landmarks landmarks_of(const ModelCard& card, double supply, double celsius) {
   const Bias settings{supply, 0.05 * supply, 0.0, 0.0, celsius};
-  return {card.model->monitor(card, Monitor::vt_lin, settings),
-          std::log(card.model->monitor(card, Monitor::idsat, settings))};
+  const double on = card.model->monitor(card, Monitor::idsat, settings);
+  // In a weak device the usual criterion lies far above the threshold, and measures the mobility.
+  constexpr double least_on_ratio = 100.0;
+  const bool has_threshold = on > least_on_ratio * threshold_amperes_per_square * card.w / card.l;
+  return {has_threshold ? card.model->monitor(card, Monitor::vt_lin, settings) : not_a_number, std::log(on)};
 }
 
 std::vector<double> series_of(const std::vector<Landmarks>& marks, double Landmarks::* which) {
@@ -168,9 +175,10 @@ std::vector<CardCheck> check_behaviour(const ModelCard& card, const FittedRange&
   for (const double celsius : std::set{range.temp.low, range.temp.high}) {
     for (const double body : std::set{range.vbs.low, range.vbs.high}) {
       for (const double share : {0.05, 0.5, 1.0})
-        check_sweep(card, {0.0, share * supply, 0.0, body, celsius}, &Bias::vg, supply, least_checked_current, gm,
-                    smooth);
-      const double off = sweep_currents(card, {0.0, supply, 0.0, body, celsius}, &Bias::vg, supply, 10).minCoeff();
+        check_sweep(card, {0.0, share * supply, 0.0, body, celsius}, &Bias::vg, supply, least_checked_current,
+                    gm, smooth);
+      const double off =
+          sweep_currents(card, {0.0, supply, 0.0, body, celsius}, &Bias::vg, supply, 10).minCoeff();
       for (const double share : {0.2, 0.4, 0.6, 0.8, 1.0})
         check_sweep(card, {share * supply, 0.0, 0.0, body, celsius}, &Bias::vd, supply,
                     std::max(clear_of_leakage * off, least_checked_current), gds, smooth);
@@ -212,7 +220,8 @@ std::vector<CardCheck> check_order(const std::vector<ModelCard>& cards, const Fi
 
 std::vector<CardCheck> check_scalable(const ModelCard& card, const FittedRange& range) {
   const auto between = [](const Extent& extent, int step, int steps) {
-    return round_to_digits(extent.low * std::pow(extent.high / extent.low, static_cast<double>(step) / steps), 4);
+    return round_to_digits(extent.low * std::pow(extent.high / extent.low, static_cast<double>(step) / steps),
+                           4);
   };
   std::set<std::pair<double, double>> few;
   std::set<std::pair<double, double>> many;
@@ -230,7 +239,8 @@ std::vector<CardCheck> check_scalable(const ModelCard& card, const FittedRange& 
     return cards;
   };
   const std::vector<ModelCard> cards = at_sizes(few);
-  const auto each = parallel_map(cards.size(), 1, [&](std::size_t k) { return check_behaviour(cards[k], range); });
+  const auto each =
+      parallel_map(cards.size(), 1, [&](std::size_t k) { return check_behaviour(cards[k], range); });
   std::vector<CardCheck> checks;
   for (std::size_t c = 0; c < each[0].size(); ++c) {
     CardCheck& check = checks.emplace_back(CardCheck{each[0][c].name});

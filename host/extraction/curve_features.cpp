@@ -59,9 +59,11 @@ std::vector<std::vector<int>> sweeps_along(std::span<const Bias> biases, double 
   for (int i = 0; i < std::ssize(biases); ++i) {
     Bias rest = biases[i];
     rest.*terminal = 0.0;
-    const auto level = [&](double volts) { return std::lround(sign_of(type) * volts / (2.5 * bias_tolerance)); };
-    by_setting[{std::lround(rest.temp / one_temperature_span), -level(rest.vb), level(rest.vs), level(rest.vd),
-                level(rest.vg)}]
+    const auto level = [&](double volts) {
+      return std::lround(sign_of(type) * volts / (2.5 * bias_tolerance));
+    };
+    by_setting[{std::lround(rest.temp / one_temperature_span), -level(rest.vb), level(rest.vs),
+                level(rest.vd), level(rest.vg)}]
         .push_back(i);
   }
   const auto drive = [&](int i) { return sign_of(type) * biases[i].*terminal; };

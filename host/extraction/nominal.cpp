@@ -146,7 +146,8 @@ void fit_card_by_plan(Nominal& nominal, const std::vector<Curve>& central, bool 
   nominal.notes = planned.notes(0);
 }
 
-ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<const Bias> biases, bool by_plan) {
+ModelCard guess_card(const DeviceModel& model, const CardKey& key, std::span<const Bias> biases,
+                     bool by_plan) {
   ModelCard card = model.default_card(key.type());
   card.name = card_name(name_of(key.type()), key.w, key.l);
   card.w = key.w;

@@ -32,8 +32,9 @@ double oxide_thickness_of(const CapacitanceCurve& curve) {
          curve.volts[top]);
   const double thickness = core::oxide_permittivity * curve.area / oxide;
   if (!(thickness > plausible.low && thickness < plausible.high))
-    fail("{}: {:.3g} F on {:.3g} m² would be an oxide of {:.3g} m; check the units, or give `oxide_thickness`", name,
-         oxide, curve.area, thickness);
+    fail(
+        "{}: {:.3g} F on {:.3g} m² would be an oxide of {:.3g} m; check the units, or give `oxide_thickness`",
+        name, oxide, curve.area, thickness);
   return thickness;
 }
 

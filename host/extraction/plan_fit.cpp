@@ -27,6 +27,7 @@ constexpr double good_rms_of_many_sizes = 0.04;
 constexpr std::size_t points_in_early_stages = 250;
 constexpr std::size_t points_in_last_stage = 1000;
 constexpr std::size_t points_of_all_curves = 12'000;
+constexpr Index points_for_each_on_current = 10;
 constexpr int evaluations_in_early_stages = 25;
 constexpr int evaluations_in_last_stage = 100;
 // A stage ends when steps lower the mean square error by less than this share.
@@ -61,7 +62,20 @@ double shift_to(const CardPlan::Variable& variable, double start, double value) 
   return (variable.logarithmic ? std::log(std::max(value, 0.0) / start) : value - start) / variable.spread;
 }
 
-/// The points of all curves together, of which each gets an equal share.
+/// The largest current sets a circuit's speed, and lies in a corner of the biases where a fit is at its
+/// worst. So it is always kept, and repeated.
+Curve thin_with_on_current(const Curve& curve, std::size_t most) {
+  Index on = 0;
+  curve.current.cwiseAbs().maxCoeff(&on);
+  Curve thinned = thin_curve(curve, most);
+  const Index repeats = thinned.current.size() / points_for_each_on_current;
+  thinned.bias.insert(thinned.bias.end(), repeats, curve.bias[on]);
+  thinned.current.conservativeResize(std::ssize(thinned.bias));
+  thinned.current.tail(repeats).setConstant(curve.current(on));
+  return thinned;
+}
+
+/// The independent points that all curves together weigh as. Sizes share much of their errors.
 double evidence_of(std::size_t curves) { return independent_points * std::sqrt(static_cast<double>(curves)); }
 
 }  // namespace
@@ -80,7 +94,8 @@ PlanFit::PlanFit(CardPlan plan, const std::vector<SizeToFit>& sizes)
     parameters_.push_back(variable.id);
     Extent& reach = reaches_.emplace_back(PointRegion::any);
     for (const ModelCard& start : starts_) {
-      reach.low = std::max(reach.low, std::min(shift_to(variable, start[variable.id], variable.range.low), 0.0));
+      reach.low =
+          std::max(reach.low, std::min(shift_to(variable, start[variable.id], variable.range.low), 0.0));
       reach.high =
           std::min(reach.high, std::max(shift_to(variable, start[variable.id], variable.range.high), 0.0));
     }
@@ -141,7 +156,7 @@ std::vector<PlanFit::Part> PlanFit::parts_for(const CardPlan::Stage& stage, bool
   for (Part& part : parts) {
     const std::size_t share =
         std::clamp(points_of_all_curves / parts.size(), points_in_early_stages, points_in_last_stage);
-    part.curve = thin_curve(part.curve, is_last ? share : points_in_early_stages);
+    part.curve = thin_with_on_current(part.curve, is_last ? share : points_in_early_stages);
   }
   return parts;
 }
@@ -244,6 +259,10 @@ void PlanFit::choose(const Chosen& candidates, std::size_t most, const std::vect
   Chosen chosen;
   std::ranges::copy_if(candidates, std::back_inserter(chosen),
                        [&](int j) { return info(starts_[0], parameters_[j]).role != ParameterRole::other; });
+  // A model that does not mark them lists them first.
+  if (chosen.empty() && !starts_[0].model->description().selectable.empty())
+    chosen.assign(candidates.begin(),
+                  candidates.begin() + std::min<std::ptrdiff_t>(std::ssize(candidates), 2));
   double cost = chosen.empty() ? infinity : solve(chosen, parts, true);
   while (chosen.size() < std::min(most, candidates.size())) {
     const Quadratic all = cost_of(parts, shifts_, candidates);
@@ -254,7 +273,8 @@ void PlanFit::choose(const Chosen& candidates, std::size_t most, const std::vect
       Chosen tried = chosen;
       tried.push_back(candidate);
       std::vector<int> places;
-      for (const int j : tried) places.push_back(static_cast<int>(std::ranges::find(candidates, j) - candidates.begin()));
+      for (const int j : tried)
+        places.push_back(static_cast<int>(std::ranges::find(candidates, j) - candidates.begin()));
       const Quadratic part{0.0, select_rows(all.gradient, places),
                            select_columns(select_rows(all.curvature, places), places)};
       const Vector step = limited_step(part, select_rows(shifts_, tried), limits_of(tried));
@@ -326,7 +346,8 @@ std::vector<ParameterNote> PlanFit::notes(std::size_t size) const {
   const bool chooses = !plan_.stages.empty() && plan_.stages.back().most_chosen > 0;
   std::vector<ParameterNote> notes;
   for (Index j = 0; j < shifts_.size(); ++j) {
-    std::string& reason = notes.emplace_back(ParameterNote{parameters_[j], starts_[size][parameters_[j]]}).reason;
+    std::string& reason =
+        notes.emplace_back(ParameterNote{parameters_[j], starts_[size][parameters_[j]]}).reason;
     if (std::isnan(variances_(j))) {
       reason = chooses ? "it would explain too little" : "no stage with points frees it";
     } else if (shifts_(j) < reaches_[j].low + nearness) {
@@ -334,10 +355,11 @@ std::vector<ParameterNote> PlanFit::notes(std::size_t size) const {
     } else if (shifts_(j) > reaches_[j].high - nearness) {
       reason = "it ended on its upper bound";
     } else if (variances_(j) > loose_variance) {
-      reason = "the data says little of it, so it stays near its start";
+      reason = "the data says little of it, so its start has much say";
     }
   }
-  for (const CardPlan::Note& note : plan_.held) notes.push_back({note.id, starts_[size][note.id], note.reason});
+  for (const CardPlan::Note& note : plan_.held)
+    notes.push_back({note.id, starts_[size][note.id], note.reason});
   return notes;
 }
 

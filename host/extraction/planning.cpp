@@ -47,8 +47,9 @@ Curve at_nominal_temperature(const SizeToFit& size) {
 CardPlan::Variable plain_variable(const std::vector<SizeToFit>& sizes, ParameterId parameter) {
   const ModelCard& card = sizes.front().card;
   const ParameterInfo& about = info(card, parameter);
-  const bool by_factors = (about.logarithmic || about.role == ParameterRole::gain) &&
-                          std::ranges::all_of(sizes, [&](const SizeToFit& s) { return s.card[parameter] > 0.0; });
+  const bool by_factors =
+      (about.logarithmic || about.role == ParameterRole::gain) &&
+      std::ranges::all_of(sizes, [&](const SizeToFit& s) { return s.card[parameter] > 0.0; });
   return {parameter, fit_bounds(card, parameter), by_factors ? 1.0 : scale_of(card, parameter), by_factors};
 }
 
@@ -61,7 +62,8 @@ CardPlan plain_plan(const std::vector<SizeToFit>& sizes, const ParameterList& pa
 }
 
 CardPlan recentring_plan(const std::vector<SizeToFit>& sizes) {
-  const auto& [card, curve] = *std::ranges::max_element(sizes, {}, [](const SizeToFit& s) { return s.curve.bias.size(); });
+  const auto& [card, curve] =
+      *std::ranges::max_element(sizes, {}, [](const SizeToFit& s) { return s.curve.bias.size(); });
   ParameterList candidates = card.model->variable_parameters(card, thin_curve(curve, 200).bias);
   std::ranges::stable_partition(candidates,
                                 [&](ParameterId p) { return info(card, p).role != ParameterRole::other; });
@@ -73,8 +75,10 @@ CardPlan recentring_plan(const std::vector<SizeToFit>& sizes) {
 
 /// The recipe's settings for a polarity, those for it alone last.
 std::vector<Recipe::Setting> settings_for(const CardOptions& options, Polarity type) {
-  std::vector<Recipe::Setting> settings = options.recipe ? options.recipe->settings : std::vector<Recipe::Setting>{};
-  std::erase_if(settings, [&](const Recipe::Setting& setting) { return setting.type.value_or(type) != type; });
+  std::vector<Recipe::Setting> settings =
+      options.recipe ? options.recipe->settings : std::vector<Recipe::Setting>{};
+  std::erase_if(settings,
+                [&](const Recipe::Setting& setting) { return setting.type.value_or(type) != type; });
   std::ranges::stable_partition(settings, [](const Recipe::Setting& setting) { return !setting.type; });
   return settings;
 }
@@ -90,9 +94,8 @@ void check_named(const DeviceModel& model, const std::string& name, const std::s
 void set_starts(ModelCard& card, const std::vector<Recipe::Setting>& settings) {
   for (const Recipe::Setting& setting : settings) {
     const ParameterId p = card.model->named(setting.parameter);
-    const double start =
-        std::max(setting.low.value_or(-infinity),
-                 std::min(setting.start.value_or(card[p]), setting.high.value_or(infinity)));
+    const double start = std::max(setting.low.value_or(-infinity),
+                                  std::min(setting.start.value_or(card[p]), setting.high.value_or(infinity)));
     if (setting.start || start != card[p]) state(card, p, start);
   }
   if (!settings.empty()) card.model->complete(card);
@@ -110,7 +113,8 @@ void check_recipe(const Recipe& recipe, const DeviceModel& model) {
       fail("{}: spread must be a positive number", setting.place);
   }
   for (const Recipe::Stage& stage : recipe.stages) {
-    if (stage.free.empty()) fail("{}: the stage frees nothing; list its parameters as free = [...]", stage.place);
+    if (stage.free.empty())
+      fail("{}: the stage frees nothing; list its parameters as free = [...]", stage.place);
     for (const std::string& name : stage.free) check_named(model, name, stage.place);
   }
 }
@@ -129,7 +133,8 @@ void apply_stages(CardPlan& plan, const std::vector<SizeToFit>& sizes, const Rec
       all.push_back(p);
       if (std::ranges::count(plan.variables, p, &CardPlan::Variable::id) > 0) continue;
       if (const std::string why = card.model->why_fixed(card, p); !why.empty())
-        fail("{}: {} cannot be free in card '{}': {}", stage.place, info(card, p).name, excerpt(card.name), why);
+        fail("{}: {} cannot be free in card '{}': {}", stage.place, info(card, p).name, excerpt(card.name),
+             why);
       plan.variables.push_back(plain_variable(sizes, p));
     }
     plan.stages.push_back({free, stage.region, has_leakage, 0, stage.place});
@@ -161,7 +166,8 @@ void apply_setting(CardPlan& plan, const std::vector<SizeToFit>& sizes, const Re
 }
 
 /// Takes the first guesses from the curves of the first size, and gives them to all.
-CardPlan plan_from_guesses(std::vector<SizeToFit>& sizes, const std::vector<Recipe::Setting>& settings, bool has_stages) {
+CardPlan plan_from_guesses(std::vector<SizeToFit>& sizes, const std::vector<Recipe::Setting>& settings,
+                           bool has_stages) {
   SizeToFit& largest = sizes.front();
   ModelCard card = largest.card;
   const CardPlanner* planner = card.model->planner();
@@ -219,13 +225,15 @@ std::optional<ParameterNote> set_oxide(ModelCard& card, const CardOptions& optio
   } else if (!measured.empty()) {
     const double thickness = round_to_digits(median(measured), 3);
     planner->set_oxide(card, thickness);
-    reason = fmt::format("the oxide is {:.3g} nm by the capacitance in {}", 1e9 * thickness, join_some(files, 2));
+    reason =
+        fmt::format("the oxide is {:.3g} nm by the capacitance in {}", 1e9 * thickness, join_some(files, 2));
     remarks.push_back(reason);
   } else {
     reason = "the oxide is assumed from the gate voltage";
     if (needs_plan(*card.model, options) || options.scalable || !options.capacitances.empty())
       notify(remarks,
-             "the oxide is assumed from the gate voltage, as {} = {:.3g}; the currents fit all the same, but the "
+             "the oxide is assumed from the gate voltage, as {} = {:.3g}; the currents fit all the same, but "
+             "the "
              "mobility and the capacitances rest on it. Give `oxide_thickness` or `capacitances`",
              info(card, oxide).name, card[oxide]);
   }
@@ -246,9 +254,11 @@ PlanFit plan_fit(std::vector<SizeToFit> sizes, bool are_given, const CardOptions
   }
   if (has_stages) apply_stages(plan, sizes, *options.recipe);
   for (const Recipe::Setting& setting : settings) apply_setting(plan, sizes, setting);
-  if (std::ranges::any_of(sizes, [](const SizeToFit& s) { return !std::ranges::all_of(s.curve.bias, is_driven); }))
-    remarks.emplace_back("the points at vds = 0 were left out of the fit, since they show the instrument's offset; "
-                         "they still count in the rms");
+  if (std::ranges::any_of(sizes,
+                          [](const SizeToFit& s) { return !std::ranges::all_of(s.curve.bias, is_driven); }))
+    remarks.emplace_back(
+        "the points at vds = 0 were left out of the fit, since they show the instrument's offset; "
+        "they still count in the rms");
   return {std::move(plan), sizes};
 }
 

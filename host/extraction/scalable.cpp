@@ -34,7 +34,8 @@ std::vector<BinSide> bin_sides(const std::set<double>& measured, const std::vect
   for (auto low = ends.begin(), high = std::next(low); high != ends.end(); ++low, ++high) {
     const auto below = measured.upper_bound(*low + 1.5 * bin_margin);
     const auto above = measured.lower_bound(*high);
-    sides.push_back({{*low, *high}, {*std::prev(below), above == measured.end() ? *measured.rbegin() : *above}});
+    sides.push_back(
+        {{*low, *high}, {*std::prev(below), above == measured.end() ? *measured.rbegin() : *above}});
   }
   return sides;
 }
@@ -125,7 +126,9 @@ std::vector<ModelCard> fit_scalable(const std::vector<Nominal*>& sizes, bool are
     if (has_bins) std::tie(own.w, own.l) = std::pair(w.served, l.served);
     card.fitted_on = own;
     for (Nominal* size : sizes) {
-      const auto serves = [](const BinSide& side, double x) { return x >= side.served.low && x < side.served.high; };
+      const auto serves = [](const BinSide& side, double x) {
+        return x >= side.served.low && x < side.served.high;
+      };
       if (!serves(l, size->fit.card.l) || !serves(w, size->fit.card.w)) continue;
       take_fit(*size, fit, 0, own);
       size->fit.scalable_name = simulator_chooses ? name : card.name;

@@ -72,7 +72,8 @@ void check_keys(std::string_view text) {
 
 }  // namespace
 
-std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections, const std::string& repeated) {
+std::vector<ConfigEntry> read_config(const std::filesystem::path& path, const Names& sections,
+                                     const std::string& repeated) {
   const std::string text = read_text(path);
   if (text.size() > limits::line_bytes)
     fail("{}: larger than the limit of {} MiB for a configuration", path.string(), limits::line_bytes >> 20U);

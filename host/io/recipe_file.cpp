@@ -28,7 +28,8 @@ Recipe::Setting recipe_setting(const ConfigEntry& entry, const std::string& plac
       fail_at(entry.line, "expected a number, or a table such as {{ low = 0.2, high = 0.8 }}");
     const int key = parts.size() == 2 ? index_of(keys, parts[0]) : 0;
     if (key < 0)
-      fail_at(entry.line, "'{}' is not one of {}{}", excerpt(parts[0]), join(keys), suggestion(parts[0], keys));
+      fail_at(entry.line, "'{}' is not one of {}{}", excerpt(parts[0]), join(keys),
+              suggestion(parts[0], keys));
     if (key < std::ssize(numbers)) {
       *numbers.at(key) = recipe_number(parts.size() == 2 ? parts[1] : item, entry.line);
     } else if (parts[1] == "true" || parts[1] == "false") {
@@ -53,7 +54,8 @@ void add_to_stage(const ConfigEntry& entry, Recipe::Stage& stage) {
   } else if (entry.key == "free") {
     stage.free = words(join(entry.values), ", ");
   } else {
-    if (entry.values.empty() || entry.values.size() > 2) fail_at(entry.line, "expected a number, or [LOW, HIGH]");
+    if (entry.values.empty() || entry.values.size() > 2)
+      fail_at(entry.line, "expected a number, or [LOW, HIGH]");
     const Extent extent{recipe_number(entry.values.front(), entry.line),
                         recipe_number(entry.values.back(), entry.line)};
     if (extent.low > extent.high) fail_at(entry.line, "give the lower end first");
@@ -70,7 +72,8 @@ Recipe read_recipe(const std::filesystem::path& path) {
     for (const ConfigEntry& entry : entries) {
       const std::string place = fmt::format("{}:{}", path.string(), entry.line);
       if (entry.section.empty())
-        fail_at(entry.line, "'{}' belongs under [parameters], [nmos], [pmos] or [[stage]]", excerpt(entry.key));
+        fail_at(entry.line, "'{}' belongs under [parameters], [nmos], [pmos] or [[stage]]",
+                excerpt(entry.key));
       if (entry.section != "stage") {
         recipe.settings.push_back(recipe_setting(entry, place));
       } else if (entry.key.empty()) {

@@ -129,9 +129,10 @@ Html size_plot(const Table& figures, const std::vector<int>& rows, const std::st
   std::ranges::stable_sort(lines, std::greater{}, [](const auto& line) { return line.size(); });
   lines.resize(std::min(lines.size(), most_curves_in_plot));
   const bool is_current = figure != "vt";
-  Plot plot(fmt::format("{} against {}", title, by_length ? "L" : "W"),
-            {by_length ? "L" : "W", "m", Axis::logarithmic},
-            is_current ? Axis{"current for each µm of width", "A", Axis::logarithmic} : Axis{"threshold", "V"});
+  Plot plot(
+      fmt::format("{} against {}", title, by_length ? "L" : "W"),
+      {by_length ? "L" : "W", "m", Axis::logarithmic},
+      is_current ? Axis{"current for each µm of width", "A", Axis::logarithmic} : Axis{"threshold", "V"});
   for (std::size_t k = 0; k < lines.size(); ++k) {
     Places dots;
     Places line;
@@ -194,12 +195,13 @@ Html current_plots(const Nominal& nominal) {
     y.kind = Axis::logarithmic;
     return linear + sweeps.plot(title, shown, y);
   };
-  const Html curves = on_both_axes(gate, "Transfer curves", Shown::current, {"|drain current|", "A"}) +
-                      on_both_axes(drain, "Output curves", Shown::current, {"|drain current|", "A"}) +
-                      on_both_axes(gate, "gm", Shown::slope, {"gm", "S"}) +
-                      on_both_axes(drain, "gds", Shown::slope, {"gds", "S"}) +
-                      gate.plot("gm/Id", Shown::efficiency, {"gm/Id, for each volt", ""}) +
-                      gate.plot("gm/Id against Id", Shown::efficiency_by_current, {"gm/Id, for each volt", ""});
+  const Html curves =
+      on_both_axes(gate, "Transfer curves", Shown::current, {"|drain current|", "A"}) +
+      on_both_axes(drain, "Output curves", Shown::current, {"|drain current|", "A"}) +
+      on_both_axes(gate, "gm", Shown::slope, {"gm", "S"}) +
+      on_both_axes(drain, "gds", Shown::slope, {"gds", "S"}) +
+      gate.plot("gm/Id", Shown::efficiency, {"gm/Id, for each volt", ""}) +
+      gate.plot("gm/Id against Id", Shown::efficiency_by_current, {"gm/Id, for each volt", ""});
   return gallery(curves.text.empty() ? scattered_plot(nominal) : curves);
 }
 
@@ -208,7 +210,8 @@ Html card_sections(const WaferResult& result) {
   const std::vector<Names> failed = failed_checks(result);
   return section("Quality checks that failed", "card_checks.csv also has those that passed.",
                  failed.size() > 1 ? html_table(failed) : Html{}) +
-         section("Across the sizes", "Dots are measured, and lines join the cards' values at the same biases.",
+         section("Across the sizes",
+                 "Dots are measured, and lines join the cards' values at the same biases.",
                  size_plots(result.table("card_figures")));
 }
 
@@ -237,14 +240,15 @@ std::string card_report(const WaferResult& result, const ReportHeading& heading)
     by_card += element("p", fmt::format("The plots of the best {} are left out, to keep this file small.",
                                         counted(order.size() - shown, "fit")));
   const std::size_t failed = failed_checks(result).size() - 1;
-  return html_page("Nominal cards", heading,
-                   tile(std::to_string(cards.size()), cards.size() == 1 ? "size" : "sizes") +
-                       tile(percent(median(finite_only(errors)), 2), "median rms") +
-                       tile(std::to_string(failed), "quality checks failed", failed > 0 ? Mood::bad : Mood::good),
-                   card_sections(result),
-                   section("Measured and fitted curves",
-                           "Dots are the typical device, and lines the card. The worst fit comes first.", by_card) +
-                       section("All sizes", {}, html_table(rows)));
+  return html_page(
+      "Nominal cards", heading,
+      tile(std::to_string(cards.size()), cards.size() == 1 ? "size" : "sizes") +
+          tile(percent(median(finite_only(errors)), 2), "median rms") +
+          tile(std::to_string(failed), "quality checks failed", failed > 0 ? Mood::bad : Mood::good),
+      card_sections(result),
+      section("Measured and fitted curves",
+              "Dots are the typical device, and lines the card. The worst fit comes first.", by_card) +
+          section("All sizes", {}, html_table(rows)));
 }
 
 }  // namespace waferfit

@@ -139,8 +139,7 @@ Html all_details(const std::vector<CardResult>& cards, const ParameterList& free
 
 std::string html_report(const WaferResult& result, const ReportHeading& heading) {
   const std::vector<CardResult>& cards = details_of(result).cards;
-  if (result.details->has_only_cards)
-    return card_report(result, heading);
+  if (result.details->has_only_cards) return card_report(result, heading);
   const ParameterList& free = result.details->free;
   const std::vector<PointCheck>& checks = result.details->checks;
   const std::optional<Tally>& sampled = result.details->tally;

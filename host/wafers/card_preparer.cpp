@@ -42,11 +42,12 @@ CardPreparer::CardPreparer(Session& session, BatchSource& source, const WaferOpt
 
 CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices) const {
   const auto scalable = scalable_.sizes.find(key);
-  CardSetup setup =
-      scalable != scalable_.sizes.end() ? CardSetup{scalable->second.nominal, {}}
-      : options_.cards.empty()
-          ? CardSetup{extract_nominal(*resolved_.model, key, devices, options_.floor, nullptr, options_.nominal), {}}
-          : with_given_card(key, devices);
+  CardSetup setup = scalable != scalable_.sizes.end() ? CardSetup{scalable->second.nominal, {}}
+                    : options_.cards.empty()
+                        ? CardSetup{extract_nominal(*resolved_.model, key, devices, options_.floor, nullptr,
+                                                    options_.nominal),
+                                    {}}
+                        : with_given_card(key, devices);
   if (options_.nominal.scalable && scalable == scalable_.sizes.end()) return setup;
   const ParameterList fitted = resolved_.depth == Depth::fit ? resolved_.fit.free : ParameterList{};
   append(setup.nominal.fit.warnings, batch_fit_notices(setup.card(), devices, fitted));
@@ -59,7 +60,8 @@ CardSetup CardPreparer::with_given_card(const CardKey& key, const DeviceList& de
                        [&](const CardKey& other) { return other.pmos == key.pmos; });
   Notices notices;
   const ModelCard card = adopt_card(options_.cards, key, same_polarity, notices);
-  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal), {}};
+  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal),
+                  {}};
   append(setup.nominal.fit.warnings, notices);
   return setup;
 }

@@ -16,8 +16,9 @@ using Nominals = std::vector<const Nominal*>;
 void add_parameter_rows(const std::string& name, const Nominal& nominal, TableBuilder& table) {
   const ModelCard& card = nominal.fit.card;
   for (const ParameterNote& note : nominal.notes)
-    table.row(name, info(card, note.parameter).name, contains(nominal.fit.fitted, note.parameter) ? "fitted" : "held",
-              card[note.parameter], note.start, note.reason);
+    table.row(name, info(card, note.parameter).name,
+              contains(nominal.fit.fitted, note.parameter) ? "fitted" : "held", card[note.parameter],
+              note.start, note.reason);
 }
 
 /// The scalable card or bin that a size is part of, if any.
@@ -41,8 +42,9 @@ void add_parameter_table(const Nominals& nominals, WaferResult& result) {
 }
 
 TableBuilder figure_rows(const Nominal& nominal) {
-  TableBuilder table(words("card type w l temp noise rms_above_noise decades vt vt_fitted idsat idsat_fitted ioff "
-                           "ioff_fitted"));
+  TableBuilder table(
+      words("card type w l temp noise rms_above_noise decades vt vt_fitted idsat idsat_fitted ioff "
+            "ioff_fitted"));
   const FittedCard& fit = nominal.fit;
   const ModelCard& card = fit.card;
   for (const Curve& measured : by_temperature(nominal.typical)) {
@@ -88,7 +90,8 @@ void add_check_table(const Nominals& nominals, WaferResult& result, Notices& not
       if (cards.empty()) range = measured_range(*nominal);
       cards.push_back(nominal->fit.card);
     }
-    if (cards.size() > 1) all.emplace_back(fmt::format("all {}", name_of(type)), check_order(cards, range, true));
+    if (cards.size() > 1)
+      all.emplace_back(fmt::format("all {}", name_of(type)), check_order(cards, range, true));
   }
 
   TableBuilder table(words("card check passed fault"));
@@ -114,7 +117,8 @@ void add_card_tables(const std::vector<CardResult>& cards, bool are_the_aim, Waf
     const Nominal& nominal = card.setup.nominal;
     if (nominal.typical.bias.empty()) continue;
     nominals.push_back(&nominal);
-    const std::string& name = nominal.fit.scalable_name.empty() ? card.card().name : nominal.fit.scalable_name;
+    const std::string& name =
+        nominal.fit.scalable_name.empty() ? card.card().name : nominal.fit.scalable_name;
     for (const std::string& remark : nominal.remarks) {
       if (index_of(cards_by_remark[remark], name) < 0) cards_by_remark[remark].push_back(name);
     }

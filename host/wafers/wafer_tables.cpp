@@ -97,8 +97,8 @@ void add_nominal_table(const std::vector<CardResult>& cards, Result& result) {
     const Names fitted = names_of(*fit.card.model, fit.fitted);
     Names fixed = names_of(*fit.card.model, stated_parameters(fit.card));
     std::erase_if(fixed, [&](const std::string& name) { return index_of(fitted, name) >= 0; });
-    table.row(fit.scalable_name.empty() ? fit.card.name : fit.scalable_name, name_of(fit.card.type), fit.card.w, fit.card.l, fit.devices, fit.points, fit.rms,
-              join(fitted, " "), join(fixed, " "));
+    table.row(fit.scalable_name.empty() ? fit.card.name : fit.scalable_name, name_of(fit.card.type),
+              fit.card.w, fit.card.l, fit.devices, fit.points, fit.rms, join(fitted, " "), join(fixed, " "));
   }
   add_table(result, "nominal", table);
 }

@@ -48,7 +48,7 @@ struct FittedCard {
 };
 
 struct WaferResult : Result {
-  std::vector<FittedCard> cards;  ///< in order of polarity and size
+  std::vector<FittedCard> cards;          ///< in order of polarity and size
   std::vector<ModelCard> scalable_cards;  ///< one for each polarity and bin, if they were asked for
   /// Over the usable devices; NaN without fits.
   double median_rms = std::numeric_limits<double>::quiet_NaN();

@@ -12,6 +12,7 @@
 #include "table/table_reader.hpp"
 #include "waferfit/measurements.hpp"
 #include "waferfit/propagation.hpp"
+#include "waferfit/recipe.hpp"
 #include "waferfit/statistical_model.hpp"
 
 namespace waferfit::test {
@@ -55,16 +56,26 @@ void parse_model(const Path& path) {
 }
 void parse_config(const Path& path) { read_config(path, {"run"}); }
 
+void parse_recipe(const Path& path) { read_recipe(path); }
+void parse_capacitance(const Path& path) { oxide_thickness_of(read_capacitance_curve(path)); }
+
 void parse_deck(const Path& path) {
   const DeckOutputs deck = read_deck(path);
   model_of_deck(deck, {"vth0", "u0"});
   find_output(with_parameters(deck, {"vth0", "u0"}, {"1", "2"}), "id");
 }
 
-const std::map<std::string_view, void (*)(const Path&)> parsers{
-    {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
-    {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
-    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
+const std::map<std::string_view, void (*)(const Path&)> parsers{{"csv", parse_measurements},
+                                                                {"mdm", parse_measurements},
+                                                                {"easyexpert", parse_measurements},
+                                                                {"workbook", parse_measurements},
+                                                                {"table", parse_table},
+                                                                {"cards", parse_cards},
+                                                                {"model", parse_model},
+                                                                {"config", parse_config},
+                                                                {"deck", parse_deck},
+                                                                {"recipe", parse_recipe},
+                                                                {"capacitance", parse_capacitance}};
 
 }  // namespace
 

@@ -17,12 +17,15 @@ void NominalFlags::add(Command& command) {
   command.list("--cv", "FILES", capacitances, "C-V curves that tell the oxide's thickness");
 }
 
-CardOptions NominalFlags::resolve(Shell& shell, const WaferOptions& others, const DeviceSource& devices) const {
+CardOptions NominalFlags::resolve(Shell& shell, const WaferOptions& others,
+                                  const DeviceSource& devices) const {
   if (recentre && keep) fail<UsageError>("give either --recentre or --keep-card");
   CardOptions resolved = options;
   if (recentre || keep) resolved.recentre = recentre;
-  for (const std::string& edge : length_bins) resolved.length_bins.push_back(option_number(edge, "--length-bins"));
-  for (const std::string& edge : width_bins) resolved.width_bins.push_back(option_number(edge, "--width-bins"));
+  for (const std::string& edge : length_bins)
+    resolved.length_bins.push_back(option_number(edge, "--length-bins"));
+  for (const std::string& edge : width_bins)
+    resolved.width_bins.push_back(option_number(edge, "--width-bins"));
   if (!recipe.empty()) resolved.recipe = read_recipe(shell.folder.input(recipe));
   for (const std::string& file : capacitances)
     resolved.capacitances.push_back(read_capacitance_curve(shell.folder.input(file)));

@@ -16,7 +16,8 @@ struct NominalFlags {
 
   void add(Command& command);
   /// `others` has the device model and the cards.
-  [[nodiscard]] CardOptions resolve(Shell& shell, const WaferOptions& others, const DeviceSource& devices) const;
+  [[nodiscard]] CardOptions resolve(Shell& shell, const WaferOptions& others,
+                                    const DeviceSource& devices) const;
 };
 
 }  // namespace waferfit::cli

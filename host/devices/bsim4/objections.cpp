@@ -26,8 +26,8 @@ Names objections_to(const ModelCard& card, Extent celsius) {
   require("the effective length", length, 1e-9);
   require("the effective width", width, 1e-9);
   require("TOXE", card["toxe"], 1e-10);
-  for (const std::string& name :
-       words("DVT0 DVT1 DVT1W DSUB DROUT NFACTOR CDSC CDSCD ETA0 PRWG RDSW PDIBLC1 PDIBLC2 DELTA FPROUT PDITS"))
+  for (const std::string& name : words(
+           "DVT0 DVT1 DVT1W DSUB DROUT NFACTOR CDSC CDSCD ETA0 PRWG RDSW PDIBLC1 PDIBLC2 DELTA FPROUT PDITS"))
     require(name, at_size(name), 0.0);
   for (const std::string& name : words("U0 PCLM PSCBE2")) require(name, at_size(name), 1e-300);
   for (const std::string& name : words("LPE0 LPEB")) require(name, at_size(name), -length);
@@ -36,8 +36,9 @@ Names objections_to(const ModelCard& card, Extent celsius) {
   for (const double temperature : std::set{celsius.low, celsius.high}) {
     const double warming = (temperature - card.tnom) / (card.tnom + core::zero_celsius);
     require(fmt::format("VSAT at {:g} °C", temperature), at_size("VSAT") - warming * at_size("AT"), 1e3);
-    if (card["rdsmod"] == 0.0)
-      require(fmt::format("RDSW at {:g} °C", temperature), at_size("RDSW") + warming * at_size("PRT"), 0.0);
+    if (card["rdsmod"] != 0.0) continue;
+    require(fmt::format("RDSW at {:g} °C", temperature), at_size("RDSW") + warming * at_size("PRT"), 0.0);
+    require(fmt::format("RDSWMIN at {:g} °C", temperature), card["rdswmin"] + warming * at_size("PRT"), 0.0);
   }
   return objections;
 }

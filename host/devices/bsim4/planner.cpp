@@ -58,6 +58,9 @@ class PlanMaker {
     // K1 = 5.753e-12 √NDEP / Cox, for a doping in cm⁻³.
     set("ndep", round_to_digits(square(usual_body_factor * cox_ / 5.753e-12), 2));
     hold("ndep", "it follows from the oxide; K1, NFACTOR and VOFF take up the rest");
+    // Junctions are about so many oxides deep. The overlap capacitances' defaults follow from that.
+    set("xj", round_to_digits(std::min(25.0 * oxide_, 3e-7), 2));
+    hold("xj", "it follows from the oxide; A0 and PCLM take up the rest");
     add_threshold();
     add_mobility_and_saturation();
     add_length_effects();
@@ -109,7 +112,9 @@ class PlanMaker {
       set(prefix + row.name, 0.0);
       plan_.variables.push_back({id(prefix + row.name), PointRegion::any, row.spread * reach});
       groups_[group == Group::heat ? group : usual].push_back(id(prefix + row.name));
-      plan_.limits.push_back({at_corner(row.name, is_short, is_narrow).terms, row.range});
+      const double rounding = 1e-5 * row.spread;
+      plan_.limits.push_back({at_corner(row.name, is_short, is_narrow).terms,
+                              {row.range.low + rounding, row.range.high - rounding}});
     };
     if (by_length) add("l", group == Group::threshold ? Group::roll_off : Group::length, true, false);
     if (by_width) add("w", Group::width, false, true);
@@ -120,13 +125,13 @@ class PlanMaker {
     const double reach = std::max(2.0 * supply_, 2.0 * std::abs(card_["vth0"]));
     const double mobility = std::clamp(card_["u0"], 1e-5, 0.2);  // m²/Vs; over 1 it would be read as cm²/Vs
     using enum Terms;
-    for (const Row& row : std::initializer_list<Row>{
-             {"vth0", card_["vth0"], 0.15 * supply_, {-reach, reach}, {}, all},
-             {"u0", mobility, 0.5 * mobility, {0.02 * mobility, 0.9}, {}, all},
-             {"k1", usual_body_factor, 0.3, {0.0, 5.0}, with_body, all},
-             {"nfactor", 1.2, 0.7, {0.0, 30.0}, {}, all},
-             {"voff", -0.1, 0.07, {-0.6, 0.3}, {}, all},
-             {"eta0", 0.08, 0.2, {1e-3, 5.0}, with_drain, has_lengths_ ? width : all}})
+    for (const Row& row :
+         std::initializer_list<Row>{{"vth0", card_["vth0"], 0.15 * supply_, {-reach, reach}, {}, all},
+                                    {"u0", mobility, 0.5 * mobility, {0.02 * mobility, 0.9}, {}, all},
+                                    {"k1", usual_body_factor, 0.3, {0.0, 5.0}, with_body, all},
+                                    {"nfactor", 1.2, 0.7, {0.0, 30.0}, {}, all},
+                                    {"voff", -0.1, 0.07, {-0.6, 0.3}, {}, all},
+                                    {"eta0", 0.08, 0.2, {1e-3, 5.0}, with_drain, has_lengths_ ? width : all}})
       vary(Group::threshold, row);
     const double per_volt = 0.3 * cox_ / supply_;  // of the drain's and the body's coupling to the channel
     for (const Row& row : std::initializer_list<Row>{
@@ -191,7 +196,9 @@ class PlanMaker {
     // Pocket implants lower the mobility of short channels, and let the drain move a long one's threshold.
     vary(Group::length, {"up", 0.05, 0.3, {1e-3, 0.9}});
     vary_by_factors(Group::length, {"lp", 5.0 * l, 1.0, {0.5 * l, 100.0 * l}});
-    vary_by_factors(Group::length, {"dvtp0", 0.3 * l, 2.0, {1e-3 * l, 1e3 * l}, with_drain});
+    // DVTP0 also raises the threshold with ln(1/L) under that length, so it starts amid the measured ones.
+    vary_by_factors(Group::length,
+                    {"dvtp0", std::sqrt(l * lengths_.high), 2.0, {1e-3 * l, 1e3 * l}, with_drain});
     vary(Group::length, {"dvtp1", 0.5 / supply_, 2.0 / supply_, {0.0, 20.0 / supply_}, with_drain});
     vary(Group::length, {"fprout", 0.0, 0.2 / std::sqrt(l), {0.0, 10.0 / std::sqrt(l)}, with_drain});
   }
@@ -202,6 +209,7 @@ class PlanMaker {
       for (const std::string& name : words("k3 wint")) hold(name, "the card is for one width");
       return;
     }
+    set("cgbo", 0.0);  // its default would be negative with WINT
     const double w = widths_.low;
     const double volt = 4.0 * w / oxide_;  // the K3 that moves the narrowest device's threshold by about 1 V
     vary(Group::width, {"k3", 0.0, 0.2 * volt, {-10.0 * volt, 10.0 * volt}});
@@ -227,11 +235,15 @@ class PlanMaker {
              {"tnfactor", 0.0, 0.7, {-3.0, 5.0}, with_heat},
              {"tvoff", 0.0, 2e-3, {-6e-3, 6e-3}, with_heat}})
       vary(Group::heat, row);
+    // PRT is added to RDSWMIN as it is to RDSW, and neither may turn negative.
+    if (survey_.coverage.temperatures)
+      vary(Group::heat, {"rdswmin", 1.0, 150.0 * supply_, {1.0, 3e4 * supply_}});
     for (const double celsius : {std::min(usual_temperatures.low, survey_.celsius.low),
                                  std::max(usual_temperatures.high, survey_.celsius.high)}) {
       const double warming = (celsius - card_.tnom) / (card_.tnom + core::zero_celsius);
       keep_above("vsat", "at", -warming, 5e3);
-      keep_above("rdsw", "prt", warming, 1.0);
+      keep_above("rdsw", "prt", warming, 0.5);
+      plan_.limits.push_back({{{id("rdswmin"), 1.0}, {id("prt"), warming}}, {0.5, infinity}});
     }
   }
 
@@ -270,7 +282,9 @@ class PlanMaker {
       set("dlcig", round_to_digits(4.0 * oxide_, 2));
       set("aigsd", thinning * card_["aigsd"]);
       set("bigsd", slope);
+      set("pigcd", 1.0);
       hold("dlcig", "it would only stand in for AIGSD");
+      hold("pigcd", "without it, the drain's share of the gate current has a spike at the threshold");
     } else {
       hold("igcmod", "the oxide is too thick for tunnelling");
     }
@@ -298,8 +312,7 @@ class PlanMaker {
     const double step = std::log(factor_for(2, 0.5)) * slopes(0, 2) * card_["dlcig"] / slopes(0, 3);
     const double height = card_["aigsd"] + (std::isfinite(step) ? step : 0.0);
     const double channel = card_["aigc"];
-    vary(Group::leakage,
-         {"aigsd", height, 0.2 * height, {0.4 * height, 3.0 * height}, {}, Terms::width});
+    vary(Group::leakage, {"aigsd", height, 0.2 * height, {0.4 * height, 3.0 * height}, {}, Terms::width});
     vary(Group::leakage, {"bigsd", slope, slope, {0.0, 0.5 * height / supply_}});
     vary(Group::leakage, {"cigsd", card_["cigsd"], 0.1, {0.0, 0.5}});
     vary(Group::leakage, {"aigc", channel, 0.1 * channel, {0.7 * channel, 2.0 * channel}});

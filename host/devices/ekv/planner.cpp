@@ -29,7 +29,8 @@ class EkvPlanner final : public CardPlanner {
     }
     CardPlan plan;
     const auto add = [&](Id p, Extent range, double spread, const std::string& why_held = {}) {
-      const std::string hidden = why_held.empty() ? why_hidden(survey.coverage, info(card, p).needs) : why_held;
+      const std::string hidden =
+          why_held.empty() ? why_hidden(survey.coverage, info(card, p).needs) : why_held;
       if (hidden.empty()) {
         plan.variables.push_back({p, range, spread, info(card, p).logarithmic || p == lk});
       } else {
