@@ -184,7 +184,13 @@ def main() -> None:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
         study = Study(Path(sys.argv[1]).resolve(), Path(sys.argv[2]), Path(scratch))
-        parts: list[Callable[[], None]] = [study.sizes, study.temperatures, study.sky130, study.scalable, study.left_out]
+        parts: list[Callable[[], None]] = [
+            study.sizes,
+            study.temperatures,
+            study.sky130,
+            study.scalable,
+            study.left_out,
+        ]
         for part in parts:
             if part.__name__ in sys.argv[3:] or len(sys.argv) == 3:
                 part()
