@@ -5,6 +5,7 @@
 #include "extraction/card_choice.hpp"
 #include "extraction/free_choice.hpp"
 #include "extraction/restart.hpp"
+#include "extraction/planning.hpp"
 #include "model/bias.hpp"
 #include "propagation/point_selection.hpp"
 #include "wafers/default_free.hpp"
@@ -55,11 +56,16 @@ ReductionOptions resolve_options(const WaferOptions& options, Depth depth) {
           depth};
 }
 
-CardPreparer::CardPreparer(Session& session, const BatchSource& source, const WaferOptions& options,
+CardPreparer::CardPreparer(Session& session, BatchSource& source, const WaferOptions& options,
                            const ReductionOptions& resolved)
     : session_(session), options_(options), resolved_(resolved) {
   for (std::size_t batch = 0; batch < source.batches(); ++batch)
     possible_cards_.merge(source.possible_cards(batch));
+  check_card_options(options.nominal, *resolved.model, !options.cards.empty());
+  if (!options.nominal.scalable) return;
+  const auto unfitted = [&](const CardKey& key, const DeviceList& group) { return card_only(key, group); };
+  scalable_ = fit_scalable_cards(make_setups(session, source, unfitted, resolved.model), options);
+  session.lap("nominal");
 }
 
 bool CardPreparer::needs_label(const CardKey& key) const {
@@ -75,8 +81,11 @@ bool CardPreparer::needs_label(const CardKey& key) const {
 }
 
 CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices) const {
-  const CardKey named = needs_label(key) ? key : CardKey{key.pmos, key.l, key.w};
-  if (options_.cards.empty()) return {extract_nominal(*resolved_.model, named, devices, options_.floor), {}};
+  const CardKey named = needs_label(key) || options_.nominal.scalable ? key : CardKey{key.pmos, key.l, key.w};
+  if (const auto scalable = scalable_.sizes.find(key); scalable != scalable_.sizes.end())
+    return {scalable->second.nominal, {}};
+  if (options_.cards.empty())
+    return {extract_nominal(*resolved_.model, named, devices, options_.floor, nullptr, options_.nominal), {}};
   std::vector<ModelCard> labelled;
   std::ranges::copy_if(options_.cards, std::back_inserter(labelled),
                        [&](const ModelCard& card) { return is_named_after(card, key); });
@@ -90,7 +99,7 @@ CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices)
     notify(notices, "no card is named '{}', so those devices start from '{}'", excerpt(key.label), card.name);
     card.name = name_of(key);
   }
-  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card), {}};
+  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal), {}};
   append(setup.nominal.fit.warnings, notices);
   return setup;
 }

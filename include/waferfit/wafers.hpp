@@ -10,6 +10,7 @@
 
 #include "waferfit/context.hpp"
 #include "waferfit/device_source.hpp"
+#include "waferfit/recipe.hpp"
 #include "waferfit/simulation.hpp"
 #include "waferfit/statistical_model.hpp"
 #include "waferfit/variance.hpp"
@@ -29,7 +30,7 @@ enum class Sizes : int { together, apart };
 
 struct WaferOptions {
   DeviceModelPointer device_model{};  ///< by default that of `cards`, or else EKV
-  std::vector<ModelCard> cards{};     ///< with any, no nominal card is fitted
+  std::vector<ModelCard> cards{};     ///< with any, no nominal card is fitted, unless they are re-centred
   /// The parameters that vary between devices. By default the model's usual ones, less those that a card's
   /// data cannot tell. {"auto"} also frees those that are seen to vary.
   std::vector<std::string> free{};
@@ -39,6 +40,7 @@ struct WaferOptions {
   std::vector<Zone> zones{};
   Outliers outliers = Outliers::drop;
   Sizes sizes = Sizes::together;
+  CardOptions nominal{};
 };
 
 /// The card of one polarity and drawn size.
@@ -49,10 +51,12 @@ struct FittedCard {
   double rms = std::numeric_limits<double>::quiet_NaN();  ///< on that curve
   ParameterList fitted{};                                 ///< the rest were held
   std::vector<std::string> warnings{};
+  std::string scalable_name{};  ///< what a netlist calls the scalable card that this is one size of, if any
 };
 
 struct WaferResult : Result {
-  std::vector<FittedCard> cards;  ///< in order of polarity and size
+  std::vector<FittedCard> cards;          ///< in order of polarity and size
+  std::vector<ModelCard> scalable_cards;  ///< one for each polarity and bin, if they were asked for
   /// Over the usable devices; NaN without fits.
   double median_rms = std::numeric_limits<double>::quiet_NaN();
   StatisticalModel model;  ///< without cards where none was made
@@ -68,7 +72,8 @@ struct WaferResult : Result {
 Result inspect_devices(const DeviceSource& devices, const WaferOptions& options = {},
                        const Context& context = {});
 
-/// A card for each polarity and size. Tables: "rejected", "nominal".
+/// A card for each polarity and size. Tables: "rejected", "nominal", "card_figures", "card_checks", and
+/// "card_parameters" for cards that were fitted by stages.
 WaferResult fit_cards(const DeviceSource& devices, const WaferOptions& options = {},
                       const Context& context = {});
 
@@ -92,7 +97,7 @@ WaferResult analyse_wafers(const DeviceSource& devices, const WaferOptions& opti
 Result select_points_and_parameters(const DeviceSource& devices, const WaferOptions& options = {},
                                     std::size_t point_count = 0, const Context& context = {});
 
-/// One HTML page that works offline, for the result of analyse_wafers.
+/// One HTML page that works offline, for the result of analyse_wafers or fit_cards.
 std::string html_report(const WaferResult& result, const ReportHeading& heading);
 
 }  // namespace waferfit

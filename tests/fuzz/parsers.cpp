@@ -15,6 +15,7 @@
 #include "table/table_reader.hpp"
 #include "waferfit/measurements.hpp"
 #include "waferfit/propagation.hpp"
+#include "waferfit/recipe.hpp"
 #include "waferfit/statistical_model.hpp"
 
 namespace waferfit::test {
@@ -58,6 +59,9 @@ void parse_model(const Path& path) {
 }
 void parse_config(const Path& path) { read_config(path, {"run"}); }
 
+void parse_recipe(const Path& path) { read_recipe(path); }
+void parse_capacitance(const Path& path) { oxide_thickness_of(read_capacitance_curve(path)); }
+
 void parse_deck(const Path& path) {
   const DeckOutputs deck = read_deck(path);
   model_of_deck(deck, {"vth0", "u0"});
@@ -82,7 +86,7 @@ void parse_library(const Path& path) {
 const std::map<std::string_view, void (*)(const Path&)> parsers{
     {"verilog_a", parse_verilog_a}, {"library", parse_library}, {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
     {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
-    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
+    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}, {"recipe", parse_recipe}, {"capacitance", parse_capacitance}};
 
 }  // namespace
 

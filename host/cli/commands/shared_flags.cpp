@@ -84,11 +84,12 @@ CardFlags::Inputs CardFlags::resolve(Shell& shell) const {
 void WaferFlags::add(Command& command, bool propagates) {
   reading.add(command);
   command.section("Fitting");
-  cards.add(command, "SPICE cards or a foundry's library to use; skips the nominal extraction");
+  cards.add(command, "SPICE cards or a foundry's library to start from, in place of first guesses");
   command.list("--free", "NAMES|auto", free,
                "The parameters that vary between devices; by default the model's usual ones that the data can "
                "tell, and with auto also those that are seen to vary");
   add_screening_flags(command, options.floor, options.max_rms, outliers);
+  nominal.add(command);
   if (!propagates) return;
   command.section("Propagation");
   command.list("--points", "0.5:0.1,1:1", points,
@@ -109,7 +110,9 @@ WaferFlags::Inputs WaferFlags::resolve(Shell& shell) const {
   CardFlags::Inputs chosen = cards.resolve(shell);
   resolved.device_model = chosen.model;
   resolved.cards = std::move(chosen.cards);
-  return {std::move(resolved), reading.resolve(shell)};
+  DeviceSource devices = reading.resolve(shell);
+  resolved.nominal = nominal.resolve(shell, resolved, devices);
+  return {std::move(resolved), std::move(devices)};
 }
 
 void SamplingFlags::add(Command& command) {
