@@ -26,6 +26,7 @@ waferfit_add_folders(waferfit support text table model runtime devices devices/e
 include(${PROJECT_SOURCE_DIR}/cmake/embed_text.cmake)
 file(GLOB bsim4_text CONFIGURE_DEPENDS devices/bsim4/*.va devices/bsim4/*.vams)
 waferfit_embed_text(bsim4_source.hpp bsim4_files ${bsim4_text})
+waferfit_embed_text(ekv_source.hpp ekv_files ${CMAKE_CURRENT_SOURCE_DIR}/devices/ekv/ekv.va)
 target_include_directories(waferfit PRIVATE ${PROJECT_BINARY_DIR}/generated)
 target_compile_definitions(waferfit PRIVATE WAFERFIT_INSTALLED_PLUGINS="${CMAKE_INSTALL_PREFIX}/lib/waferfit")
 target_compile_features(waferfit PUBLIC cxx_std_20)

@@ -36,6 +36,8 @@ std::string_view flag_for(Option option) {
     case Option::cards_to_keep: return "--write-cards";
     case Option::samples_to_keep: return "--write-samples";
     case Option::effects: return "--effect";
+    case Option::circuit: return "--circuit";
+    case Option::outputs: return "--outputs";
     case Option::threshold_parameters: return "--vt-parameters";
     case Option::width_parameters: return "--width-parameters";
     case Option::length_parameters: return "--length-parameters";
@@ -45,6 +47,7 @@ std::string_view flag_for(Option option) {
     case Option::calibrated: return "--calibrate";
     case Option::varied: return "--vary";
     case Option::worst: return "--worst";
+    case Option::verilog_a: return "--verilog-a";
     case Option::geometries: return "--geometry";
     case Option::backend: return "--backend";
     case Option::output: return "-o";

@@ -99,6 +99,18 @@ TextTable statistics_summary(const Result& result) {
   return table;
 }
 
+TextTable share_summary(const Result& result) {
+  TextTable table{{"variance of", "comes from"}};
+  for (const Row& output : rows_of(result.table("statistics"))) {
+    Names shares;
+    for (const Row& row : rows_of(result.table("instance_shares"), "quantity", output.text("quantity")))
+      shares.push_back(fmt::format("{} {}", row.text("instance"), percent(row.number("share"), 0)));
+    if (table.size() <= most_outputs_shown)
+      table.push_back({"  " + output.text("quantity"), join_some(shares, most_factors_shown)});
+  }
+  return table;
+}
+
 std::string yield_summary(const Result& result) {
   const Row all = rows_of(result.table("yield")).back();
   return fmt::format("{} (95 % interval {} to {})", percent(all.number("yield"), 4),

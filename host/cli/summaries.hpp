@@ -23,6 +23,8 @@ TextTable tracking_summary(const Result& result);
 TextTable surface_summary(const ModelResult& result);
 TextTable statistics_summary(const Result& result);
 /// The yield of all limits together, with its interval.
+/// The instances that matter most to each output.
+TextTable share_summary(const Result& result);
 std::string yield_summary(const Result& result);
 TextTable tail_summary(const Result& result);
 TextTable corner_summary(const Result& result);

@@ -147,6 +147,12 @@ std::string DeviceModel::subcircuit_body(const ModelCard& /*card*/, const std::s
   fail("{} has no text for this simulator; a device model gives it in subcircuit_body", description_.title);
 }
 
-std::string DeviceModel::ngspice_note() const { return description_.title + " as subcircuits."; }
+Names DeviceModel::subcircuit_notes(const ModelCard& /*card*/, Simulator /*simulator*/) const { return {}; }
+
+ModelCard DeviceModel::verilog_a_card(const ModelCard& card) const {
+  if (!description_.source)
+    fail("{} has no Verilog-A for circuits; export it for ngspice without `verilog_a`, which VACASK includes with lang=ngspice", description_.title);
+  return card;
+}
 
 }  // namespace waferfit

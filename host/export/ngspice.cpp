@@ -19,17 +19,4 @@ std::string control_loop(const LibraryContents& contents, const std::string& bod
          summary + "quit\n.endc\n.end\n";
 }
 
-std::string staircase(const Pattern& pattern, Index parameter, double scale, std::string_view slot) {
-  if (!moves(pattern, parameter)) return {};
-  const std::vector<int> slots = site_slots(pattern);
-  std::string text = fmt::format("pwl({}", slot);
-  for (std::size_t k = 0, written = 0; k <= slots.size(); ++k) {
-    const auto site = [&](std::size_t at) { return slots[std::min(at, slots.size() - 1)]; };
-    if (k > 0 && k < slots.size() && site(k - 1) == site(k) && site(k) == site(k + 1)) continue;
-    text += fmt::format("{}, {},{:.9g}", written++ % 6 == 0 ? "\n+ " : "", k,
-                        scale * pattern.sites[site(k)].shift[parameter]);
-  }
-  return text + ")";
-}
-
 }  // namespace waferfit

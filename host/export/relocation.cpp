@@ -51,6 +51,11 @@ std::set<std::filesystem::path> files_of_deck(const DeckOutputs& deck) {
   return files;
 }
 
+std::optional<std::filesystem::path> included_file(std::string_view line, const std::filesystem::path& home) {
+  const auto found = inclusion_in(line, home);
+  return found ? std::optional(found->file) : std::nullopt;
+}
+
 std::string relocated(std::string_view line, const std::filesystem::path& home) {
   const auto found = inclusion_in(line, home);
   return found ? fmt::format("{} \"{}\"{}", found->keyword, printable(found->file.string()), found->rest)

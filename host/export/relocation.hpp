@@ -14,6 +14,9 @@ namespace waferfit {
 /// The deck's own file, and all that it includes, at any depth.
 std::set<std::filesystem::path> files_of_deck(const DeckOutputs& deck);
 
+/// The file of an `.include` or `.lib` line, if it exists.
+std::optional<std::filesystem::path> included_file(std::string_view line, const std::filesystem::path& home);
+
 /// An `.include` or `.lib` line with its file made absolute; any other as it is.
 std::string relocated(std::string_view line, const std::filesystem::path& home);
 

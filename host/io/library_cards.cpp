@@ -14,8 +14,8 @@ constexpr std::size_t most_unnamed_devices = 2;
 
 class LibraryDevice final : public CardFamily {
  public:
-  LibraryDevice(spice::Library library, std::string name, const DeviceModelPointer& chosen)
-      : library_(std::move(library)), name_(std::move(name)) {
+  LibraryDevice(spice::Library library, CardOrigin origin, const DeviceModelPointer& chosen)
+      : library_(std::move(library)), origin_(std::move(origin)) {
     const spice::DeviceKind kind = library_.kind_of(name_);
     model_ = model_for(kind.type, kind.level, chosen);
     if (!model_)
@@ -62,6 +62,8 @@ class LibraryDevice final : public CardFamily {
     ModelCard card = card_from_settings(*model_, name_, flat.kind.type, flat.model, notices);
     card.w = w;
     card.l = l;
+    card.origin = origin_;
+    card.origin->scale = flat.scale;
     return card;
   }
 
@@ -97,7 +99,8 @@ class LibraryDevice final : public CardFamily {
   }
 
   spice::Library library_;
-  std::string name_;
+  CardOrigin origin_;
+  std::string name_ = origin_.device;
   DeviceModelPointer model_;
 };
 
@@ -115,7 +118,8 @@ std::vector<ModelCard> read_library_cards(const std::filesystem::path& path, con
   }
   std::vector<ModelCard> cards;
   for (const std::string& name : names) {
-    const auto device = std::make_shared<const LibraryDevice>(library, name, chosen);
+    const CardOrigin origin{std::filesystem::absolute(path).lexically_normal(), section, name};
+    const auto device = std::make_shared<const LibraryDevice>(library, origin, chosen);
     cards.push_back(device->example(notices));
     cards.back().family = device;
   }

@@ -138,7 +138,7 @@ DeviceModelPointer device_model_of(const Node& card, const std::vector<DeviceMod
 }
 
 ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& known, Names& taken) {
-  node.allow_only("name type w l tnom values fitted_on device_model");
+  node.allow_only("name type w l tnom values fitted_on device_model library");
   ModelCard card =
       device_model_of(node, known)
           ->default_card(node["type"].choice({"nmos", "pmos"}) == 0 ? Polarity::nmos : Polarity::pmos);
@@ -158,6 +158,12 @@ ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& kno
   }
   card.model->complete(card);
   if (node.has("fitted_on")) card.fitted_on = range_from(node["fitted_on"]);
+  if (node.has("library")) {
+    const Node library = node["library"];
+    library.allow_only("path section device scale");
+    card.origin = {library["path"].text(), library.has("section") ? library["section"].text() : "",
+                   library["device"].text(), library.number_or("scale", 1.0, std::numeric_limits<double>::min())};
+  }
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
   return card;
 }

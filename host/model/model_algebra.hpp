@@ -43,8 +43,12 @@ std::string_view unit_of(Monitor monitor);
 // What the types consist of, for support/bytes.hpp. A card's device model is not among it.
 
 template <class A>
+void archive(A& a, CardOrigin& o) {
+  a(o.path, o.section, o.device, o.scale);
+}
+template <class A>
 void archive(A& a, ModelCard& c) {
-  a(c.name, c.type, c.tnom, c.w, c.l, c.values, c.fitted_on, c.stated, c.as_read);
+  a(c.name, c.type, c.tnom, c.w, c.l, c.values, c.fitted_on, c.stated, c.as_read, c.origin);
 }
 template <class A>
 void archive(A& a, ModelParameter& p) {

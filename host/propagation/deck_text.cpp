@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <map>
 #include <optional>
 
 #include "support/fail.hpp"
@@ -159,16 +158,29 @@ std::optional<double> find_parameter_in_deck(const DeckOutputs& deck, const std:
   return last ? plain_number(last->value) : std::nullopt;
 }
 
-std::string with_parameters(const DeckOutputs& deck, const Names& parameters, const Names& values) {
+std::vector<ParameterPlace> places_of_parameters(const DeckOutputs& deck, const Names& parameters) {
   const std::string assignments = only_assignments(deck.text);
-  std::map<std::size_t, std::pair<std::size_t, std::string_view>, std::greater<>> edits;
-  for (std::size_t j = 0; j < parameters.size(); ++j) {
-    const Definition old = find_definition(deck, assignments, parameters[j]);
-    edits[old.position] = {old.size, values[j]};
+  std::vector<ParameterPlace> places;
+  for (const std::string& name : parameters) {
+    const Definition old = find_definition(deck, assignments, name);
+    places.push_back({old.position, old.size, places.size()});
   }
-  std::string text = deck.text;
-  for (const auto& [position, edit] : edits) text.replace(position, edit.first, edit.second);
-  return text;
+  std::ranges::sort(places, {}, &ParameterPlace::position);
+  return places;
 }
+
+std::string with_parameters(std::string_view text, const std::vector<ParameterPlace>& places,
+                            const std::vector<double>& values) {
+  std::string edited;
+  std::size_t done = 0;
+  for (const ParameterPlace& place : places) {
+    if (place.position < done) continue;  // a name that was given twice
+    edited += fmt::format("{}{}", text.substr(done, place.position - done), values[place.parameter]);
+    done = place.position + place.size;
+  }
+  return edited.append(text.substr(done));
+}
+
+std::string_view without_comment(std::string_view line) { return line.substr(0, comment_start(line)); }
 
 }  // namespace waferfit

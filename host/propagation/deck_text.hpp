@@ -12,7 +12,21 @@ double parameter_in_deck(const DeckOutputs& deck, const std::string& name);
 /// The same, with nothing in place of the error.
 std::optional<double> find_parameter_in_deck(const DeckOutputs& deck, const std::string& name);
 
-/// The deck with these texts as the values of its top-level `.param`s.
-std::string with_parameters(const DeckOutputs& deck, const Names& parameters, const Names& values);
+/// Where a parameter's value stands in the deck's text.
+struct ParameterPlace {
+  std::size_t position;
+  std::size_t size;
+  std::size_t parameter;
+};
+
+/// In the order of the text. Throws Error as parameter_in_deck does.
+std::vector<ParameterPlace> places_of_parameters(const DeckOutputs& deck, const Names& parameters);
+
+/// The deck with other values at those places.
+std::string with_parameters(std::string_view text, const std::vector<ParameterPlace>& places,
+                            const std::vector<double>& values);
+
+/// A line without the comment at its end.
+std::string_view without_comment(std::string_view line);
 
 }  // namespace waferfit

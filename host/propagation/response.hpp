@@ -20,7 +20,17 @@ class Response {
   /// A column of performances for each column of parameter values. May be called from several threads.
   [[nodiscard]] virtual Matrix evaluate(const Matrix& parameters) const = 0;
 
-  /// An evaluation starts a process, so they are to be used sparingly.
+  /// The same, with NaN in each column that a simulator fails on, where `evaluate` throws Error.
+  [[nodiscard]] virtual Matrix attempt(const Matrix& parameters) const { return evaluate(parameters); }
+
+  /// For such a column: what went wrong, and a deck that shows it.
+  struct Failure {
+    std::string reason;
+    std::string deck;
+  };
+  [[nodiscard]] virtual Failure failure_at(const Vector& /*parameters*/) const { return {}; }
+
+  /// An evaluation runs a simulator, so they are to be used sparingly.
   [[nodiscard]] virtual bool is_slow() const { return false; }
 };
 

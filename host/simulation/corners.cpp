@@ -1,5 +1,6 @@
 #include "waferfit/corners.hpp"
 
+#include "propagation/deck.hpp"
 #include "simulation/across_chip.hpp"
 #include "simulation/details.hpp"
 #include "simulation/sampling_steps.hpp"
@@ -28,6 +29,19 @@ StatisticalModel model_in_use(StatisticalModel model, const CornerOptions& optio
   check_corner_options(options);
   drop_effects(model, apply_switches(model, options.use.effects));
   return model;
+}
+
+/// A circuit's first parameters are those of the model that it was made of; the others stay at 0.
+std::unique_ptr<Response> response_in_use(const StatisticalModel& model, const CornerOptions& options) {
+  if (!options.circuit) return make_response(model, options.use.simulator);
+  if (options.use.instances) fail<UsageError>("instances do not go with `circuit`, which has its own");
+  const auto* deck = std::get_if<DeckOutputs>(&options.circuit->response);
+  Names names = options.circuit->labels();
+  const Index count = std::ssize(model.parameters);
+  if (deck == nullptr || std::ssize(names) < count || nominal_of(*options.circuit).head(count) != nominal_of(model))
+    fail<UsageError>("`circuit` was not made of this model");
+  names.resize(model.parameters.size());
+  return make_deck_response(*deck, names, options.use.simulator);
 }
 
 void add_instance_table(const CornerSet& set, const ModelUse& use, Result& result) {
@@ -74,7 +88,8 @@ void add_corner_tables(const CornerSet& set, const Matrix& outputs, Result& resu
 CornerSet::CornerSet(const StatisticalModel& model, const CornerOptions& options, const Context& context,
                      Result& result)
     : model_(model_in_use(model, options)),
-      response_(make_response(model_, options.use.simulator)),
+      circuit_(options.circuit),
+      response_(response_in_use(model_, options)),
       space_(model_, *response_, options, notices_),
       corners_(space_.fixed()) {
   StageTimer timer(result);
@@ -110,7 +125,9 @@ std::string CornerSet::section_name(const std::string& wanted, Option option) co
 void CornerSet::add_calibrated(const CornerOptions& options, const Context& context, Result& result) {
   if (options.calibrated.empty()) return;
   check_sampling({options.samples});
-  const Experiment experiment = experiment_of(model_, *response_);
+  const auto whole_circuit = circuit_ ? make_response(*circuit_, options.use.simulator) : nullptr;
+  const Experiment experiment =
+      circuit_ ? experiment_of(*circuit_, *whole_circuit) : experiment_of(model_, *response_);
   const std::uint64_t samples = options.samples.value_or(usual_samples(experiment));
   Session session(context, result);
   std::optional<Tally> tally;
@@ -125,6 +142,9 @@ void CornerSet::add_calibrated(const CornerOptions& options, const Context& cont
     if (!tally)
       tally = run_monte_carlo(experiment, {.samples = samples, .seed = options.seed}, session.engine(),
                               session.cluster());
+    if (!tally->failed.empty())
+      notify(notices_, "{}: ngspice failed on {}, which the quantile leaves out", name,
+             counted(tally->failed.size(), "sample"));
     corners_.push_back(space_.calibrated(name, index, tally->quantile(index, probability), options.varied));
   }
 }
@@ -132,7 +152,9 @@ void CornerSet::add_calibrated(const CornerOptions& options, const Context& cont
 Corners find_corners(const StatisticalModel& model, const CornerOptions& options, const Context& context) {
   Corners result;
   auto set = std::make_unique<const CornerSet>(model, options, context, result);
-  const Matrix outputs = set->response().evaluate(set->values());
+  const Matrix outputs = set->response().attempt(set->values());
+  // A deck that fails at tt is broken, and says why.
+  if (set->response().is_slow() && outputs.col(0).hasNaN()) std::ignore = set->response().evaluate(set->values());
   for (Index k = 0; k < outputs.cols(); ++k) {
     if (!outputs.col(k).allFinite())
       result.diagnostics.push_back(

@@ -39,6 +39,7 @@ class CornerSet {
 
   Notices notices_;
   StatisticalModel model_;
+  std::optional<StatisticalModel> circuit_;
   std::unique_ptr<Response> response_;
   CornerSpace space_;
   std::vector<Corner> corners_;

@@ -44,6 +44,8 @@ class TailSampler {
         steps_((response.is_slow() ? 0.1 : 1e-3) * sigmas_) {}
 
   TailEstimate run() {
+    // A deck that fails without variation is broken, and says why.
+    if (response_.is_slow()) result_.evaluations += response_.evaluate(nominal_).cols();
     search_regions();
     sample();
     return result_;
@@ -53,7 +55,7 @@ class TailSampler {
   /// Positive where the sample fails.
   [[nodiscard]] Matrix excess(const Matrix& parameters) const {
     return (problem_.above ? 1.0 : -1.0) *
-           (response_.evaluate(parameters).row(problem_.output).array() - problem_.limit);
+           (response_.attempt(parameters).row(problem_.output).array() - problem_.limit);
   }
 
   [[nodiscard]] Vector parameters_at(const Vector& z) const { return nominal_ + map_.loadings() * z; }
@@ -71,7 +73,8 @@ class TailSampler {
       const Vector direction = slope.normalized();
       const double distance = direction.dot(z) - local.constant(0) / slope.norm();
       const Vector step = distance * direction - z;
-      if (step.norm() < 0.02) return region_at(direction, distance, local.linear / slope.norm());
+      // A simulator's few digits make the slopes too rough for a closer approach.
+      if (step.norm() < (response_.is_slow() ? 0.1 : 0.02)) return region_at(direction, distance, local.linear / slope.norm());
       if (step.dot(last_step) < 0.0) pace *= 0.6;
       z += pace * std::min(1.0, 2.0 / step.norm()) * step;
       last_step = step;
@@ -199,7 +202,7 @@ class TailSampler {
     // Weights are in units of the first-order estimate, so that their squares do not underflow.
     const double unit = normal_cdf(-regions_.front().distance);
     constexpr std::size_t grain = 256;
-    Matrix sums = Matrix::Zero(static_cast<Index>((problem_.samples + grain - 1) / grain), 3);
+    Matrix sums = Matrix::Zero(static_cast<Index>((problem_.samples + grain - 1) / grain), 4);
     std::atomic<Index> undefined = 0;
     parallel_ranges(problem_.samples, grain, [&](std::size_t begin, std::size_t end) {
       Matrix parameters(nominal_.size(), static_cast<Index>(end - begin));
@@ -207,8 +210,13 @@ class TailSampler {
       for (Index k = 0; k < weights.size(); ++k) weights(k) = draw(begin + k, parameters.col(k)) / unit;
       const Eigen::ArrayXd beyond = excess(parameters).transpose();
       undefined += beyond.isNaN().count();
-      weights = (beyond > 0.0).select(weights, 0.0);
-      sums.row(static_cast<Index>(begin / grain)) << weights.sum(), weights.squaredNorm(), weights.maxCoeff();
+      if (response_.is_slow()) {
+        sums(static_cast<Index>(begin / grain), 3) = beyond.isNaN().select(weights, 0.0).sum();
+        weights = (beyond <= 0.0).select(0.0, weights);
+      } else {
+        weights = (beyond > 0.0).select(weights, 0.0);
+      }
+      sums.row(static_cast<Index>(begin / grain)).head(3) << weights.sum(), weights.squaredNorm(), weights.maxCoeff();
     });
     const auto count = static_cast<double>(problem_.samples);
     const double mean = sums.col(0).sum() / count;
@@ -217,7 +225,11 @@ class TailSampler {
     result_.probability = std::min(unit * mean, 1.0);
     result_.interval = {unit * std::max(mean - z95 * error, 0.0), std::min(unit * (mean + z95 * error), 1.0)};
     result_.effective_samples = mean > 0.0 ? square(sums.col(0).sum()) / sums.col(1).sum() : 0.0;
-    if (undefined > 0)
+    result_.failed_simulations = response_.is_slow() ? static_cast<std::size_t>(undefined) : 0;
+    constexpr double negligible_share = 0.05;
+    if (const double share = sums.col(3).sum() / sums.col(0).sum(); share > negligible_share)
+      notify(result_.doubts, "{} of it comes from samples that ngspice failed on", percent(share, 0));
+    if (undefined > 0 && !response_.is_slow())
       notify(result_.doubts, "the output is not a number in {}, which were taken to pass",
              counted(undefined.load(), "sample"));
     if (result_.effective_samples < 100.0)

@@ -22,6 +22,7 @@ struct TailEstimate {
   Interval interval;  ///< 95 %
   double effective_samples = 0.0;
   std::size_t evaluations = 0;         ///< the search included
+  std::size_t failed_simulations = 0;  ///< they count as beyond the limit
   std::vector<Vector> failing_points;  ///< in units of the factors, the most probable first
   Notices doubts;                      ///< why it cannot be trusted, if it cannot
 };

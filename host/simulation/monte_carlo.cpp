@@ -24,7 +24,7 @@ class MonteCarlo {
 
   /// A batch is what one rank does at a time. Its size is fixed, so that sums are always joined in the same
   /// order.
-  std::vector<double> sum_batch(std::uint64_t batch) {
+  std::vector<double> sum_batch(std::uint64_t batch, std::vector<std::uint64_t>& failed) {
     std::vector<double> sums(tally_.sums.size());
     const std::uint64_t end = std::min((batch + 1) * batch_chunks_, chunks());
     // The chunks' own sums are held until they are joined, which for many outputs takes memory.
@@ -38,10 +38,12 @@ class MonteCarlo {
         continue;
       }
       std::vector<std::vector<double>> chunk_sums(count);
+      std::vector<std::vector<std::uint64_t>> chunk_failures(count);
       parallel_for(count, [&](std::size_t k) {
-        chunk_sums[k] = tally_.sum_chunk(evaluate((first + k) * chunk_size_, chunk_size_));
+        chunk_sums[k] = tally_.sum_chunk(evaluate((first + k) * chunk_size_, chunk_size_, chunk_failures[k]));
       });
       for (const std::vector<double>& chunk : chunk_sums) tally_.join(sums, chunk);
+      for (const auto& numbers : chunk_failures) failed.insert(failed.end(), numbers.begin(), numbers.end());
     }
     return sums;
   }
@@ -49,9 +51,17 @@ class MonteCarlo {
  private:
   [[nodiscard]] std::uint64_t chunks() const { return (samples_ + chunk_size_ - 1) / chunk_size_; }
 
-  [[nodiscard]] Matrix evaluate(std::uint64_t first, std::uint64_t most) const {
+  /// Without the samples that a simulator fails on, which are added to `failed`.
+  [[nodiscard]] Matrix evaluate(std::uint64_t first, std::uint64_t most,
+                                std::vector<std::uint64_t>& failed) const {
     Matrix values =
         experiment_.evaluate(draws_.draw(first, static_cast<Index>(std::min(most, samples_ - first))));
+    if (experiment_.may_fail) {
+      for (Index k = 0; k < values.cols(); ++k) {
+        if (values.col(k).hasNaN()) failed.push_back(first + static_cast<std::uint64_t>(k));
+      }
+      return select_columns(values, complete_rows(values.transpose()));
+    }
     for (Index i = 0; i < values.rows(); ++i) {
       if (!values.row(i).allFinite())
         fail(
@@ -67,7 +77,16 @@ class MonteCarlo {
     if (experiment_.outputs.empty()) fail("the model has no outputs to simulate");
     std::vector<Interval> by_output(experiment_.outputs.size());
     for (const auto& [name, limit] : limits) by_output[output_named(experiment_.outputs, name)] = limit;
-    const Matrix pilot = evaluate(0, experiment_.slow ? 16 : 512);
+    const std::uint64_t size = experiment_.slow ? 16 : 512;
+    Matrix pilot;
+    std::vector<std::uint64_t> failed;
+    for (std::uint64_t first = 0; pilot.cols() == 0; first += size) {
+      constexpr std::uint64_t patience = 64;
+      if (first >= std::min(samples_, patience))
+        fail("ngspice failed on each of the first {}; check the deck's analyses and measurements away from "
+             "the nominal point", counted(failed.size(), "sample"));
+      pilot = evaluate(first, size, failed);
+    }
     std::vector<core::OutputAxis> axes;
     for (Index i = 0; i < pilot.rows(); ++i)
       axes.push_back(axis_from_pilot(to_std(pilot.row(i)), by_output[i]));
@@ -112,10 +131,11 @@ Experiment experiment_of(const StatisticalModel& model, const Response& response
   return {response.outputs(),
           static_cast<int>(drawn.factors.size()),
           static_cast<int>(drawn.patterns.size()),
-          [&response, parameters](const Matrix& draws) { return response.evaluate(parameters(draws)); },
+          [&response, parameters](const Matrix& draws) { return response.attempt(parameters(draws)); },
           response.is_slow(),
           kernel_for(drawn),
-          parameters};
+          parameters,
+          response.is_slow()};
 }
 
 Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& options, Engine& engine,
@@ -123,29 +143,31 @@ Tally run_monte_carlo(const Experiment& experiment, const MonteCarloOptions& opt
   MonteCarlo run(experiment, options, engine);
   Tally& tally = run.tally();
   std::uint64_t next = 0;
-  if (!options.saved.empty()) from_bytes(options.saved, next, tally.sums, tally.histograms);
+  if (!options.saved.empty()) from_bytes(options.saved, next, tally.sums, tally.histograms, tally.failed);
   if (!cluster.is_leader()) std::ranges::fill(tally.histograms, 0);
   Stopwatch since_saved;
   while (next < run.batches()) {
     const std::uint64_t mine = next + static_cast<std::uint64_t>(cluster.rank());
-    std::vector<double> sums = mine < run.batches() ? run.sum_batch(mine) : std::vector<double>{};
+    std::vector<std::uint64_t> failed;
+    std::vector<double> sums = mine < run.batches() ? run.sum_batch(mine, failed) : std::vector<double>{};
     bool due = options.save && since_saved.seconds() >= options.seconds_between_saves;
     bool save = false;
-    for (const std::string& bytes : cluster.exchange(to_bytes(sums, due))) {
-      from_bytes(bytes, sums, due);
+    for (const std::string& bytes : cluster.exchange(to_bytes(sums, failed, due))) {
+      from_bytes(bytes, sums, failed, due);
+      tally.failed.insert(tally.failed.end(), failed.begin(), failed.end());
       if (!sums.empty()) tally.join(tally.sums, sums);
       save = save || due;
     }
     next = std::min(next + static_cast<std::uint64_t>(cluster.size()), run.batches());
     if (save && next < run.batches()) {
       std::vector<std::uint64_t> histograms = total_histograms(cluster, tally.histograms);
-      if (cluster.is_leader()) options.save(to_bytes(next, tally.sums, histograms));
+      if (cluster.is_leader()) options.save(to_bytes(next, tally.sums, histograms, tally.failed));
       since_saved.lap();
     }
     if (options.progress) options.progress(next, run.batches());
   }
   tally.histograms = total_histograms(cluster, tally.histograms);
-  tally.samples = run.samples();
+  tally.samples = run.samples() - tally.failed.size();
   return std::move(tally);
 }
 

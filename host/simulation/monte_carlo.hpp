@@ -22,6 +22,7 @@ struct Experiment {
   std::shared_ptr<const SampleKernel> fused{};
   /// The model's parameters for each column of draws; empty when a sample has several sets of them.
   std::function<Matrix(const Matrix&)> parameters{};
+  bool may_fail = false;  ///< a column of NaN is a failed simulation, and no fault of the model
 };
 
 /// The model's own outputs. The response must outlive the experiment.

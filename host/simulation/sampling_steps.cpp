@@ -45,15 +45,16 @@ Tally sample(Session& session, const Experiment& experiment, const SamplingOptio
   Tally tally = run_monte_carlo(experiment, options, engine, cluster);
 
   Notices notices;
-  if (tally.samples != options.samples)
+  const std::uint64_t drawn = tally.samples + tally.failed.size();
+  if (drawn != options.samples)
     notify(notices, "a Hadamard design comes in powers of two, so {} were drawn",
-           counted(tally.samples, "sample"));
+           counted(drawn, "sample"));
   if (sampling.sampler == Sampler::hadamard)
     notify(notices,
            "a Hadamard design puts every factor at ±1σ: it gives means, σ and correlations, but its "
            "quantiles and yield are not the model's");
   report(result.diagnostics, Topic::simulation, notices);
-  result.counts["samples"] = tally.samples;
+  result.counts["samples"] = drawn;
   session.lap("mc");
   return tally;
 }

@@ -3,6 +3,7 @@
 #include "devices/card_text.hpp"
 #include "extraction/card_choice.hpp"
 #include "simulation/across_chip.hpp"
+#include "simulation/deck_tables.hpp"
 #include "simulation/details.hpp"
 #include "simulation/sampling_steps.hpp"
 #include "spatial/reduction.hpp"
@@ -158,25 +159,33 @@ Simulation simulate(const StatisticalModel& model, const SimulationOptions& opti
                                            : std::map<int, Population>{};
   if (!prepared.varies())
     result.diagnostics.push_back({Topic::simulation, "the model has no variation, so all samples are alike"});
+  // A deck that fails without variation is broken, and not unlucky.
+  const Vector nominal = experiment.may_fail ? response->evaluate(nominal_of(prepared)) : Matrix(0, 1);
   Tally tally = sample(session, experiment, sampling, options.limits, result);
   if (!session.cluster().is_leader()) return result;
 
-  const Draws draws(design, sampling.seed, tally.samples, experiment.normals, experiment.choices);
+  const std::uint64_t drawn = tally.samples + tally.failed.size();
+  const Draws draws(design, sampling.seed, drawn, experiment.normals, experiment.choices);
   const std::uint64_t plotted =
-      std::min(tally.samples, experiment.slow ? plotted_slow_samples : plotted_samples);
+      std::min(drawn, experiment.slow ? plotted_slow_samples : plotted_samples);
   std::vector<PointCheck> checks;
   for (const auto& [card, population] : populations)
     std::ranges::move(verify_card(prepared, card, tally, population, sampling.tolerance),
                       std::back_inserter(checks));
   add_statistics_tables(experiment.outputs, tally, result);
   if (options.against) result.verification = add_verification_tables(checks, result);
-  keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, tally.samples), context.sink,
+  keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, drawn), context.sink,
                result);
   keep_cards(prepared, experiment, draws, std::min(options.cards_to_keep, tally.samples), context.sink,
              result);
+  Matrix first_samples = experiment.evaluate(draws.draw(0, static_cast<Index>(plotted)));
+  if (experiment.may_fail) {
+    first_samples = select_columns(first_samples, complete_rows(first_samples.transpose()));
+    add_failed_samples(prepared, *response, experiment, draws, tally, result);
+    add_share_tables(prepared, *response, nominal, tally, result);
+  }
   result.details = std::make_shared<const Simulation::Details>(Simulation::Details{
-      prepared, experiment.outputs, std::move(tally),
-      experiment.evaluate(draws.draw(0, static_cast<Index>(plotted))), std::move(checks)});
+      prepared, experiment.outputs, std::move(tally), std::move(first_samples), std::move(checks)});
   return result;
 }
 

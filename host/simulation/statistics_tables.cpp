@@ -68,16 +68,18 @@ void add_correlation_tables(const Names& outputs, const Tally& tally, Result& re
 
 void add_yield_table(const Names& outputs, const Tally& tally, Result& result) {
   TableBuilder table(words("quantity lsl usl yield low high failures samples"));
-  const auto samples = static_cast<double>(tally.samples);
+  // A sample that could not be simulated has met no limit.
+  const std::uint64_t drawn = tally.samples + tally.failed.size();
+  const auto samples = static_cast<double>(drawn);
   const auto add = [&](const std::string& name, double lsl, double usl, double failures) {
     const Interval failing = share_interval(failures, samples);
     table.row(name, std::isinf(lsl) ? not_a_number : lsl, std::isinf(usl) ? not_a_number : usl,
-              1.0 - failures / samples, 1.0 - failing.high, 1.0 - failing.low, failures, tally.samples);
+              1.0 - failures / samples, 1.0 - failing.high, 1.0 - failing.low, failures, drawn);
   };
   for (int i = 0; i < std::ssize(outputs); ++i) {
     const core::OutputAxis& axis = tally.axes()[i];
     if (std::isfinite(axis.lower_limit) || std::isfinite(axis.upper_limit))
-      add(outputs[i], axis.lower_limit, axis.upper_limit, tally.outside(i));
+      add(outputs[i], axis.lower_limit, axis.upper_limit, tally.outside(i) + static_cast<double>(tally.failed.size()));
   }
   if (table.rows() == 0) return;
   add("all", infinity, infinity, samples - tally.passed());

@@ -36,6 +36,9 @@ Result estimate_tails(const StatisticalModel& model, const SimulationOptions& op
     for (const std::string& doubt : tail.doubts)
       notify(notices, "the estimate for {} {} {:g} cannot be trusted: {}", outputs[output], side, limit,
              doubt);
+    if (tail.failed_simulations > 0)
+      notify(notices, "ngspice failed on {} for {} {} {:g}, which count as beyond that limit",
+             counted(tail.failed_simulations, "sample"), outputs[output], side, limit);
     for (std::size_t region = 0; region < tail.failing_points.size(); ++region) {
       for (Index k = 0; k < std::ssize(prepared.factors); ++k)
         points.row(outputs[output], side, region + 1, prepared.factors[k].name,

@@ -25,7 +25,8 @@ class Tally {
 
   std::vector<double> sums;
   std::vector<std::uint64_t> histograms;
-  std::uint64_t samples = 0;
+  std::uint64_t samples = 0;          ///< that were summed
+  std::vector<std::uint64_t> failed;  ///< the others, which a simulator failed on; counted from 0
 
   [[nodiscard]] double mean(int output) const;
   [[nodiscard]] double sd(int output) const;

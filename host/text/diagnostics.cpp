@@ -14,8 +14,10 @@ const Names& option_names() {
       "point_count parameters "
       "blocks "
       "pairs known transforms weights quadratic ratio oxide_thickness design timeout samples sampler limits "
-      "against cards_to_keep samples_to_keep effects threshold_parameters width_parameters length_parameters "
-      "n_output p_output user calibrated varied worst geometries sizes backend output resume");
+      "against cards_to_keep samples_to_keep effects "
+      "circuit outputs "
+      "threshold_parameters width_parameters length_parameters "
+      "n_output p_output user calibrated varied worst verilog_a geometries sizes backend output resume");
   return names;
 }
 

@@ -48,6 +48,8 @@ struct CornerOptions {
   std::vector<std::string> varied{};       ///< the corner parameters that calibration sweeps; by default all
   std::optional<std::uint64_t> samples{};  ///< for that calibration
   std::uint64_t seed = 1;                  ///< of that, and of an exported deck
+  /// What model_of_circuit made of the same model. Its outputs then take the place of the model's own.
+  std::optional<StatisticalModel> circuit{};
 };
 
 struct Corners : Result {

@@ -67,6 +67,16 @@ struct ParameterInfo {
   bool of_instance = false;        ///< a simulator takes it on the transistor's own line
 };
 
+/// The foundry's library that a card was read from.
+struct CardOrigin {
+  std::string path;     ///< absolute
+  std::string section;  ///< several have commas between; empty for the file's top level
+  std::string device;
+  double scale = 1.0;  ///< the library's `.option scale`
+
+  bool operator==(const CardOrigin&) const = default;
+};
+
 /// A value for each parameter of some device model.
 struct ModelCard {
   std::shared_ptr<const DeviceModel> model;
@@ -84,6 +94,7 @@ struct ModelCard {
   std::vector<double> as_read{};
   /// For a device of a foundry's library, until card_at_size gives it a size. `values` are only examples.
   std::shared_ptr<const CardFamily> family{};
+  std::optional<CardOrigin> origin{};
 
   double& operator[](ParameterId parameter) { return values[static_cast<std::size_t>(parameter)]; }
   double operator[](ParameterId parameter) const { return values[static_cast<std::size_t>(parameter)]; }
@@ -129,7 +140,7 @@ struct FitRecipe {
 /// The usual process monitors. docs/methods.md defines them.
 enum class Monitor : int { current, vt_lin, vt_sat, idsat, ioff, gm_max, body_effect };
 
-enum class Simulator : int { ngspice, xyce, hspice, spectre };
+enum class Simulator : int { ngspice, xyce, hspice, spectre, vacask };
 
 /// The NAME=VALUE pairs of a `.model` statement.
 struct CardSettings {
@@ -213,14 +224,19 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
   /// The first comment of a file of cards, and a line of NAME=VALUE that ends each card, if any does.
   [[nodiscard]] virtual std::string cards_heading() const;
   [[nodiscard]] virtual std::string card_ending() const { return {}; }
-  /// The inside of a subcircuit with the pins d, g, s and b and the parameters w and l. Parallel devices are
-  /// `m` in ngspice and `mult` elsewhere. `values` has an expression for each parameter; in ngspice it may
-  /// hold node voltages, and so belongs in a B-source. By default, an Error.
+  /// The inside of a subcircuit with the pins d, g, s and b and the parameters w and l, in metres. A device
+  /// that `.option scale` acts on takes w/wf_unit and l/wf_unit. Parallel devices are `m` in ngspice and
+  /// `mult` elsewhere. `values` has a number or a parameter's name for each parameter; in ngspice a name comes
+  /// in braces. By default, an Error.
   [[nodiscard]] virtual std::string subcircuit_body(const ModelCard& card, const std::string& name,
                                                     Simulator simulator,
                                                     const std::vector<std::string>& values) const;
-  /// What the ngspice library's header says of those subcircuits.
-  [[nodiscard]] virtual std::string ngspice_note() const;
+  /// What a library's header says of that subcircuit, in lines.
+  [[nodiscard]] virtual std::vector<std::string> subcircuit_notes(const ModelCard& card,
+                                                                  Simulator simulator) const;
+  /// The same transistor as a card of a model that has Verilog-A text. By default the card itself if its
+  /// model has such text, and else an Error.
+  [[nodiscard]] virtual ModelCard verilog_a_card(const ModelCard& card) const;
 
  private:
   Description description_;

@@ -49,6 +49,8 @@ enum class Option : int {
   cards_to_keep,
   samples_to_keep,
   effects,
+  circuit,
+  outputs,
   threshold_parameters,
   width_parameters,
   length_parameters,
@@ -59,6 +61,7 @@ enum class Option : int {
   calibrated,
   varied,
   worst,
+  verilog_a,
   // The rest
   geometries,
   sizes,

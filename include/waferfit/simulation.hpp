@@ -82,13 +82,16 @@ struct SimulationOptions {
 struct Simulation : Result {
   std::optional<Verification> verification;
   std::vector<ModelCard> sample_cards;
+  /// The decks of the first samples that ngspice failed on, by file name.
+  std::map<std::string, std::string> failed_decks;
 
   struct Details;
   std::shared_ptr<const Details> details;  ///< what the report draws on
 };
 
 /// Tables: "statistics", "histogram", "correlation", "correlation_intervals"; "yield" with limits;
-/// "rejected", "verification" and "checks" with `against`.
+/// "rejected", "verification" and "checks" with `against`. A deck also gives "factor_shares",
+/// "instance_shares" and, if ngspice fails on any sample, "failed_samples". Those count against the yield.
 Simulation simulate(const StatisticalModel& model, const SimulationOptions& options = {},
                     const Context& context = {});
 

@@ -58,7 +58,7 @@ void parse_config(const Path& path) { read_config(path, {"run"}); }
 void parse_deck(const Path& path) {
   const DeckOutputs deck = read_deck(path);
   model_of_deck(deck, {"vth0", "u0"});
-  find_output(with_parameters(deck, {"vth0", "u0"}, {"1", "2"}), "id");
+  find_output(with_parameters(deck.text, places_of_parameters(deck, {"vth0", "u0"}), {1.0, 2.0}), "id");
 }
 
 const std::map<std::string_view, void (*)(const Path&)> parsers{

@@ -2,7 +2,8 @@
 
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
-#include "export/library.hpp"
+#include "cli/commands/circuit_flags.hpp"
+#include "devices/simulator_text.hpp"
 #include "export/relocation.hpp"
 
 namespace waferfit::cli {
@@ -45,6 +46,7 @@ struct CornerFlags {
   std::uint64_t samples = 0;
   std::filesystem::path shares;
   ModelFlags model;
+  CircuitFlags circuit;
 
   void add(Command& command) {
     command.section("Corners");
@@ -63,9 +65,10 @@ struct CornerFlags {
                      "The worst-case corner of an output; repeatable");
     command.path("--shares", "FILE", shares,
                  "Each corner parameter's share of a parameter: corner, parameter, share");
+    circuit.add(command);
   }
 
-  [[nodiscard]] CornerOptions resolve(Shell& shell) const {
+  [[nodiscard]] CornerOptions resolve(Shell& shell, const StatisticalModel& of) const {
     CornerOptions resolved = options;
     std::ranges::transform(user, std::back_inserter(resolved.user), parse_user);
     std::ranges::transform(calibrated, std::back_inserter(resolved.calibrated), parse_calibrated);
@@ -74,6 +77,7 @@ struct CornerFlags {
     resolved.seed = shell.seed();
     resolved.shares = shell.optional_table(shares, words("corner parameter share"));
     resolved.use = model.resolve(shell);
+    resolved.circuit = circuit.resolve(shell, of, resolved.use);
     return resolved;
   }
 };
@@ -97,7 +101,7 @@ void add_corners(Commands& commands) {
   flags.add(command);
   command.action = [&](Shell& shell) {
     const StatisticalModel model = shell.model(flags.model.path);
-    const CornerOptions options = flags.resolve(shell);
+    const CornerOptions options = flags.resolve(shell, model);
     const Corners result = find_corners(model, options, shell.context());
     shell.write(result);
     shell.folder.write_report(result);
@@ -113,7 +117,11 @@ void add_export(Commands& commands) {
   auto& flags = command.keep<CornerFlags>();
   auto& format = command.keep<std::string>() = "ngspice";
   auto& runs = command.keep<int>() = ExportOptions{}.runs;
+  auto& verilog_a = command.keep<bool>();
+  auto& sizes = command.keep<Names>();
   command.choice("--format", simulator_names(), format, "The simulator");
+  command.toggle("--verilog-a", verilog_a, "EKV as a Verilog-A module, for Spectre or for ngspice with OSDI");
+  command.list("--size", "2u:0.5u", sizes, "More W:L of each device that came from a foundry's library");
   command.count("--runs", runs, 2, 1e7, "Of the ngspice deck's Monte Carlo loop");
   flags.model.add(command, false);
   flags.add(command);
@@ -123,15 +131,14 @@ void add_export(Commands& commands) {
       for (const std::filesystem::path& file : files_of_deck(*deck)) shell.folder.protect(file);
     }
     const ExportOptions options{one_of<Simulator>(simulator_names(), format, "--format"),
-                                flags.resolve(shell), runs, flags.model.path.filename()};
+                                flags.resolve(shell, model), runs, flags.model.path.filename(), verilog_a, parse_sizes(sizes)};
     Library library = export_library(model, options, shell.context());
     if (is_beside_deck(model, command.shared.output)) library.files.erase(".spiceinit");
     shell.write(library);
     for (const auto& [name, text] : library.files) shell.folder.write(name, text);
     TextTable shown{{"sections", join(library.sections, " ")}};
     if (!library.subcircuits.empty())
-      shown.push_back({"subcircuits", join_some(library.subcircuits, 4) +
-                                          (options.format == Simulator::ngspice ? " (DC only)" : "")});
+      shown.push_back({"subcircuits", join_some(library.subcircuits, 4)});
     shell.show(shown);
   };
 }

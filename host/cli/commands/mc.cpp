@@ -1,3 +1,4 @@
+#include "cli/commands/circuit_flags.hpp"
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
 
@@ -10,6 +11,7 @@ const Names variation_names{"all", "process", "mismatch"};
 struct McFlags {
   SimulationOptions options;
   ModelFlags model;
+  CircuitFlags circuit;
   SamplingFlags sampling;
   ReadingFlags against;
   std::string only = "all";
@@ -34,7 +36,10 @@ void check_combination(const Command& command) {
                                       {"--high-sigma", "--sampler"},
                                       {"--high-sigma", "--write-samples"},
                                       {"--high-sigma", "--write-cards"},
-                                      {"--instances", "--against"},
+                                      {"--circuit", "--instances"},
+{"--circuit", "--against"},
+{"--circuit", "--write-cards"},
+{"--instances", "--against"},
                                       {"--instances", "--write-cards"}}) {
     if (command.given(first) && command.given(second))
       fail<UsageError>("{} and {} do not go together", first, second);
@@ -60,8 +65,10 @@ SimulationOptions resolve(const McFlags& flags, const Command& command, Shell& s
 void present(Shell& shell, const Simulation& result) {
   shell.write(result);
   shell.folder.write_report(result);
+  for (const auto& [name, deck] : result.failed_decks) shell.folder.write(name, deck);
   if (result.verification) shell.show(data_summary(result));
   shell.show(statistics_summary(result));
+  if (result.has_table("instance_shares")) shell.show(share_summary(result));
   if (result.has_table("yield")) shell.show({{"yield", shell.folder.notes["yield"] = yield_summary(result)}});
   shell.show_verdict(result.verification);
 }
@@ -79,6 +86,7 @@ void add_mc(Commands& commands) {
   command.count("--write-samples", flags.options.samples_to_keep, 0, 1e15,
                 "Write this many of the first samples");
   command.count("--write-cards", flags.options.cards_to_keep, 0, 1e15, "Write their cards");
+  flags.circuit.add(command);
   command.section("Yield");
   command.repeated("--limit", "OUTPUT=LOW:HIGH", flags.limits,
                    "Either side may be empty; repeatable. A unique part of the output's name will do");
@@ -90,8 +98,12 @@ void add_mc(Commands& commands) {
   flags.against.add(command, "--against");
   command.action = [&](Shell& shell) {
     check_combination(command);
-    const StatisticalModel model = shell.model(flags.model.path);
-    const SimulationOptions options = resolve(flags, command, shell);
+    StatisticalModel model = shell.model(flags.model.path);
+    SimulationOptions options = resolve(flags, command, shell);
+    if (auto circuit = flags.circuit.resolve(shell, model, options.use)) {
+      model = std::move(*circuit);
+      options.use.effects.clear();  // the circuit has taken them in
+    }
     const Context context = shell.context();
     if (!flags.high_sigma) {
       const Simulation result = simulate(model, options, context);

@@ -4,6 +4,7 @@
 #include "io/bias_text.hpp"
 #include "io/measurements/roles.hpp"
 #include "model/cards.hpp"
+#include "text/numbers.hpp"
 
 namespace waferfit::cli {
 namespace {
@@ -140,6 +141,19 @@ ModelUse ModelFlags::resolve(Shell& shell) const {
   for (const auto& [effect, setting] : assignments(effects, "--effect"))
     use.effects[effect] = one_of<EffectSetting>(effect_settings, setting, "--effect");
   return use;
+}
+
+std::vector<std::pair<double, double>> parse_sizes(const Names& texts) {
+  std::vector<std::pair<double, double>> sizes;
+  for (const std::string& text : texts) {
+    const Names parts = words(text, ":/");
+    const auto w = parts.size() == 2 ? parse_number(parts[0], Dimension::length) : std::nullopt;
+    const auto l = parts.size() == 2 ? parse_number(parts[1], Dimension::length) : std::nullopt;
+    if (!w || !l || *l > longest_plausible_channel)
+      fail<UsageError>("--size: \"{}\" is not W:L, such as 1u:0.15u", excerpt(text));
+    sizes.emplace_back(*w, *l);
+  }
+  return sizes;
 }
 
 void add_zone_flag(Command& command, Names& zones) {

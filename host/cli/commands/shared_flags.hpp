@@ -73,6 +73,9 @@ struct ModelFlags {
   [[nodiscard]] ModelUse resolve(Shell& shell) const;
 };
 
+/// Each is W:L.
+std::vector<std::pair<double, double>> parse_sizes(const Names& texts);
+
 void add_zone_flag(Command& command, Names& zones);
 std::vector<Zone> parse_zones(const Names& texts);
 void add_simulator_flags(Command& command, SimulatorOptions& simulator);

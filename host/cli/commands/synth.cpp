@@ -28,14 +28,7 @@ SynthOptions resolve(const SynthFlags& flags, Shell& shell) {
        flags.geometries == Names{"all"} ? words("1 2 3 4 5 6 7") : flags.geometries) {
     options.geometries.push_back(static_cast<int>(std::clamp(option_number(text, "--geometry"), -1e6, 1e6)));
   }
-  for (const std::string& text : flags.sizes) {
-    const Names parts = words(text, ":/");
-    const auto w = parts.size() == 2 ? parse_number(parts[0], Dimension::length) : std::nullopt;
-    const auto l = parts.size() == 2 ? parse_number(parts[1], Dimension::length) : std::nullopt;
-    if (!w || !l || *l > longest_plausible_channel)
-      fail<UsageError>("--size: \"{}\" is not W:L, such as 1u:0.15u", excerpt(text));
-    options.sizes.emplace_back(*w, *l);
-  }
+  options.sizes = parse_sizes(flags.sizes);
   const CardFlags::Inputs chosen = flags.cards.resolve(shell);
   const auto built_in = [&](Polarity type) {
     const ModelCard card = synthetic_card(type);

@@ -2,6 +2,7 @@
 
 #include "bsim4_source.hpp"
 #include "core/physics.hpp"
+#include "devices/bsim4/circuit_text.hpp"
 #include "devices/card_text.hpp"
 #include "devices/verilog_a/module_model.hpp"
 #include "devices/verilog_a/parser.hpp"
@@ -90,6 +91,14 @@ class Bsim4Model final : public verilog_a::ModuleModel {
                        of_instance.empty() ? "" : fmt::format("{}{}\n", card_instance_mark, of_instance),
                        card.name, name_of(card.type), version_text(card[version]),
                        continued_settings(card, of_model));
+  }
+
+  [[nodiscard]] std::string subcircuit_body(const ModelCard& card, const std::string& name,
+                                            Simulator simulator, const Names& values) const override {
+    return bsim4_transistor(card, name, simulator, values, version_text(card["version"]));
+  }
+  [[nodiscard]] Names subcircuit_notes(const ModelCard& card, Simulator /*simulator*/) const override {
+    return bsim4_notes(card);
   }
 };
 

@@ -64,9 +64,11 @@ class EkvModel final : public DeviceModel {
     return simulator == Simulator::ngspice ? ekv::behavioural_sources(card, values)
                                            : ekv::native_transistor(card, name, simulator, values);
   }
-  [[nodiscard]] std::string ngspice_note() const override {
-    return "EKV 2.6 as behavioural subcircuits, for DC analyses only: there are no charges, noise or "
-           "junctions.";
+  [[nodiscard]] Names subcircuit_notes(const ModelCard& card, Simulator simulator) const override {
+    return ekv::subcircuit_notes(card, simulator);
+  }
+  [[nodiscard]] ModelCard verilog_a_card(const ModelCard& card) const override {
+    return ekv::verilog_a_card(card);
   }
 
  private:

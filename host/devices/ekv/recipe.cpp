@@ -10,11 +10,15 @@
 
 namespace waferfit::ekv {
 
+double assumed_oxide(double supply) {
+  constexpr double oxide_field = 5e8;  // V/m, what gate oxides are run at
+  return round_to_digits(core::oxide_permittivity * oxide_field / std::max(supply, 1.0), 2);
+}
+
 void first_guess(ModelCard& card, std::span<const Bias> biases) {
   double supply = 1.0;
   for (const Bias& bias : biases) supply = std::max(supply, std::abs(bias.vg - bias.vs));
-  constexpr double oxide_field = 5e8;  // V/m, what gate oxides are run at
-  card[cox] = round_to_digits(core::oxide_permittivity * oxide_field / supply, 2);
+  card[cox] = assumed_oxide(supply);
   // Junctions are about a third as deep as the shortest channel is long, within what processes have.
   constexpr Extent junction_depths{1e-8, 2e-7};
   card[xj] = std::clamp(card.l / 3.0, junction_depths.low, junction_depths.high);

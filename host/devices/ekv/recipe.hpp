@@ -6,6 +6,9 @@
 
 namespace waferfit::ekv {
 
+/// The COX that a fit takes for the highest gate voltage. Currents cannot tell it from the mobility.
+double assumed_oxide(double supply);
+
 /// Values that the size and the supply suggest. Those that DC data cannot tell stay in the card.
 void first_guess(ModelCard& card, std::span<const Bias> biases);
 

@@ -24,6 +24,8 @@ class ModuleModel : public DeviceModel {
   [[nodiscard]] std::string why_fixed(const ModelCard& card, ParameterId parameter) const override;
 
   [[nodiscard]] std::string card_text(const ModelCard& card) const override;
+  [[nodiscard]] std::string subcircuit_body(const ModelCard& card, const std::string& name,
+                                            Simulator simulator, const Names& values) const override;
 
  private:
   [[nodiscard]] bool has_effect(const ModelCard& card, ParameterId parameter) const;

@@ -86,6 +86,7 @@ class Flattening {
     flat.model_name = model.name;
     flat.model = model_settings(bins, model);
     if (wrapper_) warn_of_missing_scale();
+    flat.scale = scale();
     flat.warnings = warnings_;
     return flat;
   }

@@ -27,6 +27,7 @@ struct FlatTransistor {
   CardSettings model;      ///< all of the `.model` statement. A version such as 4.6.1 is the number 4.61.
   CardSettings instance;   ///< of the M or N line, in SI units after `.option scale`; always has w and l
   Names warnings;          ///< what else the subcircuit holds that was left out
+  double scale = 1.0;      ///< the library's `.option scale`
 };
 
 class Library {

@@ -1,0 +1,158 @@
+// The designer's deck as a model of a deck. The library is written into it with every draw as a top-level
+// `.param`, one for each instance where it is mismatch. So samplers, tails and corners need not know of it.
+
+#include "export/card_library.hpp"
+#include "export/parameter_library.hpp"
+#include "text/spice_text.hpp"
+#include "waferfit/export.hpp"
+
+namespace waferfit {
+namespace {
+
+/// Loadings take the square of this in memory.
+constexpr std::size_t most_circuit_draws = 5000;
+
+class CircuitModel {
+ public:
+  CircuitModel(const LibraryContents& contents, const DeckOutputs& deck)
+      : contents_(contents), model_(contents.model), deck_(deck), netlist_(deck, "models.lib"), section_(find_section()) {}
+
+  StatisticalModel make() {
+    add_chip();
+    const std::string library =
+        model_.cards.empty() ? parameter_section(contents_, section_, false) : card_section(contents_, section_);
+    std::string text = netlist_.rewritten(
+        [&](const Netlist::Element& element) { return model_.cards.empty() ? edit_element(element) : edit_instance(element); },
+        library);
+    if (!model_.cards.empty() && instances_ == 0)
+      fail("{}: the deck has no instance of the model's cards; call one as 'X1 d g s b {}'", deck_.path, cards_.front());
+    if (model_.cards.empty() && instances_ == 0 && section_.mismatch && !mismatched_parameters(contents_).empty())
+      fail("{}: no element or .model depends on {}, so none can have its mismatch; use it in one, or take the "
+           "section mc_process", deck_.path, join_some(mismatched_parameters(contents_)));
+    std::string definitions;
+    for (const ModelParameter& p : circuit_.parameters) definitions += fmt::format(".param {}={}\n", p.name, p.nominal);
+    for (Factor& factor : circuit_.factors) factor.loadings.resize(circuit_.parameters.size());
+    for (Pattern& pattern : circuit_.patterns) {
+      for (PatternSite& site : pattern.sites) site.shift.resize(circuit_.parameters.size());
+    }
+    circuit_.provenance = model_.provenance;
+    circuit_.response = DeckOutputs{deck_.path, text.insert(text.find('\n') + 1, definitions), deck_.outputs};
+    return circuit_;
+  }
+
+ private:
+  /// The deck's own switches count, as they do in ngspice.
+  [[nodiscard]] LibrarySection find_section() const {
+    const Names& named = netlist_.placeholder_sections();
+    if (named.size() != 1)
+      fail("{}: the deck needs one line '.lib models.lib mc', which stands for the model's library, and has {}",
+           deck_.path, named.size());
+    Names known;
+    for (const LibrarySection& section : contents_.sections) known.push_back(section.name);
+    const int index = index_of(known, named[0]);
+    if (index < 0)
+      fail("{}: the library has no section '{}' (there are: {})", deck_.path, excerpt(named[0]), join_some(known));
+    LibrarySection section = contents_.sections[index];
+    for (const auto& [name, is_on] : {std::pair("mc_process", &section.process), std::pair("mc_mismatch", &section.mismatch)}) {
+      if (const auto set = netlist_.parameter({}, name)) *is_on = *is_on || set->second != "0";
+    }
+    return section;
+  }
+
+  std::size_t add_parameter(const std::string& name, double nominal = 0.0) {
+    if (circuit_.parameters.size() == most_circuit_draws)
+      fail("{}: the circuit has over {} random numbers; run the exported library in ngspice's own loop",
+           deck_.path, most_circuit_draws);
+    circuit_.parameters.push_back({name, -1, nominal});
+    return circuit_.parameters.size() - 1;
+  }
+
+  void add_normal(const std::string& parameter, const std::string& factor, Scope scope) {
+    std::vector<double> loadings(add_parameter(parameter) + 1);
+    loadings.back() = 1.0;
+    if (section_.holds(scope)) circuit_.factors.push_back({factor, scope, loadings});
+  }
+
+  /// The model's own parameters come first, as corners expect.
+  void add_chip() {
+    for (Index j = 0; j < std::ssize(model_.parameters); ++j)
+      add_parameter(contents_.process_input(j), model_.parameters[j].nominal);
+    for (std::size_t k = 0; k < model_.factors.size(); ++k) {
+      const Factor& factor = model_.factors[k];
+      if (is_process(factor.scope) && section_.process) circuit_.factors.push_back({factor.name, factor.scope, factor.loadings});
+      if (factor.scope == Scope::layout) add_normal(contents_.draw(k), factor.name, factor.scope);
+      if (is_grouped(factor)) add_normal(contents_.second_draw(k), factor.name + ", group 2", factor.scope);
+    }
+    for (const Pattern& pattern : model_.patterns) {
+      if (is_process(pattern.scope) && section_.process) circuit_.patterns.push_back(pattern);
+    }
+  }
+
+  std::optional<std::string> edit_instance(const Netlist::Element& element) {
+    const Names& parts = element.line.words();
+    const int card = parts[0][0] == 'x' ? index_of(cards_, parts.back()) : -1;
+    if (card < 0) return std::nullopt;
+    if (netlist_.defines_subcircuit(parts.back()))
+      fail("{}: '{}' is a card of the model, and the deck defines it too; remove that definition", deck_.path, cards_[card]);
+    ++instances_;
+    std::string text = element.line.text();
+    std::map<int, Pattern> patterns;
+    for (const OwnDraw& draw : section_.mismatch ? own_draws(contents_, card) : std::vector<OwnDraw>{}) {
+      const std::string name = draw.name + element.suffix;
+      text += fmt::format(" {}={{{}}}", draw.name, name);
+      if (draw.pattern < 0) {
+        add_normal(name, element.path + "/" + draw.cause, Scope::device);
+        continue;
+      }
+      const Pattern& original = model_.patterns[draw.pattern];
+      Pattern& own = patterns.try_emplace(draw.pattern, own_pattern(original, element.path)).first->second;
+      const std::size_t parameter = add_parameter(name);
+      for (std::size_t site = 0; site < own.sites.size(); ++site) {
+        own.sites[site].shift.resize(parameter);
+        own.sites[site].shift.push_back(original.sites[site].shift[draw.parameter]);
+      }
+    }
+    for (auto& [index, pattern] : patterns) circuit_.patterns.push_back(std::move(pattern));
+    return text + '\n';
+  }
+
+  static Pattern own_pattern(Pattern pattern, const std::string& instance) {
+    pattern.name = instance + "/" + pattern.name;
+    for (PatternSite& site : pattern.sites) site.shift.clear();
+    return pattern;
+  }
+
+  std::optional<std::string> edit_element(const Netlist::Element& element) {
+    if (!section_.mismatch) return std::nullopt;
+    std::set<std::size_t> drawn;
+    auto text = with_own_mismatch(contents_, netlist_, element, [&](std::size_t k) {
+      const std::string name = contents_.draw(k) + element.suffix;
+      if (drawn.insert(k).second) add_normal(name, element.path + "/" + model_.factors[k].name, Scope::device);
+      return name;
+    });
+    instances_ += text ? 1 : 0;
+    return text;
+  }
+
+  const LibraryContents& contents_;
+  const StatisticalModel& model_;
+  const DeckOutputs& deck_;
+  Netlist netlist_;
+  LibrarySection section_;
+  Names cards_ = spice_names(model_.card_names());
+  StatisticalModel circuit_;
+  std::size_t instances_ = 0;
+};
+
+}  // namespace
+
+StatisticalModel model_of_circuit(const StatisticalModel& model, const DeckOutputs& deck, const ModelUse& use) {
+  if (deck.outputs.empty()) fail<UsageError>("name what the deck prints with `outputs`");
+  Result unused;
+  const CornerSet corners(model, {.use = {use.effects, {}, use.simulator}}, {}, unused);
+  LibraryContents contents(corners, Simulator::ngspice);
+  contents.driven = true;
+  return CircuitModel(contents, deck).make();
+}
+
+}  // namespace waferfit
