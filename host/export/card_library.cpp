@@ -98,7 +98,8 @@ class CardSubcircuits {
     give("w", fmt::format("w*(w>{} && {} ? {} : 1)", longest_plausible_channel, in_micrometres, scale));
     give("l", fmt::format("l*(l>{} ? {} : 1)", longest_plausible_channel, scale));
     give("wf_unit", fmt::format("{} ? {} : wf_scale", in_micrometres, scale));
-    give(copies_, copies_ == "m" ? "m*mult" : "mult");
+    // Netlists for foundries' libraries give the same number twice, for the current and for the mismatch.
+    give(copies_, copies_ != "m" ? "mult" : (card_.origin ? "m==mult ? m : m*mult" : "m*mult"));
   }
 
   void take_layout(ParameterId p) {
@@ -209,12 +210,12 @@ std::vector<OwnDraw> own_draws(const LibraryContents& contents, int card) {
   return draws;
 }
 
-std::string card_section(const LibraryContents& contents, const LibrarySection& section) {
+std::string card_section(const LibraryContents& contents, const LibrarySection& section, double scale) {
   const LibrarySyntax& syntax = contents.syntax;
-  const Names names = spice_names(contents.model.card_names());
+  const Names& names = contents.subcircuits;
   std::string text;
   for (const std::string& file : source_names(contents.model)) text += syntax.load(file);
-  text += syntax.parameter("wf_scale", "1") + chip_definitions(contents, section);
+  text += syntax.parameter("wf_scale", fmt::format("{}", scale)) + chip_definitions(contents, section);
   std::set<std::string> declared;
   for (int card = 0; card < std::ssize(names); ++card) {
     for (const OwnDraw& draw : own_draws(contents, card))
@@ -225,7 +226,7 @@ std::string card_section(const LibraryContents& contents, const LibrarySection& 
 }
 
 std::string card_library(const LibraryContents& contents, Names notes) {
-  const Names names = spice_names(contents.model.card_names());
+  const Names& names = contents.subcircuits;
   for (int card = 0; card < std::ssize(names); ++card) {
     const Names layout = names_of(*contents.model.cards[card].model, layout_parameters(contents.model, card));
     if (!layout.empty()) notify(notes, "{}: also takes {}.", names[card], lower(join(layout, " ")));

@@ -16,8 +16,8 @@ struct OwnDraw {
 
 std::vector<OwnDraw> own_draws(const LibraryContents& contents, int card);
 
-/// The inside of one section.
-std::string card_section(const LibraryContents& contents, const LibrarySection& section);
+/// The inside of one section, for a deck that is known to have this `.option scale`.
+std::string card_section(const LibraryContents& contents, const LibrarySection& section, double scale = 1.0);
 
 /// The library's text. `notes` are for its header.
 std::string card_library(const LibraryContents& contents, Names notes);

@@ -2,7 +2,9 @@
 // `.param`, one for each instance where it is mismatch. So samplers, tails and corners need not know of it.
 
 #include "export/card_library.hpp"
+#include "export/foundry_layer.hpp"
 #include "export/parameter_library.hpp"
+#include "propagation/deck_text.hpp"
 #include "text/spice_text.hpp"
 #include "waferfit/export.hpp"
 
@@ -12,15 +14,38 @@ namespace {
 /// Loadings take the square of this in memory.
 constexpr std::size_t most_circuit_draws = 5000;
 
+/// The index of the card that the line is an instance of, or -1.
+int card_called(const NetlistLine& line, const Names& cards) {
+  return line.keyword()[0] == 'x' ? index_of(cards, line.words().back()) : -1;
+}
+
+/// For an instance of a foundry's device whose size is a number, or a top-level parameter that is one.
+std::optional<LibraryDeviceSize> library_device(const Netlist& netlist, const Netlist::Element& element, const ModelCard& card) {
+  if (!card.origin) return std::nullopt;
+  const auto size = [&](const char* name, double fallback) -> std::optional<double> {
+    std::optional<std::string> text = element.line.setting(name);
+    if (!text) return fallback;
+    if (const auto parameter = netlist.parameter(element.scope, *text)) text = parameter->second;
+    const auto value = find_parameter_in_deck({{}, "\n.param size=" + *text}, "size");
+    if (!value || *value <= longest_plausible_channel) return value;
+    return *value * (card.origin->scale == 1.0 ? 1e-6 : card.origin->scale);
+  };
+  const auto w = size("w", card.w);
+  const auto l = size("l", card.l);
+  if (!w || !l)
+    fail("instance '{}' needs numbers for w and l, since they choose the foundry's bin", excerpt(element.path));
+  return LibraryDeviceSize{*card.origin, *w, *l};
+}
+
 class CircuitModel {
  public:
-  CircuitModel(const LibraryContents& contents, const DeckOutputs& deck)
-      : contents_(contents), model_(contents.model), deck_(deck), netlist_(deck, "models.lib"), section_(find_section()) {}
+  /// The last parameters of the contents are those of added sizes, and vary like these `originals`.
+  CircuitModel(const LibraryContents& contents, std::vector<Index> originals, const DeckOutputs& deck, const Netlist& netlist)
+      : contents_(contents), model_(contents.model), originals_(std::move(originals)), deck_(deck), netlist_(netlist), section_(find_section()) {}
 
   StatisticalModel make() {
-    add_chip();
-    const std::string library =
-        model_.cards.empty() ? parameter_section(contents_, section_, false) : card_section(contents_, section_);
+    std::string library = add_chip();
+    library += model_.cards.empty() ? parameter_section(contents_, section_, false) : card_section(contents_, section_);
     std::string text = netlist_.rewritten(
         [&](const Netlist::Element& element) { return model_.cards.empty() ? edit_element(element) : edit_instance(element); },
         library);
@@ -73,29 +98,35 @@ class CircuitModel {
     if (section_.holds(scope)) circuit_.factors.push_back({factor, scope, loadings});
   }
 
-  /// The model's own parameters come first, as corners expect.
-  void add_chip() {
-    for (Index j = 0; j < std::ssize(model_.parameters); ++j)
-      add_parameter(contents_.process_input(j), model_.parameters[j].nominal);
+  /// The model's own parameters come first, as corners expect. Returns what makes added sizes follow them.
+  std::string add_chip() {
+    const Index own = std::ssize(model_.parameters) - std::ssize(originals_);
+    for (Index j = 0; j < own; ++j) add_parameter(contents_.process_input(j), model_.parameters[j].nominal);
+    std::string followers;
+    for (Index j = own; j < std::ssize(model_.parameters); ++j) {
+      const Index original = originals_[j - own];
+      followers += contents_.syntax.parameter(contents_.process_input(j),
+          fmt::format("{}+({})", contents_.process_input(original), model_.parameters[j].nominal - model_.parameters[original].nominal));
+    }
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (is_process(factor.scope) && section_.process) circuit_.factors.push_back({factor.name, factor.scope, factor.loadings});
+      if (is_process(factor.scope) && section_.process) circuit_.factors.push_back({factor.name, factor.scope, {factor.loadings.begin(), factor.loadings.begin() + own}});
       if (factor.scope == Scope::layout) add_normal(contents_.draw(k), factor.name, factor.scope);
       if (is_grouped(factor)) add_normal(contents_.second_draw(k), factor.name + ", group 2", factor.scope);
     }
     for (const Pattern& pattern : model_.patterns) {
-      if (is_process(pattern.scope) && section_.process) circuit_.patterns.push_back(pattern);
+      if (!is_process(pattern.scope) || !section_.process) continue;
+      for (PatternSite& site : circuit_.patterns.emplace_back(pattern).sites) site.shift.resize(own);
     }
+    return followers;
   }
 
   std::optional<std::string> edit_instance(const Netlist::Element& element) {
-    const Names& parts = element.line.words();
-    const int card = parts[0][0] == 'x' ? index_of(cards_, parts.back()) : -1;
+    int card = card_called(element.line, cards_);
     if (card < 0) return std::nullopt;
-    if (netlist_.defines_subcircuit(parts.back()))
-      fail("{}: '{}' is a card of the model, and the deck defines it too; remove that definition", deck_.path, cards_[card]);
+    if (const auto device = library_device(netlist_, element, model_.cards[card])) card = nearest_card(model_.cards, *device);
     ++instances_;
-    std::string text = element.line.text();
+    std::string text = element.line.with_word(element.line.words().size() - 1, contents_.subcircuits[card]);
     std::map<int, Pattern> patterns;
     for (const OwnDraw& draw : section_.mismatch ? own_draws(contents_, card) : std::vector<OwnDraw>{}) {
       const std::string name = draw.name + element.suffix;
@@ -136,8 +167,9 @@ class CircuitModel {
 
   const LibraryContents& contents_;
   const StatisticalModel& model_;
+  std::vector<Index> originals_;
   const DeckOutputs& deck_;
-  Netlist netlist_;
+  const Netlist& netlist_;
   LibrarySection section_;
   Names cards_ = spice_names(model_.card_names());
   StatisticalModel circuit_;
@@ -148,11 +180,29 @@ class CircuitModel {
 
 StatisticalModel model_of_circuit(const StatisticalModel& model, const DeckOutputs& deck, const ModelUse& use) {
   if (deck.outputs.empty()) fail<UsageError>("name what the deck prints with `outputs`");
+  check_model(model);
+  const Netlist netlist(deck, "models.lib");
+  const Names cards = spice_names(model.card_names());
+  std::vector<LibraryDeviceSize> devices;
+  std::ignore = netlist.rewritten([&](const Netlist::Element& element) -> std::optional<std::string> {
+    const int card = card_called(element.line, cards);
+    if (card < 0) return std::nullopt;
+    if (const auto device = library_device(netlist, element, model.cards[card])) devices.push_back(*device);
+    return "";
+  });
+  StatisticalModel sized = model;
+  std::vector<Index> originals = add_library_devices(sized, devices);
   Result unused;
-  const CornerSet corners(model, {.use = {use.effects, {}, use.simulator}}, {}, unused);
+  const CornerSet corners(sized, {.use = {use.effects, {}, use.simulator}}, {}, unused);
   LibraryContents contents(corners, Simulator::ngspice);
   contents.driven = true;
-  return CircuitModel(contents, deck).make();
+  for (std::size_t card = 0; card < cards.size(); ++card) {
+    if (!netlist.defines_subcircuit(lower(cards[card]))) continue;
+    if (!model.cards[card].origin)
+      fail("{}: '{}' is a card of the model, and the deck defines it too; remove that definition", deck.path, cards[card]);
+    contents.subcircuits[card] = beside_foundry(cards[card]);
+  }
+  return CircuitModel(contents, std::move(originals), deck, netlist).make();
 }
 
 }  // namespace waferfit

@@ -39,12 +39,12 @@ Names card_notes(const StatisticalModel& model, Simulator format) {
   return notes;
 }
 
-ExportedFiles card_files(const LibraryContents& contents, const Names& notes, Notices& notices) {
+ExportedFiles card_files(const LibraryContents& contents, const Names& notes) {
   ExportedFiles files = model_sources(contents.model);
   files[contents.syntax.file()] = card_library(contents, notes);
   if (contents.syntax.simulator() != Simulator::ngspice) return files;
   files["mc.cir"] = card_deck(contents);
-  if (std::string layer = foundry_layer(contents, notices); !layer.empty()) files["layer.lib"] = std::move(layer);
+  if (std::string layer = foundry_layer(contents); !layer.empty()) files["layer.lib"] = std::move(layer);
   return files;
 }
 
@@ -67,7 +67,7 @@ Library export_library(const StatisticalModel& model, const ExportOptions& optio
   const CornerSet set(sized, options.corners, context, library);
   LibraryContents contents(set, options.format);
   for (const LibrarySection& section : contents.sections) library.sections.push_back(section.name);
-  library.subcircuits = spice_names(sized.card_names());
+  library.subcircuits = contents.subcircuits;
   contents.provenance = header_lines(sized, options, library.sections);
   contents.seed = options.corners.seed;
   contents.runs = options.runs;
@@ -85,7 +85,7 @@ Library export_library(const StatisticalModel& model, const ExportOptions& optio
     notify(notices, "waferfit's tests do not run {}; check the tt section against 'waferfit eval' before you rely on it",
            simulator);
   }
-  library.files = model.cards.empty() ? parameter_files(contents, notes, notices) : card_files(contents, notes, notices);
+  library.files = model.cards.empty() ? parameter_files(contents, notes, notices) : card_files(contents, notes);
   report(library.diagnostics, Topic::library, notices);
   return library;
 }

@@ -1,16 +1,10 @@
 #include "export/foundry_layer.hpp"
 
+#include "export/card_library.hpp"
 #include "text/spice_text.hpp"
 
 namespace waferfit {
 namespace {
-
-int nearest_card(const std::vector<ModelCard>& cards, const CardOrigin& origin, double w, double l) {
-  const auto distance = [&](const ModelCard& card) {
-    return card.origin == origin ? std::hypot(std::log(card.w / w), std::log(card.l / l)) : infinity;
-  };
-  return static_cast<int>(std::ranges::min_element(cards, {}, distance) - cards.begin());
-}
 
 ModelCard moved_like(const ModelCard& fitted, const ModelCard& family, double w, double l) {
   const ModelCard before = card_at_size(family, fitted.w, fitted.l);
@@ -23,10 +17,11 @@ ModelCard moved_like(const ModelCard& fitted, const ModelCard& family, double w,
   return card;
 }
 
-void vary_like(StatisticalModel& model, int fitted, int added) {
+void vary_like(StatisticalModel& model, int fitted, int added, std::vector<Index>& originals) {
   const std::size_t count = model.parameters.size();
   for (std::size_t j = 0; j < count; ++j) {
     if (model.parameters[j].card != fitted) continue;
+    originals.push_back(static_cast<Index>(j));
     const std::string name = model.parameters[j].name;
     model.parameters.push_back({name, added, model.cards[added][name]});
     for (Factor& factor : model.factors) factor.loadings.push_back(factor.loadings[j]);
@@ -46,51 +41,63 @@ std::vector<CardOrigin> origins_of(const std::vector<ModelCard>& cards) {
 
 }  // namespace
 
-void add_library_sizes(StatisticalModel& model, const std::vector<std::pair<double, double>>& sizes) {
-  if (sizes.empty()) return;
-  for (const auto& [w, l] : sizes) {
-    if (!(w > 0.0 && l > 0.0)) fail<UsageError>("`sizes` must be above 0");
-  }
-  const std::vector<ModelCard> fitted = model.cards;
-  if (origins_of(fitted).empty())
-    fail("`sizes` needs cards from a foundry's library; any other card takes its size on the instance");
-  for (const CardOrigin& origin : origins_of(fitted)) {
-    Diagnostics told_when_fitted;
-    const DeviceModelPointer& device_model = fitted[nearest_card(fitted, origin, 1.0, 1.0)].model;
-    const ModelCard family =
-        read_model_cards(origin.path, told_when_fitted, {origin.device}, device_model, origin.section).front();
-    for (const auto& [w, l] : sizes) {
-      const ModelCard& closest = model.cards[nearest_card(model.cards, origin, w, l)];
-      if (card_name("", closest.w, closest.l) == card_name("", w, l)) continue;
-      const int nearest = nearest_card(fitted, origin, w, l);
-      model.cards.push_back(moved_like(fitted[nearest], family, w, l));
-      vary_like(model, nearest, static_cast<int>(model.cards.size()) - 1);
-    }
-  }
+int nearest_card(const std::vector<ModelCard>& cards, const LibraryDeviceSize& device) {
+  const auto distance = [&](const ModelCard& card) {
+    return card.origin == device.origin ? std::hypot(std::log(card.w / device.w), std::log(card.l / device.l)) : infinity;
+  };
+  return static_cast<int>(std::ranges::min_element(cards, {}, distance) - cards.begin());
 }
 
-std::string foundry_layer(const LibraryContents& contents, Notices& notices) {
+std::vector<Index> add_library_devices(StatisticalModel& model, const std::vector<LibraryDeviceSize>& devices) {
+  const std::vector<ModelCard> fitted = model.cards;
+  std::map<int, ModelCard> families;
+  std::vector<Index> originals;
+  for (const LibraryDeviceSize& device : devices) {
+    const auto& [origin, w, l] = device;
+    if (!(w > 0.0 && l > 0.0)) fail("'{}' needs a size above 0", excerpt(origin.device));
+    const ModelCard& closest = model.cards[nearest_card(model.cards, device)];
+    if (card_name("", closest.w, closest.l) == card_name("", w, l)) continue;
+    const int nearest = nearest_card(fitted, device);
+    Diagnostics told_when_fitted;
+    if (!families.contains(nearest))
+      families[nearest] = read_model_cards(origin.path, told_when_fitted, {origin.device}, fitted[nearest].model, origin.section).front();
+    model.cards.push_back(moved_like(fitted[nearest], families.at(nearest), w, l));
+    vary_like(model, nearest, static_cast<int>(model.cards.size()) - 1, originals);
+  }
+  return originals;
+}
+
+void add_library_sizes(StatisticalModel& model, const std::vector<std::pair<double, double>>& sizes) {
+  std::vector<LibraryDeviceSize> devices;
+  for (const CardOrigin& origin : origins_of(model.cards)) {
+    for (const auto& [w, l] : sizes) devices.push_back({origin, w, l});
+  }
+  if (devices.empty() && !sizes.empty())
+    fail("`sizes` needs cards from a foundry's library; any other card takes its size on the instance");
+  add_library_devices(model, devices);
+}
+
+std::string foundry_layer(LibraryContents contents) {
   const std::vector<CardOrigin> origins = origins_of(contents.model.cards);
   if (origins.empty()) return {};
   Names loads;
   for (const CardOrigin& origin : origins) {
-    if (index_of(spice_names(contents.model.card_names()), origin.device) >= 0) {
-      notify(notices, "layer.lib is left out, since the foundry's library has a device '{}' of its own",
-             excerpt(origin.device));
-      return {};
-    }
+    if (const int same = index_of(contents.subcircuits, origin.device); same >= 0)
+      contents.subcircuits[same] = beside_foundry(origin.device);
     const std::string path = join(words(printable(origin.path), "\""), "");
     Names lines;
     for (const std::string& section : words(origin.section, ", ")) notify(lines, ".lib \"{}\" {}\n", path, printable(section));
     if (lines.empty()) notify(lines, ".include \"{}\"\n", path);
-    std::ranges::copy_if(lines, std::back_inserter(loads), [&](const auto& line) { return index_of(loads, line) < 0; });
+    for (const std::string& line : lines) {
+      if (index_of(loads, line) < 0) loads.push_back(line);
+    }
   }
   std::string text = library_header(
       contents, {"Use this in place of the foundry's library. Each section loads that, with all of its devices, "
-                 "and then the same section of models.lib. Sizes may be in its unit, or in metres."});
+                 "and adds the same as in models.lib. Sizes may be in its unit, or in metres.",
+                 "The subcircuits that vary as the wafer did: " + join(contents.subcircuits, " ")});
   for (const LibrarySection& section : contents.sections)
-    text += contents.syntax.section(section.name, fmt::format("{}.lib models.lib {}\n.param wf_scale={}\n", join(loads, ""),
-                                                              section.name, origins.front().scale));
+    text += contents.syntax.section(section.name, join(loads, "") + card_section(contents, section, origins.front().scale));
   return text;
 }
 

@@ -10,7 +10,21 @@ namespace waferfit {
 /// card of the nearest size, and varying as that does. Throws Error.
 void add_library_sizes(StatisticalModel& model, const std::vector<std::pair<double, double>>& sizes);
 
+/// The same for single devices. Returns, for each parameter that is added, the one that it varies like.
+struct LibraryDeviceSize {
+  CardOrigin origin;
+  double w;
+  double l;
+};
+std::vector<Index> add_library_devices(StatisticalModel& model, const std::vector<LibraryDeviceSize>& devices);
+
+/// The card of that device whose size is nearest.
+int nearest_card(const std::vector<ModelCard>& cards, const LibraryDeviceSize& device);
+
+/// What a subcircuit is called beside the foundry's own of the same name.
+inline std::string beside_foundry(const std::string& name) { return name + "_mc"; }
+
 /// For ngspice: sections that load the foundry's library and then ours. Empty without such cards.
-std::string foundry_layer(const LibraryContents& contents, Notices& notices);
+std::string foundry_layer(LibraryContents contents);
 
 }  // namespace waferfit

@@ -84,6 +84,7 @@ LibraryContents::LibraryContents(const CornerSet& corners, Simulator format)
       space(corners.space()),
       syntax(format),
       sections(sections_of(corners)),
+      subcircuits(spice_names(model.card_names())),
       prefix(prefix_for(model)) {
   if (format == Simulator::ngspice && !model.cards.empty()) return;
   for (const Pattern& pattern : std::exchange(model.patterns, {}))

@@ -25,6 +25,7 @@ struct LibraryContents {
   const CornerSpace& space;
   LibrarySyntax syntax;
   std::vector<LibrarySection> sections;
+  Names subcircuits;  ///< one a card
   /// Starts the names of top-level parameters, so that two libraries in one circuit share no draw.
   std::string prefix;
   /// The library then draws nothing. Its user sets every draw, and process_input for each parameter.

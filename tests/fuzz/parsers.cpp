@@ -5,6 +5,7 @@
 
 #include <map>
 
+#include "export/private_copy.hpp"
 #include "io/config_file.hpp"
 #include "io/library/spice_library.hpp"
 #include "io/text.hpp"
@@ -60,6 +61,10 @@ void parse_config(const Path& path) { read_config(path, {"run"}); }
 
 void parse_deck(const Path& path) {
   const DeckOutputs deck = read_deck(path);
+  const Netlist netlist(deck, "models.lib");
+  std::ignore = netlist.rewritten([&](const Netlist::Element& element) {
+    return private_copy(netlist, element, {"vth0"}, [](const std::string& name) { return name; });
+  });
   model_of_deck(deck, {"vth0", "u0"});
   find_output(with_parameters(deck.text, places_of_parameters(deck, {"vth0", "u0"}), {1.0, 2.0}), "id");
 }
