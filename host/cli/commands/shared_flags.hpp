@@ -84,6 +84,9 @@ Outliers parse_outliers(const std::string& text);
 /// For tables of samples, where the default depends on the rows: `retests` stays empty unless it is given.
 void add_retests_flag(Command& command, std::string& retests);
 std::optional<Retests> parse_retests(const std::string& text);
+/// Each is W:L.
+std::vector<std::pair<double, double>> parse_sizes(const Names& texts);
+
 void add_zone_flag(Command& command, Names& zones);
 std::vector<Zone> parse_zones(const Names& texts);
 void add_simulator_flags(Command& command, SimulatorOptions& simulator);
