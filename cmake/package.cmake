@@ -15,7 +15,8 @@ install(DIRECTORY docs examples DESTINATION ${CMAKE_INSTALL_DOCDIR} USE_SOURCE_P
 
 install(EXPORT waferfit_targets NAMESPACE waferfit:: FILE waferfit-targets.cmake DESTINATION ${config_folder})
 write_basic_package_version_file(waferfit-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/waferfit-config.cmake ${PROJECT_BINARY_DIR}/waferfit-config-version.cmake DESTINATION ${config_folder})
+install(FILES cmake/minizip.cmake cmake/waferfit-config.cmake ${PROJECT_BINARY_DIR}/waferfit-config-version.cmake
+        DESTINATION ${config_folder})
 
 set(CPACK_GENERATOR TGZ DEB)
 set(CPACK_PACKAGE_DIRECTORY ${PROJECT_BINARY_DIR}/packages)
@@ -24,7 +25,7 @@ set(CPACK_PACKAGE_VENDOR waferfit)
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION electronics)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "ngspice, openmpi-bin, libfmt-dev, libhwy-dev, libtomlplusplus-dev, zlib1g-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "ngspice, openmpi-bin, libexpat1-dev, libfmt-dev, libhwy-dev, libminizip-dev, libtomlplusplus-dev, zlib1g-dev")
 set(CPACK_PROJECT_CONFIG_FILE ${PROJECT_BINARY_DIR}/package_dependencies.cmake)
 configure_file(cmake/package_dependencies.cmake.in package_dependencies.cmake @ONLY)
 include(CPack)

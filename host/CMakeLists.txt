@@ -2,7 +2,7 @@
 set(WAFERFIT_HOST_LIBRARIES $<BUILD_INTERFACE:Boost::headers> $<BUILD_INTERFACE:Eigen3::Eigen>
                             $<BUILD_INTERFACE:FastFloat::fast_float>
                             $<BUILD_INTERFACE:nlohmann_json::nlohmann_json> fmt::fmt OpenMP::OpenMP_CXX
-                            tomlplusplus::tomlplusplus ZLIB::ZLIB ${CMAKE_DL_LIBS})
+                            tomlplusplus::tomlplusplus EXPAT::EXPAT waferfit::minizip ZLIB::ZLIB ${CMAKE_DL_LIBS})
 set(WAFERFIT_HOST_LIBRARIES ${WAFERFIT_HOST_LIBRARIES} PARENT_SCOPE)
 
 # Each folder is compiled as one unit: parsing and instantiating Eigen once a file would triple the build.

@@ -3,7 +3,7 @@
 # What the scripts share: installing Debian or Ubuntu packages, and building. Source it from the project's root.
 
 build_packages=(g++ cmake ninja-build ccache libboost-dev libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev libhwy-dev
-  libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libopenmpi-dev)
+  libtomlplusplus-dev nlohmann-json3-dev zlib1g-dev libexpat1-dev libminizip-dev libopenmpi-dev)
 test_packages=(libgtest-dev libgmock-dev libceres-dev libcminpack-dev ngspice openmpi-bin chromium
   fonts-dejavu-core time git dpkg-dev file)
 

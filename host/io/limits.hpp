@@ -10,13 +10,18 @@ namespace waferfit::limits {
 inline constexpr std::size_t line_bytes = std::size_t{4} << 20U;
 inline constexpr std::size_t columns = 100'000;
 inline constexpr std::size_t points_per_device = 1'000'000;
-/// Of JSON, TOML and folders.
+/// Of JSON, TOML, XML and folders.
 inline constexpr int nesting = 64;
 /// Files that are held whole: all but measurement CSVs, which are streamed.
 inline constexpr std::size_t whole_file_bytes = std::size_t{256} << 20U;
 inline constexpr std::size_t table_cells = 30'000'000;
 /// A gzip file may unpack to `whole_file_bytes`, or to this many times its size if that is more.
 inline constexpr std::size_t gzip_ratio = 100;
+/// Files in an .xlsx workbook. Those that are read may unpack to `whole_file_bytes` in all.
+inline constexpr std::size_t zip_entries = 5000;
+/// A measurement table up to this size may have settings among its rows and below them.
+inline constexpr std::size_t loose_table_bytes = std::size_t{16} << 20U;
+inline constexpr std::size_t table_sections = 10'000;
 inline constexpr std::size_t json_keys = 5000;
 /// Cards, parameters, factors or outputs in a model.
 inline constexpr std::size_t model_entries = 5000;

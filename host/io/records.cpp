@@ -7,7 +7,6 @@
 #include "text/numbers.hpp"
 
 namespace waferfit {
-namespace {
 
 bool is_comment_text(std::string_view text) {
   text = trim(text);
@@ -18,76 +17,6 @@ bool is_comment_text(std::string_view text) {
 bool looks_numeric(std::string_view field) {
   return parse_reading(field).status == Reading::ok || parse_reading(field).status == Reading::ambiguous;
 }
-
-/// The first few rows of data in `text`; it stops at a quote that is not closed.
-std::vector<Names> sample_rows(std::string_view text, char delimiter, std::size_t most) {
-  std::vector<Names> rows;
-  try {
-    for (RecordReader record(text, delimiter);
-         rows.size() < most && record.lines_read() < 4 * most + 20 && record.next();) {
-      if (!record.is_blank() && !record.is_comment())
-        rows.emplace_back(record.fields().begin(), record.fields().end());
-    }
-  } catch (const LineError&) {
-    return rows;  // the reader proper reports it, with its line
-  }
-  return rows;
-}
-
-bool uses_decimal_comma(std::string_view data, char delimiter) {
-  int commas = 0;
-  int points = 0;
-  for (const Names& row : sample_rows(data, delimiter, 200)) {
-    for (const std::string& field : row) {
-      if (field.find(',') != std::string::npos &&
-          (delimiter == ';' ? looks_numeric(field) : parse_number(field).has_value()))
-        ++commas;
-      if (field.find('.') != std::string::npos &&
-          parse_reading(field, {.decimal_comma = true}).status == Reading::ok)
-        ++points;
-    }
-  }
-  return commas > points;
-}
-
-bool is_unit_text(std::string_view field) {
-  return parse_unit(field, Dimension::any) || parse_unit(field, Dimension::temperature);
-}
-
-/// Merges a row such as "V,V,uA" or "[V],[V],[uA]" into the names.
-void take_unit_row(std::string_view text, Header& header) {
-  Lines lines(text.substr(header.data_offset));
-  std::string_view line;
-  const auto rows = lines.next(line) ? sample_rows(line, header.dialect.delimiter, 1) : std::vector<Names>{};
-  if (rows.empty() || rows[0].size() > header.names.size()) return;
-  Names units;
-  for (const std::string& field : rows[0]) {
-    const bool bracketed = field.size() >= 2 && (field[0] == '[' || field[0] == '(');
-    units.push_back(to_utf8(bracketed ? field.substr(1, field.size() - 2) : field));
-    if (units.back() == "-") units.back().clear();
-    if (!is_unit_text(units.back())) return;
-  }
-  for (std::size_t i = 0; i < units.size(); ++i) {
-    if (!units[i].empty()) header.names[i] += " [" + units[i] + "]";
-  }
-  header.data_offset = text.size() - lines.rest().size();
-  ++header.lines_before_data;
-}
-
-/// How much a line looks like the header when split at `delimiter`; 0 for not at all.
-std::size_t header_score(const Names& names, std::string_view below, char delimiter,
-                         const std::function<bool(std::string_view)>& expected) {
-  const auto known = static_cast<std::size_t>(std::ranges::count_if(names, expected));
-  const auto filled = static_cast<std::size_t>(
-      std::ranges::count_if(names, [](const std::string& name) { return !name.empty(); }));
-  if (known == 0 && (filled < 2 || std::ranges::any_of(names, looks_numeric))) return 0;
-  const auto rows = sample_rows(below, delimiter, 2);
-  const bool followed = !rows.empty() && rows[0].size() >= filled && rows[0].size() <= names.size() + 1 &&
-                        std::ranges::any_of(rows.back(), looks_numeric);
-  return 2 * known + (followed ? 1 : 0);
-}
-
-}  // namespace
 
 std::size_t RecordReader::read_quoted(std::size_t quote) {
   std::string& value = unescaped_.emplace_back();
@@ -159,42 +88,21 @@ std::size_t whole_records(std::string_view text, char delimiter) {
   return size;
 }
 
-std::optional<Header> find_header(std::string_view text,
-                                  const std::function<bool(std::string_view)>& expected) {
-  std::optional<Header> best;
-  std::size_t best_score = 0;
-  Lines lines(text);
-  int rows_since_best = 0;
-  for (std::string_view line;
-       lines.number() < limits::preamble_lines && rows_since_best < 50 && lines.next(line);) {
-    if (best) ++rows_since_best;
-    const bool comment = is_comment_text(line);
-    // NumPy and gnuplot put the header itself behind a comment mark.
-    if (comment) line.remove_prefix(std::min(line.find_first_not_of("#!%/* \t"), line.size()));
-    for (const char delimiter : {',', ';', '\t', '|', ' '}) {
-      if (delimiter != ',' && line.find(delimiter) == std::string_view::npos) continue;
-      if (static_cast<std::size_t>(std::ranges::count(line, delimiter)) >= limits::columns &&
-          delimiter != ' ') {
-        fail_at(lines.number(), "more columns than the limit of {}", limits::columns);
-      }
-      auto rows = sample_rows(line, delimiter, 1);
-      if (rows.empty()) continue;
-      for (std::string& name : rows[0]) name = to_utf8(name);
-      const std::size_t score = header_score(rows[0], lines.rest(), delimiter, expected);
-      // Prose is full of spaces, so a commented or spaced header must have data under it.
-      if ((comment || delimiter == ' ') && (score % 2 == 0 || (comment && score < 5))) continue;
-      if (score <= best_score || (delimiter == ' ' && score == 1 && lines.number() > 10)) continue;
-      best_score = score;
-      rows_since_best = 0;
-      best = Header{
-          {delimiter}, std::move(rows[0]), lines.number(), text.size() - lines.rest().size(), lines.number()};
-    }
+Fields with_status_joined(const RecordReader& record, const Header& header, Names& joined) {
+  check_width(record, header.names.size() + header.status_cells.size());
+  Fields fields = record.fields();
+  joined.resize(header.status_cells.size());
+  for (std::size_t i = 0; i < joined.size(); ++i) {
+    const auto [status, value] = header.status_cells[i];
+    if (fields[status] == "N" || fields[status].empty()) continue;
+    // As an instrument writes it, with a point or an exponent.
+    const bool whole = fields[value].find_first_of(".,eE") == std::string_view::npos;
+    fields[value] = joined[i] =
+        fmt::format("{} {}{}", fields[status], upper(fields[value]), whole ? "E0" : "");
   }
-  if (!best) return best;
-  while (best->names.back().empty()) best->names.pop_back();
-  take_unit_row(text, *best);
-  best->dialect.decimal_comma = uses_decimal_comma(text.substr(best->data_offset), best->dialect.delimiter);
-  return best;
+  for (std::size_t i = joined.size(); i-- > 0;)
+    fields.erase(fields.begin() + static_cast<std::ptrdiff_t>(header.status_cells[i].first));
+  return fields;
 }
 
 bool repeats_header(const Fields& fields, const Names& names) {

@@ -20,6 +20,10 @@ struct Dialect {
 
 using Fields = std::vector<std::string_view>;
 
+bool is_comment_text(std::string_view text);
+/// With either decimal mark.
+bool looks_numeric(std::string_view field);
+
 /// Steps through the records of a text. A quoted field may hold delimiters, line breaks and doubled quotes.
 class RecordReader {
  public:
@@ -69,12 +73,24 @@ struct Header {
   std::size_t line = 0;
   std::size_t data_offset = 0;
   std::size_t lines_before_data = 0;
+  /// Cells without a name that hold an instrument's status letter, each with the cell of its value.
+  std::vector<std::pair<std::size_t, std::size_t>> status_cells{};
 };
 
 /// The line, and the delimiter, that give the most names for which `expected` is true. Failing that, the
 /// first row of names that rows of the same width follow.
 std::optional<Header> find_header(std::string_view text,
                                   const std::function<bool(std::string_view)>& expected);
+
+/// For a table without a header: the first row of nothing but numbers. The columns are named "1", "2" and so
+/// on.
+std::optional<Header> find_bare_rows(std::string_view text);
+
+/// For the end of a message: the lines that were taken as the header and as the first row.
+std::string lines_taken(std::string_view text, const Header& header);
+
+/// A field for each name, with its status letter before it. `joined` holds their text. Throws as check_width.
+Fields with_status_joined(const RecordReader& record, const Header& header, Names& joined);
 
 /// True for a row that repeats the header, as joined files have.
 bool repeats_header(const Fields& fields, const Names& names);

@@ -3,15 +3,13 @@
 // The one way in for text: gzip, UTF-16, byte-order marks and line ends are dealt with here.
 
 #include <filesystem>
-#include <memory>
 #include <string>
 #include <string_view>
 
+#include "io/byte_stream.hpp"
 #include "support/fail.hpp"
 #include "text/encoding.hpp"
 #include "text/lines.hpp"
-
-struct gzFile_s;
 
 namespace waferfit {
 
@@ -47,6 +45,8 @@ auto in_file(const std::filesystem::path& path, const Read& read) {
 class TextStream {
  public:
   explicit TextStream(const std::filesystem::path& path);
+  /// One that is at its end, to go with text that is in memory.
+  TextStream() : ended_(true) {}
 
   /// Replaces `block` with about `bytes` more. Returns false at the end.
   bool next(std::string& block, std::size_t bytes);
@@ -61,14 +61,11 @@ class TextStream {
 
  private:
   void read_more(std::string& text, std::size_t bytes);
-  void read_raw(std::string& raw, std::size_t bytes);
 
-  std::filesystem::path path_;
-  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  ByteStream file_;
   Encoding encoding_ = Encoding::bytes;
   std::string raw_;      // read, and not yet decoded
   std::string pending_;  // decoded, and not yet given out
-  std::size_t unpacked_ = 0;
   bool ended_ = false;
 };
 

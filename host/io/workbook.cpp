@@ -4,11 +4,11 @@
 
 #include <algorithm>
 #include <bit>
-#include <fstream>
 
 #include "io/compound_file.hpp"
 #include "io/limits.hpp"
 #include "io/text.hpp"
+#include "io/xlsx.hpp"
 
 namespace waferfit {
 namespace {
@@ -175,17 +175,37 @@ class WorkbookReader {
 }  // namespace
 
 std::vector<Sheet> read_workbook(const std::filesystem::path& path) {
-  if (std::filesystem::file_size(path) > limits::whole_file_bytes)
-    fail("{}: larger than the limit of {} MiB", path.string(), limits::whole_file_bytes >> 20U);
-  std::string file(std::filesystem::file_size(path), '\0');
-  std::ifstream(path, std::ios::binary).read(file.data(), std::ssize(file));
+  const std::string file = read_bytes(path);
+  const bool zipped = file.starts_with("PK");
   try {
-    if (const auto stream = read_compound_stream(file, "Workbook")) return WorkbookReader(*stream).read();
+    if (zipped) {
+      if (auto sheets = read_xlsx(file)) return std::move(*sheets);
+    } else if (const auto stream = read_compound_stream(file, "Workbook")) {
+      return WorkbookReader(*stream).read();
+    }
   } catch (const Error& error) {
-    fail("{}: the workbook cannot be read, because {}; save it again as .xls or CSV", path.string(),
+    fail("{}: the workbook cannot be read, because {}; save it again, or as CSV", path.string(),
          error.what());
   }
-  fail<WrongKind>("{}: an Office file, but not an Excel 97-2003 workbook", path.string());
+  fail<WrongKind>("{}: {}", path.string(),
+                  zipped ? "a zip archive, but not an .xlsx workbook; unpack it, or save it as CSV"
+                         : "an Office file, but not a workbook, or one with a password");
+}
+
+std::string as_delimited(const Sheet& sheet) {
+  std::string text;
+  for (const Names& row : sheet.rows) {
+    for (const std::string& cell : row) {
+      // A single column may hold whole lines of a text that was pasted into it.
+      const bool quoted = row.size() > 1 && cell.find_first_of(",;|\t\"") != std::string::npos;
+      if (&cell != row.data()) text += ',';
+      if (quoted) text += '"';
+      for (const char c : cell) text.append(quoted && c == '"' ? 2 : 1, c == '\n' || c == '\r' ? ' ' : c);
+      if (quoted) text += '"';
+    }
+    text += '\n';
+  }
+  return text;
 }
 
 }  // namespace waferfit

@@ -12,7 +12,10 @@ struct Sheet {
   std::vector<Names> rows;  ///< all of one width; numbers as text that reads back exactly
 };
 
-/// Reads an Excel 97-2003 workbook. Throws Error.
+/// Reads an .xls or .xlsx workbook. Throws Error.
 std::vector<Sheet> read_workbook(const std::filesystem::path& path);
+
+/// As CSV with a line for each row, so that what finds a table in text finds it in a sheet.
+std::string as_delimited(const Sheet& sheet);
 
 }  // namespace waferfit

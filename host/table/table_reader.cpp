@@ -23,7 +23,12 @@ int TableReader::find(std::string_view name) const {
   const int exact = index_of(names_, name);
   if (exact >= 0) return exact;
   const std::string plain = simplified(split_unit(name).first);
-  const auto found = std::ranges::find(names_, plain, simplified);
+  auto found = std::ranges::find(names_, plain, simplified);
+  // A unit that cannot be scaled stays in the name, as in "Rs [ohm/sq]".
+  const auto without_unit = [](const std::string& one) { return simplified(split_unit(one).first); };
+  if (found == names_.end() && split_unit(name).second.empty() &&
+      std::ranges::count(names_, plain, without_unit) == 1)
+    found = std::ranges::find(names_, plain, without_unit);
   return found == names_.end() || plain.empty() ? -1 : static_cast<int>(found - names_.begin());
 }
 

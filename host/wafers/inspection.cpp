@@ -35,6 +35,36 @@ struct CardSurvey {
   }
 };
 
+/// The points of the first few devices of each card, to be looked at.
+class CurveSamples {
+ public:
+  void add(const CardKey& key, const DeviceList& group) {
+    for (const Device* device : group) {
+      if (taken_[key] == devices_per_card || devices_ == most_devices) return;
+      ++taken_[key];
+      const std::string place =
+          device->die_x.text.empty() ? "" : fmt::format("({}, {})", device->die_x.text, device->die_y.text);
+      const std::string name =
+          join(words(join(Names{device->lot, device->wafer, place, device->dut}, " ")), " ");
+      for (std::size_t i = 0; i < device->id.size(); ++i) {
+        const Bias& bias = (*device->bias)[i];
+        table.row(devices_ + 1, name, name_of(device->type), device->w, device->l, device->m, bias.vg,
+                  bias.vd, bias.vs, bias.vb, bias.temp, device->id[i]);
+      }
+      ++devices_;
+    }
+  }
+
+  TableBuilder table{words("sample dut type w l m vg vd vs vb temp id")};
+
+ private:
+  static constexpr std::size_t devices_per_card = 2;
+  static constexpr std::size_t most_devices = 8;
+
+  std::map<CardKey, std::size_t> taken_;
+  std::size_t devices_ = 0;
+};
+
 void add_range_table(const std::map<CardKey, CardSurvey>& surveys, Result& result) {
   Names ends;
   for (const std::string& quantity : surveyed_quantities)
@@ -62,10 +92,12 @@ Result inspect_devices(const DeviceSource& devices, const WaferOptions& options,
   std::map<CardKey, CardSurvey> surveys;
   std::map<std::pair<std::string, std::string>, std::set<Place>> dies;
   TidyCounts counts;
+  CurveSamples curves;
   for (std::size_t index = 0; index < source->batches(); ++index) {
     const std::unique_ptr<Batch> batch = source->take(index);
     counts += batch->counts;
     for (const auto& [key, group] : batch->groups) surveys[key].add(group);
+    for (const auto& [key, group] : batch->groups) curves.add(key, group);
     for (const auto& [device, place] : batch->entries) {
       dies[{device->lot, device->wafer}].insert({device->die_x.value, device->die_y.value});
       result.counts["points"] += device->id.size();
@@ -83,6 +115,7 @@ Result inspect_devices(const DeviceSource& devices, const WaferOptions& options,
   result.counts["wafers"] = dies.size();
   add_table(result, "wafers", wafers);
   add_range_table(surveys, result);
+  add_table(result, "curves", curves.table);
   return result;
 }
 

@@ -19,7 +19,7 @@ namespace {
 
 using Path = std::filesystem::path;
 
-/// The four measurement formats are told apart by content, so their targets differ in the corpus alone.
+/// The measurement formats are told apart by content, so their targets differ in the corpus alone.
 void parse_measurements(const Path& path) {
   read_measurements({path}, {.constants = {{"w", "1u"}, {"l", "1u"}}});
 }
@@ -61,10 +61,17 @@ void parse_deck(const Path& path) {
   find_output(with_parameters(deck, {"vth0", "u0"}, {"1", "2"}), "id");
 }
 
-const std::map<std::string_view, void (*)(const Path&)> parsers{
-    {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
-    {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
-    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
+const std::map<std::string_view, void (*)(const Path&)> parsers{{"csv", parse_measurements},
+                                                                {"mdm", parse_measurements},
+                                                                {"easyexpert", parse_measurements},
+                                                                {"workbook", parse_measurements},
+                                                                {"table", parse_table},
+                                                                {"simulator", parse_measurements},
+                                                                {"stdf", parse_table},
+                                                                {"cards", parse_cards},
+                                                                {"model", parse_model},
+                                                                {"config", parse_config},
+                                                                {"deck", parse_deck}};
 
 }  // namespace
 

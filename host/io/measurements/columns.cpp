@@ -4,71 +4,20 @@
 #include <set>
 #include <utility>
 
+#include "io/measurements/file_names.hpp"
+#include "io/measurements/headings.hpp"
 #include "io/text.hpp"
 
 namespace waferfit {
 namespace {
 
-struct Heading {
-  std::optional<Spelling> spelling;
-  std::string unit;
-  bool chosen = false;  ///< by the user
-  int group = 0;        ///< the k of Keithley's "DrainI(k)"
-  Constants bias;       ///< of a wide column, such as "id(vg=0.5,vd=0.1)"
-};
+/// Sizes above this, in metres, can only be meant in another unit.
+constexpr double largest_bare_size = 2e-3;
 
-/// The biases in "id(vg=0.5,vd=0.1)", "Id@Vgs=0.5V;Vds=1V", "vg0p5_vd1" or "0.5:0.1".
-Constants bias_in_heading(std::string_view heading) {
-  const Names pair = split(heading, ':');
-  if (pair.size() == 2 && parse_number(pair[0]) && parse_number(pair[1]))
-    return {{Role::vg, pair[0]}, {Role::vd, pair[1]}};
-  const Names parts = words(lower(heading), " _,;@()[]=:");
-  Constants bias;
-  for (std::size_t i = 0; i < parts.size(); ++i) {
-    const std::size_t digits = std::min(parts[i].find_first_of("+-.0123456789"), parts[i].size());
-    const auto spelling = recognise(std::string_view(parts[i]).substr(0, digits));
-    if (i == 0 && spelling && spelling->role == Role::id) continue;
-    if (!spelling && i > 0 && parse_unit(parts[i], Dimension::any)) continue;
-    if (!spelling || spelling->reversed || index_of(spelling->role) > index_of(Role::temp)) return {};
-    std::string value =
-        digits < parts[i].size() || i + 1 == parts.size() ? parts[i].substr(digits) : parts[++i];
-    if (i + 1 < parts.size() && parse_unit(parts[i + 1], info(spelling->role).dimension)) value += parts[++i];
-    if (!value.ends_with('p')) std::ranges::replace(value, 'p', '.');
-    if (!parse_number(value, info(spelling->role).dimension)) return {};
-    bias[spelling->role] = value;
-  }
-  return bias;
-}
-
-Heading understand(std::string_view text, const ReadOptions& options) {
-  auto [name, unit] = split_unit(text);
-  for (const auto& [ours, theirs] : options.columns) {
-    if (!same_letters(theirs, text) && !same_letters(theirs, name)) continue;
-    const Role role = role_named(ours, Option::columns);
-    const auto usual = recognise(name);
-    return {usual && usual->role == role ? *usual : Spelling{role},
-            parse_unit(unit, info(role).dimension) ? unit : "",
-            true,
-            0,
-            {}};
-  }
-  Heading heading{recognise(name), unit, false, 0, {}};
-  if (heading.spelling && !unit.empty() && unit.size() < 6 && std::ranges::all_of(unit, is_digit)) {
-    heading.group = std::stoi(std::exchange(heading.unit, {}));
-    return heading;
-  }
-  const bool current_unit = !unit.empty() && parse_unit(unit, Dimension::current);
-  if (Constants bias = bias_in_heading(current_unit ? name : text); !bias.empty()) {
-    return {Spelling{Role::id}, current_unit ? unit : "", false, 0, std::move(bias)};
-  }
-  // "Id_uA", "W/um" and "Vg mV".
-  const std::size_t cut = text.find_last_of("_/ ");
-  if (!heading.spelling && cut != std::string_view::npos) {
-    const auto stem = recognise(text.substr(0, cut));
-    const std::string_view tail = text.substr(cut + 1);
-    if (stem && parse_unit(tail, info(stem->role).dimension)) return {stem, std::string(tail), false, 0, {}};
-  }
-  return heading;
+std::string key_of_bias(const Constants& bias) {
+  std::string key;
+  for (const auto& [role, value] : bias) key += fmt::format("{}={};", info(role).name, value.text);
+  return key;
 }
 
 class ColumnMapper {
@@ -79,12 +28,18 @@ class ColumnMapper {
         from_header_(from_header),
         file_(file),
         options_(options),
+        headings_(understand_headings(header.names, options)),
         used_(header.names.size()) {
-    for (const std::string& name : header.names) headings_.push_back(understand(name, options));
+    // The columns of one bias, such as "Vd (Vg=1)" and "Id (Vg=1)", are a group, as those of one number are.
+    std::map<std::string, int> biases;
+    const bool other_quantity = names_another_quantity(file.path.stem().string());
     for (int column = 0; column < std::ssize(headings_); ++column) {
-      const Heading& heading = headings_[column];
-      if (heading.spelling && heading.bias.empty())
-        columns_of_[{heading.spelling->role, heading.group}].push_back(column);
+      Heading& heading = headings_[column];
+      if (heading.implied && other_quantity) heading.spelling.reset();
+      if (!heading.spelling) continue;
+      if (!heading.bias.empty())
+        heading.group = biases.try_emplace(key_of_bias(heading.bias), -1 - column).first->second;
+      columns_of_[{heading.spelling->role, heading.group}].push_back(column);
     }
   }
 
@@ -108,6 +63,8 @@ class ColumnMapper {
   }
 
  private:
+  enum class Origin : int { given, settings, name, heading };
+
   [[nodiscard]] std::string missing(Role role) const {
     const RoleInfo& about = info(role);
     Names unknown;
@@ -132,14 +89,16 @@ class ColumnMapper {
                 printable(join_some(header_.names)), suggestion(theirs, header_.names));
       }
     }
-    for (const PointSources& point : map_.points) {
-      for (const Role role : {Role::vg, Role::vd}) {
-        if (!point[index_of(role)].present) fail_at(header_.line, "{}", missing(role));
-      }
+    std::string message;
+    for (const Role role : {Role::vg, Role::vd, Role::w, Role::l}) {
+      const int index = index_of(role);
+      const auto has_it = [&](const PointSources& point) { return point[index].present; };
+      if (index < point_roles ? std::ranges::all_of(map_.points, has_it) : map_.device[index].present)
+        continue;
+      message +=
+          message.empty() ? missing(role) : fmt::format("; also give `constants: {}=VALUE`", info(role).name);
     }
-    for (const Role role : {Role::w, Role::l}) {
-      if (!map_.device[index_of(role)].present) fail_at(header_.line, "{}", missing(role));
-    }
+    if (!message.empty()) fail_at(header_.line, "{}", message);
   }
 
   [[nodiscard]] int column_of(Role role, int group) const {
@@ -177,16 +136,46 @@ class ColumnMapper {
   ValueSource column_source(Role role, int column) {
     used_[column] = true;
     const Heading& heading = headings_[column];
+    const bool says_celsius = heading.unit.empty() && simplified(header_.names[column]) == "tempc";
     return {column,
             {},
             true,
             header_.names[column],
-            format_of(role, heading.unit),
+            format_of(role, says_celsius ? "C" : heading.unit),
             heading.spelling.value_or(Spelling{})};
   }
 
-  static ValueSource constant_source(Role role, const std::string& text) {
-    return {-1, text, true, std::string(info(role).name), {.dimension = info(role).dimension}, {role}};
+  void note(const std::string& text) {
+    if (std::ranges::count(map_.notes, text) == 0) map_.notes.push_back(text);
+  }
+
+  ValueSource constant_source(Role role, const Constant& constant, Origin origin) {
+    constexpr std::array origin_texts{"", " (from the settings)", " (from the name)", " (from the heading)"};
+    const RoleInfo& about = info(role);
+    if (!constant.doubt.empty())
+      fail_at(header_.line, "{}; if {} was steady, give `constants: {}=VALUE`", constant.doubt, about.meaning,
+              about.name);
+    origins_[index_of(role)] = origin_texts[static_cast<int>(origin)];
+    ValueSource source{-1,
+                       constant.text,
+                       true,
+                       std::string(about.name),
+                       {.dimension = about.dimension},
+                       {role, constant.from_source}};
+    const Reading bare = parse_reading(constant.text, source.format);
+    if (bare.has_unit) return source;
+    if (role == Role::temp && origin == Origin::given) source.format.unit = format_of(role, "").unit;
+    if (role == Role::temp && !source.format.unit.stated && could_be_kelvin(bare.value))
+      note(fmt::format("took the temperature {0:g} for °C; if it is in kelvin, give `constants: temp={0:g}K`",
+                       bare.value));
+    if (about.dimension == Dimension::length && origin == Origin::settings &&
+        bare.value > largest_bare_size) {
+      source.format = {about.dimension, format_of(role, "um").unit};
+      if (!options_.units.contains(std::string(about.name)))
+        note(fmt::format("the settings give {0} without a unit; took µm (change with `units: {0}=UNIT`)",
+                         about.name));
+    }
+    return source;
   }
 
   ValueSource source_of(Role role, int group) {
@@ -197,11 +186,16 @@ class ColumnMapper {
       }
       return column_source(role, column);
     }
-    for (const Constants* constants : {&file_.given, &from_header_, &file_.from_name}) {
-      if (const auto found = constants->find(role); found != constants->end())
-        return constant_source(role, found->second);
-    }
-    return {};
+    if (const auto found = file_.given.find(role); found != file_.given.end())
+      return constant_source(role, found->second, Origin::given);
+    if (const auto found = from_header_.find(role); found != from_header_.end())
+      return constant_source(role, found->second, Origin::settings);
+    const auto found = file_.from_name.find(role);
+    if (found == file_.from_name.end()) return {};
+    if (index_of(role) < point_roles)
+      note(fmt::format("took {} from the name (change with `constants: {}=VALUE`)", info(role).meaning,
+                       info(role).name));
+    return constant_source(role, found->second, Origin::name);
   }
 
   void add_point(int column) {
@@ -210,7 +204,7 @@ class ColumnMapper {
     for (int i = 0; i < point_roles; ++i) {
       const Role role = role_at(i);
       if (heading.bias.contains(role)) {
-        point[i] = constant_source(role, heading.bias.at(role));
+        point[i] = constant_source(role, heading.bias.at(role), Origin::heading);
       } else {
         point[i] = role == Role::id && !heading.bias.empty() ? column_source(role, column)
                                                              : source_of(role, heading.group);
@@ -226,8 +220,9 @@ class ColumnMapper {
       if (!source.present) continue;
       const std::string scale =
           source.format.unit.exponent == 0 ? "" : fmt::format(" × 1e{}", source.format.unit.exponent);
-      const std::string origin =
-          source.column < 0 ? "is constant" : fmt::format("= '{}'{}", source.heading, scale);
+      const std::string origin = source.column < 0 ? fmt::format("is constant{}", origins_[role])
+                                                   : fmt::format("= '{}'{}{}", source.heading, scale,
+                                                                 source.format.unit.kelvin ? " in K" : "");
       map_.understood.push_back(fmt::format("{} {}", info(role_at(role)).name, origin));
     }
     for (std::size_t column = 0; column < used_.size(); ++column) {
@@ -242,13 +237,14 @@ class ColumnMapper {
   std::vector<Heading> headings_;
   std::map<std::pair<Role, int>, std::vector<int>> columns_of_;
   std::vector<bool> used_;
+  std::array<std::string_view, role_count> origins_{};  // of the constants, for people
   ColumnMap map_;
 };
 
 }  // namespace
 
 bool is_known_heading(std::string_view heading, const ReadOptions& options) {
-  return !heading.empty() && understand(heading, options).spelling.has_value();
+  return !heading.empty() && understand_heading(heading, options).spelling.has_value();
 }
 
 ColumnMap map_columns(const Header& header, const Constants& from_header, const DataFile& file,

@@ -43,6 +43,11 @@ struct ColumnMap {
   Notices notes;
 };
 
+/// Silicon is seldom measured above 225 °C, and often in liquid nitrogen or helium.
+inline bool could_be_kelvin(double bare_temperature) {
+  return bare_temperature > 225.0 || bare_temperature == 77.0 || bare_temperature == 4.2;
+}
+
 /// True for a heading that means something to us or that the user has named.
 bool is_known_heading(std::string_view heading, const ReadOptions& options);
 

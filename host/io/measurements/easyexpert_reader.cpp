@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "io/measurements/formats.hpp"
+#include "io/measurements/headings.hpp"
 
 namespace waferfit {
 namespace {
@@ -33,7 +34,8 @@ struct TestParameters {
     if (!same_letters(row[0], "Value")) return;
     for (std::size_t i = 1; i < std::min(names.size(), row.size()); ++i) {
       const auto spelling = recognise(names[i]);
-      if (spelling && !spelling->reversed && !row[i].empty()) constants[spelling->role] = row[i];
+      if (spelling && !spelling->reversed && !row[i].empty())
+        constants[spelling->role] = {std::string(row[i]), spelling->from_source};
       if (same_letters(names[i], "IdMax") || same_letters(names[i], "IdLimit"))
         compliance = parse_number(row[i]).value_or(0.0);
     }
@@ -48,15 +50,38 @@ class TestRecord {
 
   void take(const RecordReader& record) {
     const Fields& fields = record.fields();
-    if (same_letters(fields[0], "DataValue")) return add_row(record);
+    if (same_letters(fields[0], "DataValue")) return add_row(record, 1);
     if (record.is_blank() || record.is_comment() || fields.size() < 2) return;
     finish();
-    if (same_letters(fields[0], "DataName")) return start_table(record);
+    if (same_letters(fields[0], "DataName")) {
+      Header header{{','}, {}, record.line()};
+      for (const std::string_view name : std::span(fields).subspan(1)) header.names.push_back(to_utf8(name));
+      return start_table(std::move(header));
+    }
     if (same_letters(fields[0], "Dimension1")) sweep_points_ = whole_number(fields[1]);
     if (same_letters(fields[0], "Dimension2")) sweeps_ = whole_number(fields[1]);
     if (!same_letters(fields[0], "TestParameter") && !same_letters(fields[0], "DutParameter")) return;
-    parameters_.take(std::span(fields).subspan(1));
-    settings_[lower(fields[1])].assign(fields.begin() + 2, fields.end());
+    take_setting(std::span(fields).subspan(1));
+  }
+
+  /// A classic test saved as a table: the same settings and rows, without their labels.
+  void take_table(std::string_view text, const Header& header) {
+    for (RecordReader record(text, header.dialect.delimiter); record.next() && record.line() < header.line;)
+      take_setting(record.fields());
+    const auto for_each_row = [&](const auto& visit) {
+      RecordReader record(text, header.dialect.delimiter);
+      for (record.skip_lines(header.lines_before_data, header.data_offset); record.next();) {
+        if (!record.is_blank() && !record.is_comment() && !record.is_remark() &&
+            !repeats_header(record.fields(), header.names))
+          visit(record);
+      }
+    };
+    std::size_t rows = 0;
+    for_each_row([&](const RecordReader&) { ++rows; });
+    sweeps_ = whole_number(setting("measurement.secondary.count"));
+    sweep_points_ = sweeps_ > 0 && rows % sweeps_ == 0 ? rows / sweeps_ : 0;
+    start_table(header);
+    for_each_row([&](const RecordReader& record) { add_row(record, 0); });
   }
 
   void finish() {
@@ -86,41 +111,66 @@ class TestRecord {
     return *value;
   }
 
-  void start_table(const RecordReader& record) {
-    Header header{{','}, {}, record.line()};
-    for (const std::string_view name : std::span(record.fields()).subspan(1))
-      header.names.push_back(to_utf8(name));
+  void take_setting(std::span<const std::string_view> row) {
+    parameters_.take(row);
+    settings_[lower(row[0])].assign(row.begin() + 1, row.end());
+  }
+
+  void start_table(Header header) {
     while (!header.names.empty() && header.names.back().empty()) header.names.pop_back();
     measured_ = header.names.size();
     added_.clear();
-    for (std::size_t channel = 0; !setting("channel.vname", channel).empty(); ++channel)
-      add_source(channel, header);
     ReadOptions options = reading_.options;
+    for (std::size_t channel = 0; !setting("channel.vname", channel).empty(); ++channel)
+      add_source(channel, header, options);
     const double compliance = name_terminals(header, options);
     map_ = FileReading{reading_.file, options, reading_.sink, reading_.report}.map(
         header, parameters_.constants, compliance);
-    builder_.emplace(map_, record.line());
+    builder_.emplace(map_, header.line);
     rows_ = 0;
   }
 
-  void add_source(std::size_t channel, Header& header) {
+  void add_source(std::size_t channel, Header& header, ReadOptions& options) {
     const std::string name = setting("channel.vname", channel);
     const std::string function = upper(setting("channel.func", channel));
-    if (index_of(header.names, name) >= 0) return;
-    if (same_letters(setting("channel.mode", channel), "COMMON")) {
+    const std::string mode = upper(setting("channel.mode", channel));
+    const auto is_it = [&](const std::string& heading) {
+      return same_letters(split_unit(heading).first, name);
+    };
+    if (std::ranges::any_of(header.names, is_it)) return;
+    if (mode == "COMMON") {
       added_.push_back({0.0, 0.0});
+    } else if (mode.starts_with('I')) {
+      return pass_unrecorded(name, "forces a current", header.line, options);
     } else if (function == "CONST") {
       added_.push_back({numeric_setting("measurement.bias.source", channel, header.line), 0.0});
     } else if (function == "VAR2") {
       if (sweep_points_ == 0)
-        fail_at(header.line,
-                "the stepped voltage is only in the header, and there is no Dimension1 row to place it by");
+        fail_at(
+            header.line,
+            "the stepped voltage {} is only in the header, which does not say how many points each step has",
+            excerpt(name));
       added_.push_back({numeric_setting("measurement.secondary.start", 0, header.line),
                         numeric_setting("measurement.secondary.step", 0, header.line)});
     } else {
-      return;
+      return pass_unrecorded(name, fmt::format("is swept as {}", excerpt(function)), header.line, options);
     }
     header.names.push_back(name);
+  }
+
+  /// Throws for a channel whose voltage is not known, unless the user has given it.
+  void pass_unrecorded(const std::string& name, std::string_view why, std::size_t line,
+                       ReadOptions& options) const {
+    const auto spelling = understand_heading(name, options).spelling;
+    if (spelling && reading_.file.given.contains(spelling->role)) {
+      options.columns.erase(std::string(info(spelling->role).name));
+      return;
+    }
+    fail_at(line,
+            "channel {} {}, and its voltage was not recorded; export it too, or if it was steady give {}",
+            excerpt(name), why,
+            spelling ? fmt::format("`constants: {}=VALUE`", info(spelling->role).name)
+                     : fmt::format("`columns: vb={}` and `constants: vb=VALUE` (or vg, vs)", excerpt(name)));
   }
 
   /// The channel whose current is the drain's: the one named so, or else the only one that was recorded.
@@ -175,11 +225,12 @@ class TestRecord {
         .value_or(0.0);
   }
 
-  void add_row(const RecordReader& record) {
+  /// `labels` is the number of fields before the values.
+  void add_row(const RecordReader& record, std::size_t labels) {
     if (!builder_) fail_at(record.line(), "a DataValue row comes before its DataName row");
-    check_width(record, measured_ + 1);
-    Fields row(record.fields().begin() + 1,
-               record.fields().begin() + 1 + static_cast<std::ptrdiff_t>(measured_));
+    check_width(record, measured_ + labels);
+    const auto values = std::span(record.fields()).subspan(labels, measured_);
+    Fields row(values.begin(), values.end());
     const std::size_t sweep = sweep_points_ == 0 ? 0 : rows_ / sweep_points_;
     Names texts;
     for (const Ramp& ramp : added_)
@@ -206,12 +257,36 @@ class TestRecord {
   std::optional<FragmentBuilder> builder_;
 };
 
+void read_classic_table(const FileReading& reading, TextStream& stream, std::string text) {
+  stream.read_rest(text);
+  // The header is the row above the first number, or above its row of units.
+  const auto rows = find_bare_rows(text);
+  const auto header = find_header(text, [&](std::string_view name) {
+    return !looks_numeric(name) && is_known_heading(name, reading.options);
+  });
+  if (!rows) fail<WrongKind>("{}: there are no rows of data under the settings", reading.file.path.string());
+  Header above = *rows;
+  if (header && header->lines_before_data == rows->lines_before_data) {
+    above = *header;
+  } else {
+    for (RecordReader record(text, rows->dialect.delimiter); record.next() && record.line() < rows->line;) {
+      if (record.is_blank() || record.is_comment()) continue;
+      above.names.assign(record.fields().begin(), record.fields().end());
+      above.line = record.line();
+    }
+  }
+  TestRecord test(reading);
+  test.take_table(text, above);
+  test.finish();
+}
+
 }  // namespace
 
 bool is_easyexpert_table(std::string_view start) { return delimiter_after(start, "Setup title") != 0; }
 
 void read_easyexpert_table(const FileReading& reading, TextStream& stream, const std::string& start) {
   reading.report.format = "EasyEXPERT table";
+  if (delimiter_after(start, "Channel.VName") != 0) return read_classic_table(reading, stream, start);
   TestParameters parameters;
   std::size_t preamble = 0;
   RecordReader record(start, delimiter_after(start, "Setup title"));

@@ -6,8 +6,8 @@
 
 #include "io/folder_record.hpp"
 #include "io/limits.hpp"
+#include "io/measurements/file_names.hpp"
 #include "io/table_file.hpp"
-#include "model/cards.hpp"
 #include "support/files.hpp"
 #include "table/csv_writer.hpp"
 
@@ -16,13 +16,16 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view name_separators = "_~-() .[]";
-
-bool names_a_measurement(const std::string& word) {
-  static const Names kinds = words("dc idvg idvd idvgs idvds transfer output");
-  const bool kelvin =
-      word.size() == 4 && word.back() == 'K' && std::all_of(word.begin(), word.end() - 1, is_digit);
-  return kelvin || index_of(kinds, word) >= 0;
+/// The nearest folder whose name says more than which measurement it holds. Folders on the way, such as
+/// "77K", add their conditions.
+fs::path folder_of_device(const fs::path& file, Constants& conditions) {
+  fs::path folder = fs::absolute(file).lexically_normal().parent_path();
+  for (; folder.has_relative_path(); folder = folder.parent_path()) {
+    const NameParts name = read_name(folder.filename().string());
+    if (!name.device.empty()) break;
+    conditions.insert(name.constants.begin(), name.constants.end());
+  }
+  return folder;
 }
 
 std::string stem_of(const fs::path& path) {
@@ -51,7 +54,8 @@ void walk(const fs::path& folder, int depth, std::set<fs::path>& seen, std::vect
 
 class FileLister {
  public:
-  explicit FileLister(const ReadOptions& options) : given_(given_constants(options)) {
+  explicit FileLister(const ReadOptions& options)
+      : given_(given_constants(options)), manifest_given_(!options.manifest.empty()) {
     if (!options.manifest.empty()) list_.manifests.push_back(options.manifest);
   }
 
@@ -83,6 +87,7 @@ class FileLister {
 
   FileList finish() {
     for (const fs::path& manifest : list_.manifests) apply_manifest(manifest);
+    drop_unlisted();
     tell_namesakes_apart();
     return std::move(list_);
   }
@@ -112,9 +117,9 @@ class FileLister {
   DataFile& add_file(const fs::path& path, bool in_folder) {
     const auto [entry, fresh] = position_.emplace(identity(path), list_.files.size());
     if (fresh) {
-      Constants from_name = constants_in_name(stem_of(path));
-      from_name[Role::dut] = device_name(stem_of(path));
-      list_.files.push_back({path, in_folder, given_, std::move(from_name)});
+      NameParts name = read_name(stem_of(path));
+      name.constants[Role::dut] = {name.device.empty() ? "device" : name.device};
+      list_.files.push_back({path, in_folder, given_, std::move(name.constants)});
     }
     return list_.files[entry->second];
   }
@@ -137,36 +142,50 @@ class FileLister {
       for (int column = 0; column < std::ssize(table.names()); ++column) {
         const auto spelling = recognise(table.names()[column]);
         if (spelling && spelling->role != Role::id && !table.text(row, column).empty())
-          file.given[spelling->role] = cell_value(table, row, column, spelling->role);
+          file.given[spelling->role] = manifest_value(table, row, column, *spelling);
       }
     }
-    const auto unlisted =
-        static_cast<std::size_t>(std::ranges::count(list_.files, true, &DataFile::in_folder));
-    if (unlisted > 0 && list_.manifests.size() == 1)
-      notify(list_.notices, "{} does not list {} of the folder", manifest.string(),
-             counted(unlisted, "file"));
   }
 
-  static std::string cell_value(const TableReader& table, std::size_t row, int column, Role role) {
-    const Dimension dimension = info(role).dimension;
-    if (dimension == Dimension::plain || dimension == Dimension::any) return table.text(row, column);
-    const bool stated = dimension == Dimension::length &&
-                        (!table.unit(column).empty() || is_letter(table.text(row, column).back()));
-    return fmt::format("{:.16e}{}", table.number(row, column, dimension), stated ? " m" : "");
+  /// With a manifest, a file that was only found beside the listed ones is a stray, such as a retry.
+  void drop_unlisted() {
+    std::set<fs::path> covered;
+    for (const fs::path& manifest : list_.manifests)
+      covered.insert(identity(fs::absolute(manifest).parent_path()));
+    Names unlisted;
+    std::erase_if(list_.files, [&](const DataFile& file) {
+      bool under_manifest = manifest_given_;
+      for (fs::path folder = identity(fs::absolute(file.path).parent_path()); folder.has_relative_path();
+           folder = folder.parent_path())
+        under_manifest = under_manifest || covered.contains(folder);
+      if (file.in_folder && under_manifest) unlisted.push_back(file.path.string());
+      return file.in_folder && under_manifest;
+    });
+    if (!unlisted.empty())
+      notify(list_.notices, "skipped {} that the manifest does not list: {}",
+             counted(unlisted.size(), "file"), join_some(unlisted, 3));
+  }
+
+  static Constant manifest_value(const TableReader& table, std::size_t row, int column, Spelling spelling) {
+    const Dimension dimension = info(spelling.role).dimension;
+    if (dimension == Dimension::plain || dimension == Dimension::any) return {table.text(row, column)};
+    const bool stated = !table.unit(column).empty() || is_letter(table.text(row, column).back());
+    const char* unit =
+        dimension == Dimension::length ? " m" : (dimension == Dimension::temperature ? " C" : "");
+    const double value = table.number(row, column, dimension);
+    return {fmt::format("{:.16e}{}", spelling.reversed ? -value : value, stated ? unit : ""),
+            spelling.from_source};
   }
 
   /// Files of one name in different folders are different devices, unless the folders only name the
   /// measurement.
   void tell_namesakes_apart() {
     std::map<std::string, std::set<std::string>> folders;
-    const auto folder_of = [](const DataFile& file) {
-      const fs::path parent = fs::absolute(file.path).lexically_normal().parent_path();
-      return names_a_measurement(parent.filename().string()) ? parent.parent_path() : parent;
-    };
-    for (const DataFile& file : list_.files)
-      folders[file.from_name.at(Role::dut)].insert(folder_of(file).string() + "/");
+    const auto folder_of = [](DataFile& file) { return folder_of_device(file.path, file.from_name); };
+    for (DataFile& file : list_.files)
+      folders[file.from_name.at(Role::dut).text].insert(folder_of(file).string() + "/");
     for (DataFile& file : list_.files) {
-      std::string& dut = file.from_name.at(Role::dut);
+      std::string& dut = file.from_name.at(Role::dut).text;
       const std::set<std::string>& places = folders.at(dut);
       if (places.size() == 1) continue;
       const std::string& first = *places.begin();
@@ -177,6 +196,7 @@ class FileLister {
   }
 
   Constants given_;
+  bool manifest_given_;
   FileList list_;
   std::set<fs::path> folders_;
   std::map<fs::path, std::size_t> position_;
@@ -184,48 +204,16 @@ class FileLister {
 
 }  // namespace
 
-std::string device_name(std::string_view stem) {
-  std::string text(stem);
-  for (const std::string_view kind : {"id-vg", "id-vd", "id_vg", "id_vd"}) {
-    if (const std::size_t at = lower(text).find(kind); at != std::string::npos) text.erase(at + 2, 1);
-  }
-  std::string name;
-  for (std::size_t start = 0; start < text.size();) {
-    const std::size_t end = std::min(text.find_first_of(name_separators, start + 1), text.size());
-    const std::size_t word = start + (name_separators.find(text[start]) == std::string_view::npos ? 0 : 1);
-    if (!names_a_measurement(text.substr(word, end - word))) name.append(text, start, end - start);
-    start = end;
-  }
-  name.erase(0, name.find_first_not_of("_~- "));
-  return name.empty() ? "device" : name;
-}
-
-Constants constants_in_name(std::string_view stem) {
-  Constants constants;
-  for (std::string word : words(lower(stem), "_~-() []")) {
-    if (const auto type = word.size() == 4 ? find_polarity(word) : std::nullopt)
-      constants[Role::type] = name_of(*type);
-    if (word.size() < 2 || !is_digit(word[1])) continue;
-    if (word[0] == 'm' && std::all_of(word.begin() + 1, word.end(), is_digit))
-      constants[Role::m] = word.substr(1);
-    if (word[0] != 'w' && word[0] != 'l') continue;
-    // The decimal point is written "0p42u", or "0u42".
-    std::ranges::replace(word, 'p', '.');
-    if (const std::size_t unit = word.find_first_of("un");
-        unit != std::string::npos && is_digit(word.back())) {
-      word += std::exchange(word[unit], '.');
-    }
-    if (is_letter(word.back()) && parse_number(word.substr(1), Dimension::length))
-      constants[word[0] == 'w' ? Role::w : Role::l] = word.substr(1);
-  }
-  // "m2" alone is as likely a mask or a metal.
-  if (!constants.contains(Role::w) || !constants.contains(Role::l)) constants.erase(Role::m);
-  return constants;
-}
-
 Constants given_constants(const ReadOptions& options) {
   Constants given;
-  for (const auto& [name, value] : options.constants) given[role_named(name, Option::constants)] = value;
+  for (const auto& [name, value] : options.constants) {
+    const Role role = role_named(name, Option::constants);
+    Constant& constant = given[role] = {value};
+    if (index_of(role) > index_of(Role::temp) || value.find('/') == std::string::npos) continue;
+    constant.steps = split(value, '/');
+    constant.doubt = fmt::format("{} are given for {}, but there are not as many columns of currents",
+                                 counted(constant.steps.size(), "step"), name);
+  }
   if (given.contains(Role::id)) fail<UsageError>("`constants`: the drain current cannot be a constant");
   for (const auto& [name, column] : options.columns) role_named(name, Option::columns);
   for (const auto& [name, unit] : options.units) role_named(name, Option::units);

@@ -1,5 +1,7 @@
 #include "io/measurements/formats.hpp"
 
+#include <algorithm>
+
 namespace waferfit {
 
 ColumnMap FileReading::map(const Header& header, const Constants& from_header, double compliance) const {
@@ -8,7 +10,9 @@ ColumnMap FileReading::map(const Header& header, const Constants& from_header, d
   if (report.understood.empty()) {
     report.understood = columns.understood;
     report.unused = columns.unused;
-    append(report.notes, columns.notes);
+  }
+  for (const std::string& note : columns.notes) {
+    if (std::ranges::count(report.notes, note) == 0) report.notes.push_back(note);
   }
   return columns;
 }
@@ -16,7 +20,12 @@ ColumnMap FileReading::map(const Header& header, const Constants& from_header, d
 void read_file(const FileReading& reading) {
   const std::filesystem::path& path = reading.file.path;
   in_file(path, [&] {
-    if (is_excel_97(path)) return read_keithley(reading);
+    const FileKind kind = kind_of_file(path);
+    if (kind == FileKind::workbook) return read_sheets(reading);
+    if (kind == FileKind::spice_raw) return read_spice_raw(reading);
+    if (kind == FileKind::stdf)
+      fail<WrongKind>("{}: STDF holds test results and no curves; it is read as a table, for variance or BPV",
+                      path.string());
     TextStream stream(path);
     std::string text;
     if (!stream.next(text, std::size_t{1} << 18U)) fail<WrongKind>("{}: the file is empty", path.string());
@@ -24,13 +33,17 @@ void read_file(const FileReading& reading) {
       stream.read_rest(text);
       return read_mdm(reading, text);
     }
+    if (is_sentaurus_plot(text)) {
+      stream.read_rest(text);
+      return read_sentaurus_plot(reading, text);
+    }
     if (is_easyexpert_records(text)) {
       stream.read_rest(text);
       return read_easyexpert_records(reading, text);
     }
     if (is_easyexpert_table(text)) return read_easyexpert_table(reading, stream, text);
     reading.report.format = "table";
-    read_csv(reading, stream, text);
+    read_csv(reading, stream, std::move(text));
   });
 }
 

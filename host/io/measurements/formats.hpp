@@ -30,13 +30,13 @@ struct FileReading {
 };
 
 /// `start` is the first block of `stream`.
-void read_csv(const FileReading& reading, TextStream& stream, const std::string& start,
+void read_csv(const FileReading& reading, TextStream& stream, std::string start,
               const Constants& from_header = {}, double compliance = 0.0);
 
 bool is_mdm(std::string_view start);
 void read_mdm(const FileReading& reading, std::string_view text);
 
-/// EasyEXPERT's export of an application test: Name and Value rows above a plain table.
+/// EasyEXPERT's export with the test's settings above a plain table.
 bool is_easyexpert_table(std::string_view start);
 void read_easyexpert_table(const FileReading& reading, TextStream& stream, const std::string& start);
 
@@ -44,8 +44,14 @@ void read_easyexpert_table(const FileReading& reading, TextStream& stream, const
 bool is_easyexpert_records(std::string_view start);
 void read_easyexpert_records(const FileReading& reading, std::string_view text);
 
-bool is_excel_97(const std::filesystem::path& path);
-void read_keithley(const FileReading& reading);
+bool is_sentaurus_plot(std::string_view start);
+void read_sentaurus_plot(const FileReading& reading, std::string_view text);
+
+/// ngspice's raw file, as text or binary.
+void read_spice_raw(const FileReading& reading);
+
+/// An .xls or .xlsx workbook.
+void read_sheets(const FileReading& reading);
 
 /// Picks the reader by the file's content. Throws WrongKind for a file that holds no I-V data.
 void read_file(const FileReading& reading);

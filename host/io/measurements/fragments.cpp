@@ -111,6 +111,11 @@ void FragmentBuilder::add_row(const Fields& fields, std::size_t line, int only) 
       const Reading reading = parse_reading(fields[sources[role].column], sources[role].format);
       if (reading.status >= Reading::ambiguous)
         fail_unreadable(sources[role], fields[sources[role].column], reading, line);
+      if (role == index_of(Role::temp) && !reading.has_unit && could_be_kelvin(reading.value))
+        fail_at(line,
+                "'{}' holds {:g} without a unit, which looks like kelvin; give `units: temp=K` (or `units: "
+                "temp=C` if it is right)",
+                sources[role].heading, reading.value);
       worst = std::max(worst, reading.status);
       values[role] = reading.value;
     }

@@ -1,44 +1,9 @@
-// Keithley 4200 workbooks (KITE and Clarius): a sheet of data for each run, and one of settings.
+#include "io/measurements/keithley_reader.hpp"
 
 #include <algorithm>
-#include <fstream>
-
-#include "io/measurements/formats.hpp"
-#include "io/workbook.hpp"
 
 namespace waferfit {
 namespace {
-
-/// One run's table of terminals: a row a setting, a column a terminal.
-struct RunSettings {
-  std::string title;
-  std::map<std::string, Names> rows;
-
-  [[nodiscard]] std::string at(const char* setting, std::size_t terminal) const {
-    const auto found = rows.find(setting);
-    return found == rows.end() || terminal >= found->second.size() ? std::string() : found->second[terminal];
-  }
-
-  [[nodiscard]] std::optional<Role> role(std::size_t terminal) const {
-    for (const std::string& name : {"v" + at("deviceterminal", terminal), at("name", terminal)}) {
-      const auto spelling = recognise(name);
-      if (spelling && index_of(spelling->role) <= index_of(Role::vb)) return spelling->role;
-    }
-    return std::nullopt;
-  }
-
-  /// KITE says "Forcing Function", and Clarius "Operation Mode".
-  [[nodiscard]] std::string function(std::size_t terminal) const {
-    return lower(at("forcingfunction", terminal) + at("operationmode", terminal));
-  }
-
-  [[nodiscard]] std::optional<double> level(std::size_t terminal) const {
-    for (const char* setting : {"startlevel", "startbias", "bias", "start"}) {
-      if (const auto value = parse_number(at(setting, terminal))) return value;
-    }
-    return std::nullopt;
-  }
-};
 
 std::vector<RunSettings> read_run_settings(const std::vector<Sheet>& sheets) {
   std::vector<RunSettings> runs;
@@ -72,17 +37,55 @@ double add_biases(const RunSettings& run, int curve, Constants& constants) {
     const std::string function = run.function(terminal);
     const auto level = run.level(terminal);
     if (*role == Role::vd) compliance = parse_number(run.at("compliance", terminal)).value_or(0.0);
-    if (function == "common" || function == "ground") constants[*role] = "0";
-    if (function == "voltage bias" && level) constants[*role] = fmt::format("{}", *level);
-    if (function == "voltage step" && level) {
-      constants[*role] =
-          fmt::format("{:.12e}", *level + curve * parse_number(run.at("step", terminal)).value_or(0.0));
+    const double step =
+        function == "voltage step" ? parse_number(run.at("step", terminal)).value_or(0.0) : 0.0;
+    if (function == "common" || function == "ground") {
+      constants[*role] = {"0"};
+    } else if (level && (function == "voltage bias" || function == "voltage step")) {
+      constants[*role] = {fmt::format("{:.12e}", *level + curve * step)};
+    } else if (function.starts_with("voltage") || function.starts_with("current") || function == "open") {
+      constants[*role].doubt =
+          fmt::format("the terminal '{}' is set to '{}', and its voltage was not recorded",
+                      excerpt(run.at("deviceterminal", terminal)), excerpt(function));
     }
   }
   return compliance;
 }
 
-void read_sheet(const FileReading& reading, const Sheet& sheet, const RunSettings& run) {
+}  // namespace
+
+std::string RunSettings::at(const char* setting, std::size_t terminal) const {
+  const auto found = rows.find(setting);
+  return found == rows.end() || terminal >= found->second.size() ? std::string() : found->second[terminal];
+}
+
+std::optional<Role> RunSettings::role(std::size_t terminal) const {
+  for (const std::string& name : {"v" + at("deviceterminal", terminal), at("name", terminal)}) {
+    const auto spelling = recognise(name);
+    if (spelling && index_of(spelling->role) <= index_of(Role::vb)) return spelling->role;
+  }
+  return std::nullopt;
+}
+
+/// KITE says "Forcing Function", and Clarius "Operation Mode".
+std::string RunSettings::function(std::size_t terminal) const {
+  return lower(at("forcingfunction", terminal) + at("operationmode", terminal));
+}
+
+std::optional<double> RunSettings::level(std::size_t terminal) const {
+  for (const char* setting : {"startlevel", "startbias", "bias", "start"}) {
+    if (const auto value = parse_number(at(setting, terminal))) return value;
+  }
+  return std::nullopt;
+}
+
+KeithleyRuns::KeithleyRuns(const std::vector<Sheet>& sheets) : runs_(read_run_settings(sheets)) {
+  const auto has_terminals = [](const RunSettings& run) { return !run.function(1).empty(); };
+  if (std::ranges::none_of(runs_, has_terminals)) runs_.clear();
+}
+
+void KeithleyRuns::read_sheet(const FileReading& reading, const Sheet& sheet, std::size_t position) const {
+  const RunSettings run = settings_for(runs_, sheet, position);
   const Header header{{','}, sheet.rows[0], 1};
   for (int curve = 0, curves = 1; curve < curves; ++curve) {
     Constants constants;
@@ -101,37 +104,8 @@ void read_sheet(const FileReading& reading, const Sheet& sheet, const RunSetting
   }
 }
 
-}  // namespace
-
-bool is_excel_97(const std::filesystem::path& path) {
-  // A pipe can be read only once, and is never a workbook.
-  if (!std::filesystem::is_regular_file(path)) return false;
-  std::string start(4, '\0');
-  std::ifstream(path, std::ios::binary).read(start.data(), std::ssize(start));
-  return start == "\xD0\xCF\x11\xE0";
-}
-
-void read_keithley(const FileReading& reading) {
-  reading.report.format = "Keithley 4200 workbook";
-  const std::vector<Sheet> sheets = read_workbook(reading.file.path);
-  const std::vector<RunSettings> runs = read_run_settings(sheets);
-  std::size_t read = 0;
-  for (const Sheet& sheet : sheets) {
-    if (sheet.rows.size() < 2 || same_letters(sheet.name, "Settings") || same_letters(sheet.name, "Calc"))
-      continue;
-    try {
-      read_sheet(reading, sheet, settings_for(runs, sheet, read));
-      ++read;
-    } catch (const WrongKind&) {
-      notify(reading.report.notes, "passed over sheet '{}', which has no drain current", sheet.name);
-    } catch (const LineError& error) {
-      fail("{}, sheet '{}', row {}: {}", reading.file.path.string(), sheet.name, error.line, error.what());
-    }
-  }
-  if (read == 0)
-    fail<WrongKind>(
-        "{}: no sheet has a drain current and a voltage; name them with `columns: id=NAME,vg=NAME`",
-        reading.file.path.string());
+bool has_numbered_curves(const Sheet& sheet) {
+  return std::ranges::any_of(sheet.rows[0], [](const std::string& name) { return name.ends_with("(1)"); });
 }
 
 }  // namespace waferfit

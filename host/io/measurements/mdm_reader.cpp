@@ -47,19 +47,55 @@ class MdmParser {
 
   /// "vd V D GROUND SMU1 0.1 CON 1.2": name, mode, two nodes, unit, compliance, sweep.
   void read_input(const Fields& fields) {
-    const auto spelling = recognise(fields[0]);
-    if (!spelling || fields.size() < 8) return;
+    if (fields.size() < 8) return;
+    const std::string name = lower(fields[0]);
+    if (same_letters(fields[1], "I")) {
+      if (const auto terminal = name.starts_with('i') ? recognise("v" + name.substr(1)) : std::nullopt)
+        constants_[terminal->role].doubt = fmt::format(
+            "the input '{}' forces a current, and its voltage was not recorded", excerpt(fields[0]));
+      return;
+    }
+    const auto spelling = recognise(name);
+    const bool steady = same_letters(fields[6], "CON");
+    if (!spelling) {
+      if (same_letters(fields[1], "V") && !(steady && parse_number(fields[7]) == 0.0) &&
+          !is_known_heading(name, reading_.options))
+        notify(reading_.report.notes,
+               "the input '{}' is not at 0 V, and is not used since its terminal is unknown",
+               excerpt(fields[0]));
+      return;
+    }
     if (spelling->role == Role::vd) compliance_ = parse_number(fields[5]).value_or(0.0);
-    if (same_letters(fields[6], "CON")) set_constant(fields[0], fields[7]);
+    if (spelling->role == Role::vs) source_node_ = upper(fields[2]);
+    if (same_letters(fields[1], "V") && !spelling->reversed) references_[name] = upper(fields[3]);
+    constants_[spelling->role].doubt =
+        fmt::format("the input '{}' is swept, and was not recorded", excerpt(fields[0]));
+    if (steady) set_constant(fields[0], fields[7]);
   }
 
   void set_constant(std::string_view name, std::string_view value) {
     const auto spelling = recognise(name);
-    if (!spelling) return;
-    constants_[spelling->role] = value;
-    if (spelling->reversed)
-      constants_[spelling->role] =
-          value.starts_with('-') ? std::string(value.substr(1)) : "-" + std::string(value);
+    if (spelling)
+      constants_[spelling->role] = {spelling->reversed ? negated(value) : std::string(value),
+                                    spelling->from_source};
+  }
+
+  /// An input is the voltage between its two nodes, whatever its name suggests.
+  void refer_to_nodes(std::size_t line) {
+    for (const auto& [name, node] : references_) {
+      const Role role = recognise(name).value_or(Spelling{}).role;
+      const bool grounded = node == "GROUND" || node == "GND" || node == "0";
+      if (index_of(role) > index_of(Role::vb) || reading_.file.given.contains(role)) continue;
+      if (!grounded && (node != source_node_ || role == Role::vs))
+        fail_at(line,
+                "the input '{}' is measured from node {}, which is neither ground nor the source; save it "
+                "from one of those",
+                excerpt(name), excerpt(node));
+      for (PointSources& point : map_.points) {
+        ValueSource& source = point[index_of(role)];
+        if (source.column < 0 || same_letters(source.heading, name)) source.spelling.from_source = !grounded;
+      }
+    }
   }
 
   void read_block_line(const RecordReader& record) {
@@ -74,6 +110,7 @@ class MdmParser {
         if (!name.empty()) header.names.push_back(to_utf8(name));
       }
       map_ = reading_.map(header, constants_, compliance_);
+      refer_to_nodes(record.line());
       builder_.emplace(map_, record.line());
     } else if (!builder_) {
       fail_at(record.line(), "expected a row of names that starts with '#' before the numbers");
@@ -93,6 +130,8 @@ class MdmParser {
   const FileReading& reading_;
   std::string section_;
   Constants constants_;
+  std::map<std::string, std::string> references_;  // each input's second node
+  std::string source_node_ = "S";
   double compliance_ = 0.0;
   ColumnMap map_;
   std::optional<FragmentBuilder> builder_;

@@ -111,7 +111,10 @@ const char* QuickRows::read_row(const char* at, const char* end) {
 __attribute__((noinline, flatten)) const char* QuickRows::read_row_with_new_bias(const char* at,
                                                                                  const char* end) {
   at = read_row<false>(at, end);
-  if (at == nullptr || values_[index_of(Role::temp)] < -273.0) return nullptr;
+  const double temperature = values_[index_of(Role::temp)];
+  const ValueSource& source = sources_[index_of(Role::temp)];
+  if (at == nullptr || temperature < -273.0) return nullptr;
+  if (source.column >= 0 && !source.format.unit.stated && could_be_kelvin(temperature)) return nullptr;
   biases_.resize(std::max(biases_.size(), row_of_device_ + 1));
   biases_[row_of_device_] = FragmentBuilder::bias_of(values_, sources_);
   for (Step& step : steps_) {

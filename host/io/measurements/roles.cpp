@@ -13,7 +13,8 @@ constexpr std::array<RoleInfo, role_count> role_table{{
     {"vd", "the drain voltage", Dimension::voltage, " vd vdrain drainv drainvoltage ud "},
     {"vs", "the source voltage", Dimension::voltage, " vs vsource sourcev sourcevoltage "},
     {"vb", "the bulk voltage", Dimension::voltage,
-     " vb vbulk vbody vsub vsubs vsubstrate bulkv bodyv subv substratev bulkvoltage bodyvoltage "},
+     " vb vbulk vbody vsub vsubs vsubstrate bulkv bodyv subv substratev bulkvoltage bodyvoltage "
+     "substratevoltage "},
     {"temp", "the temperature", Dimension::temperature, " temp temperature tempc "},
     {"id", "the drain current", Dimension::current, " id ids idrain draini draincurrent "},
     {"w", "the channel width", Dimension::length, " w width wg wdrawn gatewidth channelwidth "},
@@ -42,6 +43,11 @@ Role role_named(std::string_view name, Option option) {
     fail<UsageError>("`{}`: '{}' is not one of {}{}", name_of(option), excerpt(name), join(known),
                      suggestion(name, known));
   return role_at(index);
+}
+
+std::string negated(std::string_view number) {
+  if (number.starts_with('+')) number.remove_prefix(1);
+  return number.starts_with('-') ? std::string(number.substr(1)) : "-" + std::string(number);
 }
 
 std::optional<Spelling> recognise(std::string_view name) {

@@ -59,7 +59,17 @@ struct Spelling {
 /// Recognises the usual names, in any case and spacing.
 std::optional<Spelling> recognise(std::string_view name);
 
-/// Values that hold for a whole file, as text.
-using Constants = std::map<Role, std::string>;
+/// A value that holds for a whole table.
+struct Constant {
+  std::string text;
+  bool from_source = false;
+  std::string doubt{};  ///< why the file gives no one value; an error, unless a column or the user gives it
+  Names steps{};        ///< its values, where it is stepped
+};
+
+using Constants = std::map<Role, Constant>;
+
+/// A number's text with the other sign.
+std::string negated(std::string_view number);
 
 }  // namespace waferfit

@@ -6,6 +6,7 @@
 #include <tuple>
 #include <unordered_map>
 
+#include "io/measurements/plausibility.hpp"
 #include "io/measurements/sweeps.hpp"
 #include "model/bias.hpp"
 #include "model/cards.hpp"
@@ -22,6 +23,7 @@ struct GridPlan {
   Grid raw;  // keeps the address that the plan is filed under from being reused
   Grid tidy;
   std::vector<int> order;  // of the raw points
+  PlausibilityCheck check;
   Polarity type = Polarity::nmos;
   bool mirrored = false;
   bool bulk_tied = false;
@@ -50,8 +52,7 @@ bool given_as_magnitudes(const std::vector<Bias>& grid) {
 }
 
 /// Leaves out a plateau at a round current under different gate voltages: compliance that no flag marks.
-void drop_unflagged_clipping(Device& device) {
-  const double top = largest_size(device.id);
+void drop_unflagged_clipping(Device& device, double top) {
   const auto near_top = [&](double current) {
     return std::abs(current) >= FragmentBuilder::clipping_share * top;
   };
@@ -100,7 +101,8 @@ class Tidier {
   void tidy(Fragment& fragment) {
     Device& device = fragment.device;
     device.points_read = device.id.size();
-    if (options_.compliance == 0.0) drop_unflagged_clipping(device);
+    const double top = largest_size(device.id);
+    if (options_.compliance == 0.0) drop_unflagged_clipping(device, top);
     const GridPlan& plan =
         plan_for(device.bias, fragment.type_stated ? std::optional(device.type) : options_.type);
     const std::vector<Bias>& grid = *plan.tidy;
@@ -120,6 +122,7 @@ class Tidier {
     if (plan.repeats > 0) sort_repeats(grid, device.id);
     device.bias = plan.tidy;
     device.type = plan.type;
+    plan.check.apply(device, top, counts_);
 
     count(TidyCounts::out_and_back, plan.out_and_back);
     count(3 * plan.repeats > grid.size() ? TidyCounts::repeated : TidyCounts::overlapping,
@@ -177,6 +180,7 @@ class Tidier {
     sorted.reserve(plan.order.size());
     for (const int i : plan.order) sorted.push_back(grid[i]);
     for (std::size_t i = 1; i < sorted.size(); ++i) plan.repeats += sorted[i] == sorted[i - 1] ? 1 : 0;
+    plan.check = {sorted, type != Polarity::nmos && given_as_magnitudes(*raw)};
     plan.tidy = grids_.share(std::move(sorted));
     return plan;
   }
@@ -201,6 +205,7 @@ TidyCounts tidy(std::span<Fragment* const> devices, const ReadOptions& options) 
   });
   TidyCounts counts;
   for (const TidyCounts& part : parts) counts += part;
+  if (!devices.empty()) refuse_missing_supply(counts, devices.size(), devices[devices.size() / 2]->device);
   return counts;
 }
 
@@ -227,6 +232,7 @@ Notices explain(const TidyCounts& counts, Sweep sweep) {
       "the source is above 0 V and no vb is given; the well was tied to the source");
   say(TidyCounts::invalid_points, "point", "left out as empty, not a number, or overflow");
   say(TidyCounts::clipped_points, "point", "left out as clipped at the instrument's compliance");
+  append(notices, explain_implausible(counts));
   return notices;
 }
 
