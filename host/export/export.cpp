@@ -61,10 +61,10 @@ ExportedFiles parameter_files(const LibraryContents& contents, const Names& note
 Library export_library(const StatisticalModel& model, const ExportOptions& options, const Context& context) {
   if (options.runs < 2) fail<UsageError>("an exported Monte Carlo needs two runs at least");
   if (options.verilog_a && model.cards.empty()) fail("`verilog_a` needs a model of cards");
-  if (options.corners.circuit && !options.sizes.empty()) fail<UsageError>("`sizes` does not go with `circuit`");
+  if (options.corners.circuit && !options.drawn_sizes.empty()) fail<UsageError>("`drawn_sizes` does not go with `circuit`");
   check_model(model);
   StatisticalModel sized = model;
-  add_library_sizes(sized, options.sizes);
+  add_library_sizes(sized, options.drawn_sizes);
   Library library;
   const CornerSet set(sized, options.corners, context, library);
   LibraryContents contents(set, options.format);

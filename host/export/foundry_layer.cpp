@@ -73,7 +73,7 @@ void add_library_sizes(StatisticalModel& model, const std::vector<std::pair<doub
     for (const auto& [w, l] : sizes) devices.push_back({origin, w, l});
   }
   if (devices.empty() && !sizes.empty())
-    fail("`sizes` needs cards from a foundry's library; any other card takes its size on the instance");
+    fail("`drawn_sizes` needs cards from a foundry's library; any other card takes its size on the instance");
   add_library_devices(model, devices);
 }
 

@@ -15,7 +15,7 @@ struct ExportOptions {
   std::string source = "a model";  ///< what the header says it was written from
   bool verilog_a = false;          ///< a built-in model as Verilog-A of our own, as it always is for VACASK
   /// More sizes, as W and L in metres, for each device that came from a foundry's library.
-  std::vector<std::pair<double, double>> sizes{};
+  std::vector<std::pair<double, double>> drawn_sizes{};
 };
 
 struct Library : Result {

@@ -24,7 +24,7 @@ namespace {
 
 using Path = std::filesystem::path;
 
-/// The four measurement formats are told apart by content, so their targets differ in the corpus alone.
+/// The measurement formats are told apart by content, so their targets differ in the corpus alone.
 void parse_measurements(const Path& path) {
   read_measurements({path}, {.constants = {{"w", "1u"}, {"l", "1u"}}});
 }
@@ -91,7 +91,7 @@ void parse_library(const Path& path) {
 const std::map<std::string_view, void (*)(const Path&)> parsers{
     {"verilog_a", parse_verilog_a}, {"library", parse_library}, {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
     {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
-    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}, {"recipe", parse_recipe}, {"capacitance", parse_capacitance}};
+    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}, {"recipe", parse_recipe}, {"capacitance", parse_capacitance}, {"simulator", parse_measurements}, {"stdf", parse_table}};
 
 }  // namespace
 
