@@ -13,8 +13,10 @@ namespace waferfit {
 namespace {
 
 constexpr int most_rounds = 100;
-/// Of a parameter's size. Far from the optimum, a weak one would else be thrown out to make up for the others.
-constexpr double longest_step = 0.5;
+/// Far from the optimum, a weak parameter would be thrown out to make up for the others. So the first steps
+/// from there are damped by the cost, alike for all relative changes (Yamashita and Fukushima, 2001).
+constexpr double far_rms = 0.02;
+constexpr int most_cautious_rounds = 5;
 /// Enough to fill a GPU, and few enough that their results stay in a processor's last cache.
 constexpr std::size_t points_in_flight = 1U << 16U;
 constexpr std::size_t fits_per_task = 16;
@@ -110,18 +112,17 @@ class Lockstep {
     for (Index i = 0; i < rows.rows(); ++i)
       equations.add(linearise(task, i, rows.row(i).data(), slopes), slopes);
     const bool first = task.at_best.size() == 0;
+    const bool is_far = task.solver.evaluations < most_cautious_rounds &&
+                        equations.cost > square(far_rms) * static_cast<double>(rows.rows());
     bool is_trap = !rows.allFinite();
-    core::Bounds<double, Width> near = bounds_;
     for (int j = 0; j < scales_.size(); ++j) {
       // Models clip their parameters, and a fit that steps beyond a clip has no slope to come back by.
-      is_trap |= equations.hessian(j, j) == 0.0 && task.solver.at_best.hessian(j, j) > 0.0;
-      const auto [low, high] = std::minmax(task.solver.trial[j], task.solver.best[j]);
-      const double reach = longest_step * std::max({std::abs(low), std::abs(high), 1.0});
-      near.lower[j] = std::max(near.lower[j], low - reach);
-      near.upper[j] = std::min(near.upper[j], high + reach);
+      is_trap |= equations.hessian(j, j) == 0.0 && !first && task.at_best.col(1 + j).any();
+      if (is_far) equations.hessian(j, j) += equations.cost;
     }
     if (is_trap) equations.cost = not_a_number;
-    if (task.solver.advance(equations, near, rule_) || first) task.at_best = rows;
+    if (task.solver.advance(equations, bounds_, rule_) || first) task.at_best = rows;
+    if (is_far) task.solver.settled = 0.0;
     task.ended = task.solver.done() || task.solver.evaluations >= most_rounds || (first && !rows.allFinite());
   }
 

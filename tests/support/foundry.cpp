@@ -132,13 +132,20 @@ double worst_slope_error(const ModelCard& card, std::span<const Bias> biases, co
   const Vector weights = (exact.currents.array().abs() + 1e-12).inverse();
   double worst = 0.0;
   for (Index j = 0; j < std::ssize(list); ++j) {
-    const Vector step = Vector::Constant(1, 1e-4 * scale_of(card, list[j]));
-    const auto across = [&](double steps) -> Vector {
-      return drain_currents(shifted(card, {list[j]}, steps * step), biases) -
-             drain_currents(shifted(card, {list[j]}, -steps * step), biases);
+    const auto differences_by = [&](double relative_step) -> Vector {
+      const Vector step = Vector::Constant(1, relative_step * scale_of(card, list[j]));
+      const auto across = [&](double steps) -> Vector {
+        return drain_currents(shifted(card, {list[j]}, steps * step), biases) -
+               drain_currents(shifted(card, {list[j]}, -steps * step), biases);
+      };
+      return (8.0 * across(1.0) - across(2.0)) / (12.0 * step(0));  // of the fourth order
     };
-    const Vector differences = (8.0 * across(1.0) - across(2.0)) / (12.0 * step(0));  // of the fourth order
-    const Vector errors = (exact.slopes.col(j) - differences).cwiseProduct(weights);
+    // The short step suffers from rounding, and the long one may straddle a seam between a model's regions.
+    const Vector differences = differences_by(1e-4);
+    const Vector errors = (exact.slopes.col(j) - differences)
+                              .cwiseAbs()
+                              .cwiseMin((exact.slopes.col(j) - differences_by(1e-6)).cwiseAbs())
+                              .cwiseProduct(weights);
     const double error = errors.cwiseAbs().maxCoeff() / differences.cwiseProduct(weights).cwiseAbs().maxCoeff();
     EXPECT_TRUE(errors.allFinite() && std::isfinite(error)) << parameters[j];
     worst = std::max(worst, error);
