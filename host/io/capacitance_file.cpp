@@ -70,7 +70,18 @@ CapacitanceCurve capacitance_from_mdm(std::string_view text) {
   fail_at(record.line(), "the file ends before END_DB; is it cut short?");
 }
 
+/// The column "c" or "c [pF]", and the farads in its unit.
+std::pair<int, double> capacitance_column(const TableReader& table) {
+  for (int column = 0; column < std::ssize(table.names()); ++column) {
+    const Names parts = words(table.names()[column], " [()]");
+    if (parts.size() != 2 || !same_letters(parts[0], "c") || !parts[1].ends_with('F')) continue;
+    if (const auto unit = parse_number("1" + parts[1].substr(0, parts[1].size() - 1))) return {column, *unit};
+  }
+  return {table.column("c"), 1.0};
+}
+
 CapacitanceCurve capacitance_from_table(const TableReader& table) {
+  const auto [capacitance, unit] = capacitance_column(table);
   CapacitanceCurve curve;
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const double area = table.number(row, table.column("w"), Dimension::length) *
@@ -83,7 +94,7 @@ CapacitanceCurve capacitance_from_table(const TableReader& table) {
     curve.area = area;
     curve.type = find_polarity(type);
     curve.volts.push_back(table.number(row, table.column("vg"), Dimension::voltage));
-    curve.farads.push_back(table.number(row, table.column("c")));
+    curve.farads.push_back(unit * table.number(row, capacitance));
   }
   return curve;
 }

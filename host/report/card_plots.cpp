@@ -86,7 +86,8 @@ class SweepPlots {
       }
       if (shown == Shown::efficiency_by_current) place.x = std::sqrt(currents(here) * currents(next));
       // Far under the noise the model is still a number, but no longer a measurement.
-      if (y.kind != Axis::logarithmic || smaller > 0.1 * noise_) places.push_back(place);
+      if (y.kind != Axis::logarithmic || (smaller > 0.1 * noise_ && is_driven(measured_.bias[here])))
+        places.push_back(place);
     }
     return places;
   }
@@ -129,10 +130,9 @@ Html size_plot(const Table& figures, const std::vector<int>& rows, const std::st
   std::ranges::stable_sort(lines, std::greater{}, [](const auto& line) { return line.size(); });
   lines.resize(std::min(lines.size(), most_curves_in_plot));
   const bool is_current = figure != "vt";
-  Plot plot(
-      fmt::format("{} against {}", title, by_length ? "L" : "W"),
-      {by_length ? "L" : "W", "m", Axis::logarithmic},
-      is_current ? Axis{"current for each µm of width", "A", Axis::logarithmic} : Axis{"threshold", "V"});
+  Plot plot(fmt::format("{} against {}", title, by_length ? "L" : "W"),
+            {by_length ? "L" : "W", "m", Axis::logarithmic},
+            is_current ? Axis{"current / µm of width", "A", Axis::logarithmic} : Axis{"threshold", "V"});
   for (std::size_t k = 0; k < lines.size(); ++k) {
     Places dots;
     Places line;
@@ -195,13 +195,12 @@ Html current_plots(const Nominal& nominal) {
     y.kind = Axis::logarithmic;
     return linear + sweeps.plot(title, shown, y);
   };
-  const Html curves =
-      on_both_axes(gate, "Transfer curves", Shown::current, {"|drain current|", "A"}) +
-      on_both_axes(drain, "Output curves", Shown::current, {"|drain current|", "A"}) +
-      on_both_axes(gate, "gm", Shown::slope, {"gm", "S"}) +
-      on_both_axes(drain, "gds", Shown::slope, {"gds", "S"}) +
-      gate.plot("gm/Id", Shown::efficiency, {"gm/Id, for each volt", ""}) +
-      gate.plot("gm/Id against Id", Shown::efficiency_by_current, {"gm/Id, for each volt", ""});
+  const Html curves = on_both_axes(gate, "Transfer curves", Shown::current, {"|drain current|", "A"}) +
+                      on_both_axes(drain, "Output curves", Shown::current, {"|drain current|", "A"}) +
+                      on_both_axes(gate, "gm", Shown::slope, {"gm", "S"}) +
+                      on_both_axes(drain, "gds", Shown::slope, {"gds", "S"}) +
+                      gate.plot("gm/Id", Shown::efficiency, {"gm/Id", "1/V"}) +
+                      gate.plot("gm/Id against Id", Shown::efficiency_by_current, {"gm/Id", "1/V"});
   return gallery(curves.text.empty() ? scattered_plot(nominal) : curves);
 }
 

@@ -43,7 +43,7 @@ TEST(BoundedSolver, AStepIsTheLowestPointWithinItsLimits) {
 // Rosenbrock's valley in 30 variables. With x ≤ 0.5 for every other one, the least is at (0.5, 0.25).
 TEST(BoundedSolver, FollowsACurvedValleyToItsBound) {
   constexpr Index n = 30;
-  const auto problem = [](const Vector& x) {
+  const auto problem = [&](const Vector& x) {
     Vector residuals(n);
     Matrix jacobian = Matrix::Zero(n, n);
     for (Index k = 0; k < n; k += 2) {

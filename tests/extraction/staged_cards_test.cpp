@@ -266,8 +266,7 @@ TEST_F(StagedCards, RunNeedsNoCard) {
   must(R"(waferfit synth --card planted.lib --size 2u:0.5u --dies 8 --rows 3 --columns 2 -o wafer
           waferfit run wafer/wafer.csv --device-model bsim4 --samples 2000 -o out)");
   EXPECT_LT(csv("out/nominal.csv").number("rms"), 0.01);
-  EXPECT_GT(csv("out/devices.csv").texts("dut", {{"status", "ok"}}).size(),
-            0.9 * csv("out/devices.csv").rows());
+  EXPECT_EQ(csv("out/devices.csv").texts("status"), Names(48, "ok"));
   EXPECT_TRUE(exists(at("out/model.json")));
 }
 
