@@ -2,9 +2,30 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 namespace waferfit {
 
-std::string setting_text(Simulator simulator, std::string_view name, std::string_view value) {
+namespace {
+
+/// Where a number without a point is an integer, a long one would overflow.
+std::string with_long_numbers_real(std::string_view expression) {
+  constexpr std::size_t most_digits = 9;
+  std::string text;
+  for (std::size_t at = 0; at < expression.size();) {
+    const std::size_t end = std::min(expression.find_first_of(" +-*/(),", at), expression.size());
+    const std::string_view word = expression.substr(at, end - at);
+    text.append(word).append(word.size() > most_digits && std::ranges::all_of(word, is_digit) ? ".0" : "");
+    text += expression.substr(end, 1);
+    at = end + 1;
+  }
+  return text;
+}
+
+}  // namespace
+
+std::string setting_text(Simulator simulator, std::string_view name, std::string_view expression) {
+  const std::string value = is_spice(simulator) ? std::string(expression) : with_long_numbers_real(expression);
   const bool is_number = value.find_first_not_of("0123456789.e+-") == std::string_view::npos &&
                          value.find_first_of("+-", 1) >= value.find('e');
   if (is_number || value.starts_with('{')) return fmt::format("{}={}", name, value);

@@ -16,7 +16,7 @@ inline bool is_spice(Simulator simulator) {
 }
 
 /// "name=value", with the brackets that an expression needs.
-std::string setting_text(Simulator simulator, std::string_view name, std::string_view value);
+std::string setting_text(Simulator simulator, std::string_view name, std::string_view expression);
 
 /// A whole statement, on as many lines as its settings need.
 std::string statement_text(Simulator simulator, std::string_view start, const Names& settings);

@@ -54,6 +54,11 @@ class CircuitModel {
     if (model_.cards.empty() && instances_ == 0 && section_.mismatch && !mismatched_parameters(contents_).empty())
       fail("{}: no element or .model depends on {}, so none can have its mismatch; use it in one, or take the "
            "section mc_process", deck_.path, join_some(mismatched_parameters(contents_)));
+    if (model_.cards.empty()) {
+      // The section ends with the model's parameters, which must also override those that the deck sets later.
+      const Names lines = words(library, "\n");
+      text.insert(text.rfind(".end\n"), join(std::span(lines).last(model_.parameters.size()), "\n") + '\n');
+    }
     std::string definitions;
     for (const ModelParameter& p : circuit_.parameters) definitions += fmt::format(".param {}={}\n", p.name, p.nominal);
     for (Factor& factor : circuit_.factors) factor.loadings.resize(circuit_.parameters.size());

@@ -52,7 +52,7 @@ NetlistLine::NetlistLine(std::string text) : text_(std::move(text)) {
       continue;
     }
     if (!settings_.empty()) {
-      settings_.back().second += word;  // an expression may have spaces
+      settings_.back().second += (settings_.back().second.empty() ? "" : " ") + word;
     } else if (word != "params:") {
       words_.push_back(word);
       places_.emplace_back(at, end - at);
@@ -164,7 +164,7 @@ void Netlist::index_definitions() {
       // A subcircuit's own parameters hide those outside, and take their values from the instance.
       for (const auto& [name, value] : entry.line.settings())
         parameters_[{entry.scope, name}] = keyword == ".subckt" ? "" : *entry.line.setting(name);
-    } else if (keyword == ".model" && parts.size() > 2) {
+    } else if (keyword == ".model" && parts.size() > 1) {
       models_[{entry.scope, without_bin(parts[1])}].push_back(&entry.line);
     } else if (keyword == ".ends" && !open.empty()) {
       entries_[open.back()].end = at + 1;
@@ -195,7 +195,8 @@ std::pair<std::string, std::vector<const NetlistLine*>> Netlist::models(const st
 Names Netlist::transistor_models() const {
   Names names;
   for (const auto& [key, lines] : models_) {
-    if (key.first.empty() && lines.front()->words()[2].substr(1).starts_with("mos")) names.push_back(key.second);
+    const Names parts = words(lower(lines.front()->text()), " \t(");
+    if (key.first.empty() && parts.size() > 2 && parts[2].ends_with("mos")) names.push_back(key.second);
   }
   return names;
 }

@@ -1,3 +1,4 @@
+#include "model/origin_bytes.hpp"
 #include "spatial/reduction.hpp"
 
 #include <malloc.h>

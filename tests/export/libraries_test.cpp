@@ -168,7 +168,7 @@ TEST_F(Libraries, EkvsCapacitancesAreThoseOfTheOfficialVerilogA) {
         for (const char driven : {'d', 'g', 's'}) {
           ++k;
           spice += fmt::format("x{0} d{0} g{0} s{0} 0 n\n", k);
-          sim += fmt::format("x{0} (d{0} g{0} s{0} 0) n w=10u l=1u\n", k);
+          sim += fmt::format("x{0} (d{0} g{0} s{0} 0) n\n", k);
           for (const auto& [pin, volts] : {std::pair('d', vd), {'g', vg}, {'s', 0.3}}) {
             spice += fmt::format("v{0}{1} {0}{1} 0 {2} ac {3:d}\n", pin, k, sign * volts, pin == driven);
             sim += fmt::format("v{0}{1} ({0}{1} 0) v dc={2:e} mag={3:d}\n", pin, k, sign * volts, pin == driven);
@@ -185,7 +185,7 @@ TEST_F(Libraries, EkvsCapacitancesAreThoseOfTheOfficialVerilogA) {
       currents.erase(currents.begin());  // the frequency
       return currents;
     };
-    const std::vector<double> reference = in_vacask(official + "model n ekv_va " + settings + "\n");
+    const std::vector<double> reference = in_vacask(official + "model n ekv_va w=10u l=1u " + settings + "\n");
     ASSERT_EQ(std::ssize(reference), 3 * k);
     // Those under a thousandth of the whole oxide's are compared absolutely.
     const double least = 1e-3 * 2.0 * std::numbers::pi * frequency * card["COX"] * card.w * card.l;
