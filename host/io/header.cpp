@@ -159,15 +159,17 @@ HeaderRank rank_header(const Names& names, std::string_view below, char delimite
   };
   const bool followed = rows[0].size() >= filled && values_in(rows[0]) <= names.size() + 1 &&
                         has_number(rows[std::min<std::size_t>(1, rows.size() - 1)]);
-  // What stands below the first row of numbers may be a footer.
-  const auto numbers = std::ranges::find_if(rows, [](const Names& row) { return looks_numeric(row[0]); });
-  if (numbers != rows.end()) rows.erase(numbers + 1, rows.end());
+  // What stands below two rows of numbers may be a footer.
+  const auto numbers = std::ranges::adjacent_find(rows, [](const Names& row, const Names& next) {
+    return looks_numeric(row[0]) && looks_numeric(next[0]);
+  });
+  if (numbers != rows.end()) rows.erase(numbers + 2, rows.end());
   const Names named = without_empty_end(names);
   const auto fits = [&](const Names& row) {
     const bool other_header = !has_number(row) && row != names && std::ranges::any_of(row, expected);
     return !other_header && values_in(without_empty_end(row)) <= named.size();
   };
-  return {known > 0 && rows[0].size() >= filled && !has_number(names) &&
+  return {known > 0 && std::min(rows[0].size(), rows.back().size()) >= filled && !has_number(names) &&
               std::ranges::any_of(rows, has_number) && std::ranges::all_of(rows, fits),
           known, followed};
 }

@@ -259,24 +259,27 @@ class TestRecord {
 
 void read_classic_table(const FileReading& reading, TextStream& stream, std::string text) {
   stream.read_rest(text);
-  // The header is the row above the first number, or above its row of units.
   const auto rows = find_bare_rows(text);
-  const auto header = find_header(text, [&](std::string_view name) {
+  if (!rows) fail<WrongKind>("{}: there are no rows of data under the settings", reading.file.path.string());
+  // The channels' settings would pass for a header. It is the line above the numbers, or above their units.
+  Lines lines(text);
+  std::string unlabelled;
+  for (std::string_view line; lines.number() <= rows->line && lines.next(line);) {
+    const bool setting =
+        lines.number() < rows->line &&
+        line.substr(0, line.find(rows->dialect.delimiter)).find('.') != std::string_view::npos;
+    if (setting) unlabelled.assign(lines.number(), '\n');
+    if (!setting) unlabelled.append(line).push_back('\n');
+  }
+  auto header = find_header(unlabelled, [&](std::string_view name) {
     return !looks_numeric(name) && is_known_heading(name, reading.options);
   });
-  if (!rows) fail<WrongKind>("{}: there are no rows of data under the settings", reading.file.path.string());
-  Header above = *rows;
-  if (header && header->lines_before_data == rows->lines_before_data) {
-    above = *header;
-  } else {
-    for (RecordReader record(text, rows->dialect.delimiter); record.next() && record.line() < rows->line;) {
-      if (record.is_blank() || record.is_comment()) continue;
-      above.names.assign(record.fields().begin(), record.fields().end());
-      above.line = record.line();
-    }
-  }
+  if (!header) fail_at(rows->line, "there is no row of names above the numbers");
+  header->lines_before_data = rows->lines_before_data;
+  header->data_offset = rows->data_offset;
+  header->dialect = rows->dialect;
   TestRecord test(reading);
-  test.take_table(text, above);
+  test.take_table(text, *header);
   test.finish();
 }
 

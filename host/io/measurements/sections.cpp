@@ -16,46 +16,46 @@ class LineJudge {
 
   /// `after_gap` is for a line that follows a blank one or a setting.
   bool is_setting(std::string_view line, bool after_gap) {
-    const std::size_t first = line.find_first_not_of(" \"");
-    if (first == std::string_view::npos || is_digit(line[first]) || line[first] == '-' ||
-        line[first] == '+') {
-      rows_start_with_numbers_ = rows_start_with_numbers_.value_or(true);
+    const std::size_t first = line.find_first_not_of(" \t\"");
+    if (first == std::string_view::npos || is_digit(line[first]) ||
+        std::string_view("+-.").find(line[first]) != std::string_view::npos) {
+      if (rows_ == unseen) rows_ = start_with_numbers;
       return false;
     }
     const char delimiter = header_.dialect.delimiter;
     const std::string_view filled = line.substr(0, line.find_last_not_of(std::string{delimiter, ' '}) + 1);
     const std::size_t cells =
         delimiter == ' ' ? words(filled).size() : std::ranges::count(filled, delimiter) + 1U;
-    const bool comment = is_comment_text(line);
     const bool misfit = cells < header_.names.size();
-    if (!comment && !misfit && !rows_start_with_numbers_.value_or(false) && delimiter != ' ') {
-      const std::string_view cell = line.substr(0, line.find(delimiter));
-      if (rows_start_with_numbers_ || !recognise(cell.substr(0, cell.find_first_of("=:")))) {
-        rows_start_with_numbers_ = false;
-        return false;
-      }
+    const bool like_a_row = !is_comment_text(line) && !misfit && rows_ != start_with_numbers;
+    const std::string_view cell = line.substr(0, line.find_first_of(std::string{delimiter, '=', ':'}));
+    if (like_a_row && (rows_ == start_with_text || !recognise(cell))) {
+      rows_ = start_with_text;
+      return false;
     }
-    return is_setting_text(filled, comment, misfit, after_gap);
+    return is_setting_text(filled, misfit, after_gap);
   }
 
  private:
-  [[nodiscard]] bool is_setting_text(std::string_view line, bool comment, bool misfit, bool after_gap) const {
+  enum Rows : int { unseen, start_with_numbers, start_with_text };
+
+  [[nodiscard]] bool is_setting_text(std::string_view line, bool misfit, bool after_gap) const {
+    constexpr std::size_t name_value_and_unit = 3;
     const Names cells = words(line, std::string{header_.dialect.delimiter, '\t', '"'});
     if (cells.empty() || repeats_header(Fields(cells.begin(), cells.end()), header_.names)) return false;
     if (parse_reading(cells[0], {.dimension = Dimension::current}).status != Reading::malformed) return false;
     const bool linked = line.find_first_of("=:") != std::string_view::npos;
-    const bool text_among_numbers = rows_start_with_numbers_.value_or(false);
-    if (text_among_numbers && (linked || (after_gap && misfit))) return true;
-    if (!text_among_numbers && !comment && !linked && !misfit && rows_start_with_numbers_) return false;
+    const bool among_numbers = rows_ == start_with_numbers;
+    if (among_numbers && (linked || (after_gap && (misfit || cells.size() == 2)))) return true;
     if (misfit && line.find('=') != std::string_view::npos) return true;
-    if (text_among_numbers && after_gap && cells.size() == 2) return true;
-    const bool could_be_row = !text_among_numbers && !comment && !linked && cells.size() > 3;
+    const bool could_be_row =
+        !among_numbers && !is_comment_text(line) && !linked && cells.size() > name_value_and_unit;
     return !could_be_row && !settings_in(line, header_.dialect, options_).empty();
   }
 
   const Header& header_;
   const ReadOptions& options_;
-  std::optional<bool> rows_start_with_numbers_;
+  Rows rows_ = unseen;
 };
 
 bool is_blank_line(std::string_view line) {
