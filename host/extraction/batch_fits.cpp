@@ -31,7 +31,8 @@ bool single_precision_serves(const ModelCard& card, std::span<const Bias> biases
   const std::vector<double> values = to_std(values_of(card, free));
   const auto results = [&](bool single) {
     std::vector<double> rows;
-    card.model->batches()->evaluate(card, {free, values, {&biases, 1}, true, single}, single ? engine : shared_cpu_engine(), rows);
+    card.model->batches()->evaluate(card, {free, values, {&biases, 1}, true, single},
+                                    single ? engine : shared_cpu_engine(), rows);
     return Matrix(Eigen::Map<Matrix>(rows.data(), 1 + std::ssize(free), std::ssize(biases)).transpose());
   };
   const Matrix exact = results(false);

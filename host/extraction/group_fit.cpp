@@ -42,7 +42,7 @@ std::vector<char> find_revealing(const ModelCard& card, const DeviceList& device
 }
 
 std::unique_ptr<BatchFits> fit_from(const ModelCard& card, const DeviceList& devices,
-                                             const FitSettings& settings, Engine& engine) {
+                                    const FitSettings& settings, Engine& engine) {
   if (const DeviceKernels* kernels = card.model->kernels())
     return kernels->fit(card, devices, settings, engine);
   if (card.model->batches() != nullptr) return fit_in_batches(card, devices, settings, engine);

@@ -83,12 +83,13 @@ ParameterList usual_parameters(const ModelCard& card) {
 }
 
 double typical_of(const ModelCard& card, ParameterId parameter) {
-  // An offset, or a usual parameter that is 0 by default, may be near 0 by chance and still vary by this much.
+  // An offset, or a usual parameter that is 0 by default, may be near 0 by chance and still vary by this
+  // much.
   constexpr double least_size = 0.1;
   const ParameterInfo& about = info(card, parameter);
   if (card.as_read.empty() || card.as_read[parameter] == 0.0) return about.typical;
-  const bool is_offset =
-      about.unit == "V" || (about.fallback == 0.0 && contains(card.model->description().usual_free, parameter));
+  const bool is_offset = about.unit == "V" ||
+                         (about.fallback == 0.0 && contains(card.model->description().usual_free, parameter));
   return std::max(std::abs(card.as_read[parameter]), is_offset ? least_size : 0.0);
 }
 

@@ -107,7 +107,8 @@ std::vector<ModelCard> synthetic_cards(const SynthOptions& options) {
       try {
         cards.push_back(card_at_size(base, w, l));
       } catch (const Error& error) {
-        fail("{}{}", error.what(), base.family ? "; `drawn_sizes` chooses the sizes of a synthetic wafer" : "");
+        fail("{}{}", error.what(),
+             base.family ? "; `drawn_sizes` chooses the sizes of a synthetic wafer" : "");
       }
       cards.back().name = card_name(name_of(base.type), w, l);
       if (std::ranges::count(cards, cards.back().name, &ModelCard::name) > 1)

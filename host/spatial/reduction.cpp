@@ -1,5 +1,5 @@
-#include "model/origin_bytes.hpp"
 #include "spatial/reduction.hpp"
+#include "model/origin_bytes.hpp"
 
 #include <malloc.h>
 

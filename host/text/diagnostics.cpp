@@ -10,7 +10,12 @@ namespace {
 /// In the order of Option.
 const Names& option_names() {
   static const Names names = words(
-      "constants columns units sweep card_names section device_model missing retests free floor max_rms scalable length_bins width_bins recentre recipe capacitances points point_count outliers sizes parameters blocks pairs known transforms weights quadratic ratio oxide_thickness design timeout samples sampler limits against cards_to_keep samples_to_keep effects circuit outputs threshold_parameters width_parameters length_parameters n_output p_output user calibrated varied worst verilog_a geometries drawn_sizes backend output resume");
+      "constants columns units sweep card_names section device_model missing retests free floor max_rms "
+      "scalable length_bins width_bins recentre recipe capacitances points point_count outliers sizes "
+      "parameters blocks pairs known transforms weights quadratic ratio oxide_thickness design timeout "
+      "samples sampler limits against cards_to_keep samples_to_keep effects circuit outputs "
+      "threshold_parameters width_parameters length_parameters n_output p_output user calibrated varied "
+      "worst verilog_a geometries drawn_sizes backend output resume");
   return names;
 }
 

@@ -4,8 +4,8 @@
 #include "extraction/batch_fits.hpp"
 #include "extraction/card_choice.hpp"
 #include "extraction/free_choice.hpp"
-#include "extraction/restart.hpp"
 #include "extraction/planning.hpp"
+#include "extraction/restart.hpp"
 #include "model/bias.hpp"
 #include "propagation/point_selection.hpp"
 #include "wafers/default_free.hpp"
@@ -99,7 +99,8 @@ CardSetup CardPreparer::card_only(const CardKey& key, const DeviceList& devices)
     notify(notices, "no card is named '{}', so those devices start from '{}'", excerpt(key.label), card.name);
     card.name = name_of(key);
   }
-  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal), {}};
+  CardSetup setup{extract_nominal(*resolved_.model, key, devices, options_.floor, &card, options_.nominal),
+                  {}};
   append(setup.nominal.fit.warnings, notices);
   return setup;
 }

@@ -34,11 +34,11 @@ struct SynthOptions {
   double mismatch = 1.0;
   double in_die = 0.0;  ///< a gradient across each die
   int layouts = 1;
-  double noise = 0.005;                            ///< relative, on each reading
-  double dead = 0.0;                               ///< the share of dead devices
-  bool one_file = false;                           ///< for all wafers
+  double noise = 0.005;                                  ///< relative, on each reading
+  double dead = 0.0;                                     ///< the share of dead devices
+  bool one_file = false;                                 ///< for all wafers
   std::vector<std::pair<double, double>> drawn_sizes{};  ///< W and L in metres, in place of `geometries`
-  std::vector<std::string> free{};                 ///< up to four parameters that vary, in place of the usual
+  std::vector<std::string> free{};  ///< up to four parameters that vary, in place of the usual
 };
 
 /// The built-in EKV cards. The NMOS gives Qiao's sensitivity matrix (eq. 3.19) within 10 %.

@@ -11,7 +11,8 @@ class Bsim4 : public Simulated {
   double difference_from_ngspice(const ModelCard& card, const std::string& circuit, double supply,
                                  double rounding = 0.0) const {
     const double top = sign_of(card.type) * supply;
-    const Sweeps sweeps{to_std(Vector::LinSpaced(13, 0.0, top)), to_std(Vector::LinSpaced(11, -0.07 * top, top))};
+    const Sweeps sweeps{to_std(Vector::LinSpaced(13, 0.0, top)),
+                        to_std(Vector::LinSpaced(11, -0.07 * top, top))};
     std::vector<Pass> passes;
     for (const double celsius : {-40.0, 27.0, 125.0}) {
       for (const double vb : {0.0, -0.4 * top}) passes.push_back({vb, celsius});
@@ -28,9 +29,11 @@ TEST_F(Bsim4, AgreesWithNgspiceOnSky130) {
     double worst = 0.0;
     for (const auto& [w, l] : {std::pair(0.42, 0.15), std::pair(1.3, 0.3), std::pair(7.0, 8.0)}) {
       const std::string name = "sky130_fd_pr__" + device;
-      const std::string circuit = sky130_for_ngspice(device) + fmt::format("x1 d g 0 b {} w={} l={}", name, w, l);
-      worst = std::max(
-          worst, difference_from_ngspice(card_of(sky130_library(), name, w * 1e-6, l * 1e-6, {}, "tt"), circuit, 1.8));
+      const std::string circuit =
+          sky130_for_ngspice(device) + fmt::format("x1 d g 0 b {} w={} l={}", name, w, l);
+      worst =
+          std::max(worst, difference_from_ngspice(
+                              card_of(sky130_library(), name, w * 1e-6, l * 1e-6, {}, "tt"), circuit, 1.8));
     }
     figure("SKY130 {}: {:.1e}", device, worst);
     EXPECT_LT(worst, 1e-6) << device;
@@ -39,9 +42,10 @@ TEST_F(Bsim4, AgreesWithNgspiceOnSky130) {
 
 TEST_F(Bsim4, AgreesWithNgspiceOnGf180) {
   REQUIRE_FOUNDRY_FILES();
-  const std::string lines = fmt::format(".include \"{0}/design.ngspice\"\n.lib \"{0}/sm141064.ngspice\" typical\n"
-                                        ".param sw_stat_global=0 sw_stat_mismatch=0\n",
-                                        (foundry_folder() / "c4m/pdk/gf180mcu/models").string());
+  const std::string lines = fmt::format(
+      ".include \"{0}/design.ngspice\"\n.lib \"{0}/sm141064.ngspice\" typical\n"
+      ".param sw_stat_global=0 sw_stat_mismatch=0\n",
+      (foundry_folder() / "c4m/pdk/gf180mcu/models").string());
   write("gf180.lib", lines);
   for (const std::string device : {"nfet_03v3", "pfet_03v3"}) {
     double worst = 0.0;
@@ -59,15 +63,18 @@ TEST_F(Bsim4, AgreesWithNgspiceInEveryModeAndVersion) {
   for (const ModelCard& card : read_model_cards(modes_, diagnostics)) {
     // ngspice takes the current of a series resistor from the difference of two voltages.
     const double rounding = card["rdsmod"] != 0.0 || card["rsh"] != 0.0 ? 1e-15 : 0.0;
-    const std::string circuit = fmt::format(".include \"{}\"\nm1 d g 0 b {} w=2u l=0.2u", modes_.string(), card.name);
-    EXPECT_LT(difference_from_ngspice(card_at_size(card, 2e-6, 0.2e-6), circuit, 1.5, rounding), 1e-6) << card.name;
+    const std::string circuit =
+        fmt::format(".include \"{}\"\nm1 d g 0 b {} w=2u l=0.2u", modes_.string(), card.name);
+    EXPECT_LT(difference_from_ngspice(card_at_size(card, 2e-6, 0.2e-6), circuit, 1.5, rounding), 1e-6)
+        << card.name;
   }
   EXPECT_TRUE(diagnostics.empty());
 }
 
 TEST_F(Bsim4, SlopesAreExactThroughItsInternalNodes) {
   for (const char* name : {"n45_body", "n47_resistors"}) {
-    EXPECT_LT(worst_slope_error(card_of(modes_, name, 2e-6, 0.2e-6), Sweeps::square(0.13, 1.5, 8).biases(-0.3, 60.0),
+    EXPECT_LT(worst_slope_error(card_of(modes_, name, 2e-6, 0.2e-6),
+                                Sweeps::square(0.13, 1.5, 8).biases(-0.3, 60.0),
                                 words("vth0 u0 vsat nfactor toxe ua kt1")),
               1e-5)
         << name;
@@ -83,15 +90,18 @@ TEST_F(Bsim4, AWrittenCardReadsBackAndRunsInNgspice) {
   EXPECT_THAT(read("cards.lib"), HasSubstr("* waferfit instance: nf=1"));
   const ModelCard again = card_of(at("cards.lib"), "n", card.w, card.l);
   EXPECT_EQ(format_model_cards({again}), read("cards.lib"));
-  EXPECT_LT(difference_from_ngspice(again, ".include cards.lib\nm1 d g 0 b n w=1u l=0.15u nrd=0 nrs=0 ad=0 as=0 pd=0 ps=0", 1.8),
+  EXPECT_LT(difference_from_ngspice(
+                again, ".include cards.lib\nm1 d g 0 b n w=1u l=0.15u nrd=0 nrs=0 ad=0 as=0 pd=0 ps=0", 1.8),
             1e-6);
 }
 
 TEST_F(Bsim4, RefusesByNameWhatItLeavesOut) {
-  for (const std::string setting : {"mtrlmod=1", "gidlmod=1", "igbmod=1", "wpemod=1", "rbodymod=2", "toxe=-1e-9"}) {
+  for (const std::string setting :
+       {"mtrlmod=1", "gidlmod=1", "igbmod=1", "wpemod=1", "rbodymod=2", "toxe=-1e-9"}) {
     write("card.lib", ".model n nmos level=54 " + setting + "\n");
-    EXPECT_THAT(lower(error_of([&] { drain_current(card_of(at("card.lib"), "n", 1e-6, 1e-6), 1e-6, 1e-6, {1, 1}); })),
-                HasSubstr(split(setting, '=')[0]));
+    EXPECT_THAT(
+        lower(error_of([&] { drain_current(card_of(at("card.lib"), "n", 1e-6, 1e-6), 1e-6, 1e-6, {1, 1}); })),
+        HasSubstr(split(setting, '=')[0]));
   }
 }
 

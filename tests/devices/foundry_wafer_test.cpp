@@ -41,7 +41,8 @@ class FoundryWafer : public Simulated {
     for (int device = 0; device < std::ssize(currents); ++device) {
       const int die = device / devices_in_die;
       for (Index i = 0; i < currents[device].size(); ++i) {
-        const double reading = currents[device](i) * (1.0 + 0.003 * random_.normal()) + 1e-13 * random_.normal();
+        const double reading =
+            currents[device](i) * (1.0 + 0.003 * random_.normal()) + 1e-13 * random_.normal();
         text += fmt::format("{},{},{},{},{},{:.6g},{:.6g},{:.7g}\n", die % 8, die / 8, device, card.w, card.l,
                             biases[i].vg, biases[i].vd, reading);
       }
@@ -75,9 +76,11 @@ TEST_F(FoundryWafer, Sky130FromNgspice) {
   const std::string device = "sky130_fd_pr__nfet_01v8";
   const ModelCard card = card_of(sky130_library(), device, 1e-6, 0.15e-6, {}, "tt");
   plant(card, words("VTH0 U0 VSAT NFACTOR"), {0.015, 1e-3, 6e3, 0.08});
-  const std::string circuit = sky130_for_ngspice("nfet_01v8") + fmt::format("x1 d g 0 b {} w=1 l=0.15", device);
+  const std::string circuit =
+      sky130_for_ngspice("nfet_01v8") + fmt::format("x1 d g 0 b {} w=1 l=0.15", device);
   const Sweeps sweeps = Sweeps::square(0.18, 1.8, 10);
-  write_wafer(card, sweeps, run_ngspice(circuit, sweeps, passes(fmt::format("altermod m.x1.m{} {{}}={{}}", device))));
+  write_wafer(card, sweeps,
+              run_ngspice(circuit, sweeps, passes(fmt::format("altermod m.x1.m{} {{}}={{}}", device))));
   must(fmt::format("waferfit run wafer.csv --card '{}' --section tt --card-name {} --strict -o out",
                    sky130_library().string(), device));
   expect_the_truth_back();
@@ -92,9 +95,10 @@ TEST_F(FoundryWafer, PspFromVacask) {
   write_wafer(card, sweeps,
               run_vacask(ihp_for_vacask() + "x1 (d g 0 b) sg13_lv_nmos w=1u l=0.13u", sweeps,
                          passes("alter model(\"x1:sg13g2_lv_nmos_psp\") {}={:.17e}")));
-  must(fmt::format("waferfit run wafer.csv --device-model '{}' --card '{}' --section mos_tt --card-name "
-                   "sg13_lv_nmos --strict -o out",
-                   psp_source().string(), ihp_library().string()));
+  must(
+      fmt::format("waferfit run wafer.csv --device-model '{}' --card '{}' --section mos_tt --card-name "
+                  "sg13_lv_nmos --strict -o out",
+                  psp_source().string(), ihp_library().string()));
   expect_the_truth_back();
   EXPECT_THAT(warnings("out"), HasSubstr("double precision"));
 }

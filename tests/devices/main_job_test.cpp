@@ -9,7 +9,9 @@ namespace {
 class CompiledModel : public Example {
  protected:
   void make_bsim4_wafer() const {
-    must("waferfit synth " + card_ + " --size 2u:0.2u --supply 1.5 --dies 20 --rows 5 --columns 2 --noise 0.003 --stripes none --parabola 0 -o s");
+    must("waferfit synth " + card_ +
+         " --size 2u:0.2u --supply 1.5 --dies 20 --rows 5 --columns 2 --noise 0.003 --stripes none "
+         "--parabola 0 -o s");
   }
 
   const std::string card_ = R"(--card "$SOURCE/tests/fixtures/bsim4/modes.lib" --card-name n45_body)";
@@ -31,10 +33,11 @@ TEST_F(CompiledModel, AUsersOwnFileGivesThePlantedCardAndItsVaryingParameters) {
 
 TEST_F(CompiledModel, Bsim4GoesThroughEveryAnalysis) {
   make_bsim4_wafer();
-  must(fmt::format(R"(waferfit run s/wafer.csv {0} --strict -o run && waferfit spatial s/wafer.csv {0} -o spatial
+  must(fmt::format(
+      R"(waferfit run s/wafer.csv {0} --strict -o run && waferfit spatial s/wafer.csv {0} -o spatial
     waferfit select s/wafer.csv {0} -o select && waferfit corners run/model.json -o corners
     waferfit mc run/model.json --samples 20000 --write-cards 2 -o mc)",
-                   card_));
+      card_));
   const Csv ranking = csv("select/parameters.csv");
   EXPECT_EQ(ranking.texts("parameter").front(), "VTH0");
   EXPECT_LT(ranking.numbers("rms").back(), 0.003);
@@ -50,10 +53,12 @@ TEST_F(CompiledModel, Bsim4GoesThroughEveryAnalysis) {
 
 TEST_F(CompiledModel, TheOffStatesSpreadIsKept) {
   make_bsim4_wafer();
-  must("waferfit extract s/wafer.csv " + card_ + " -o down && waferfit extract s/wafer.csv --floor 1e-6 " + card_ +
-       " -o above");
+  must("waferfit extract s/wafer.csv " + card_ + " -o down && waferfit extract s/wafer.csv --floor 1e-6 " +
+       card_ + " -o above");
   const auto error_in = [&](const Path& run) {
-    return (to_vector(csv(run / "devices.csv").numbers("NFACTOR")) - to_vector(csv("s/truth.csv").numbers("NFACTOR"))).norm();
+    return (to_vector(csv(run / "devices.csv").numbers("NFACTOR")) -
+            to_vector(csv("s/truth.csv").numbers("NFACTOR")))
+        .norm();
   };
   EXPECT_LT(error_in("down"), 0.3 * error_in("above"));
 }
@@ -61,9 +66,11 @@ TEST_F(CompiledModel, TheOffStatesSpreadIsKept) {
 TEST_F(CompiledModel, ThreadsRanksAndInstructionSetsAgree) {
   make_bsim4_wafer();
   const std::string job = "waferfit run s/wafer.csv --samples 5000 " + card_;
-  must(fmt::format("{0} --threads 1 -o one && {0} --threads 3 -o three && WAFERFIT_ISA=portable {0} -o portable", job));
+  must(fmt::format(
+      "{0} --threads 1 -o one && {0} --threads 3 -o three && WAFERFIT_ISA=portable {0} -o portable", job));
   expect_same_results("one", "three");
-  EXPECT_THAT(csv("portable/devices.csv").numbers("VTH0"), Pointwise(DoubleNear(1e-5), csv("one/devices.csv").numbers("VTH0")));
+  EXPECT_THAT(csv("portable/devices.csv").numbers("VTH0"),
+              Pointwise(DoubleNear(1e-5), csv("one/devices.csv").numbers("VTH0")));
   if (!has_mpi()) return;
   must(on_ranks(2) + job + " --threads 1 -o ranks");
   expect_same_results("one", "ranks");
@@ -76,12 +83,15 @@ TEST_F(CompiledModel, BpvFindsPlantedSigmasFromMonitors) {
   for (const auto& [j, name, sigma] : {std::tuple(0, "vth0", 0.01), std::tuple(1, "u0", 5e-4)}) {
     const auto monitors = [&, name = name](double shift) {
       const ModelCard moved = shifted(card, {card.model->named(name)}, Vector::Constant(1, shift));
-      return Eigen::Vector2d(card.model->monitor(moved, Monitor::vt_lin, {1.5, 0.05}), drain_current(moved, card.w, card.l, {1.5, 1.5}));
+      return Eigen::Vector2d(card.model->monitor(moved, Monitor::vt_lin, {1.5, 0.05}),
+                             drain_current(moved, card.w, card.l, {1.5, 1.5}));
     };
     effects.col(j) = (monitors(sigma) - monitors(-sigma)) / 2.0;
   }
-  write("sigma.csv", fmt::format("quantity,sigma\nvt,{}\nion,{}\n", effects.row(0).norm(), effects.row(1).norm()));
-  must("waferfit bpv " + card_ + " --monitors monitors.csv --parameters VTH0,U0 --sigma sigma.csv --strategy diagonal -o bpv");
+  write("sigma.csv",
+        fmt::format("quantity,sigma\nvt,{}\nion,{}\n", effects.row(0).norm(), effects.row(1).norm()));
+  must("waferfit bpv " + card_ +
+       " --monitors monitors.csv --parameters VTH0,U0 --sigma sigma.csv --strategy diagonal -o bpv");
   EXPECT_NEAR(sigma("bpv", "n45_body.VTH0"), 0.01, 2e-4);
   EXPECT_NEAR(sigma("bpv", "n45_body.U0"), 5e-4, 2e-5);
 }
@@ -109,7 +119,8 @@ TEST_F(CompiledModel, CardsInModuleFormAreRead) {
   write("points.csv", "w,l,vg,vd\n5u,1u,-1.5,-1.5\n");
   write("module.lib", ".model p ekv26_va\n+ TYPE=-1 VTO=-0.55 KP=1.7e-4\n");
   write("plain.lib", ".model p pmos\n+ VTO=-0.55 KP=1.7e-4\n");
-  EXPECT_EQ(must("waferfit eval --card module.lib points.csv").output, must("waferfit eval --card plain.lib points.csv").output);
+  EXPECT_EQ(must("waferfit eval --card module.lib points.csv").output,
+            must("waferfit eval --card plain.lib points.csv").output);
 
   write("film.lib", ".model n thin_film vt=0.7\n.model p thin_film type=-1 vt=0.7\n");
   const DeviceModelPointer film = read_device_model(source_folder / "examples/verilog_a/thin_film.va");
@@ -117,7 +128,8 @@ TEST_F(CompiledModel, CardsInModuleFormAreRead) {
             -drain_current(card_of(at("film.lib"), "n", 1e-5, 1e-6, film), 1e-5, 1e-6, {2.0, 1.0}));
   EXPECT_THAT(refused("waferfit eval --card film.lib points.csv"), HasSubstr("--device-model"));
   write("typo.lib", ".model n thin_film swin=0.2\n");
-  EXPECT_THAT(error_of([&] { card_of(at("typo.lib"), "n", 1e-5, 1e-6, film); }), HasSubstr("did you mean 'SWING'"));
+  EXPECT_THAT(error_of([&] { card_of(at("typo.lib"), "n", 1e-5, 1e-6, film); }),
+              HasSubstr("did you mean 'SWING'"));
 }
 
 }  // namespace

@@ -22,7 +22,8 @@ struct Published {
 class PublishedModel : public Simulated {
  protected:
   void compare(const std::vector<Published>& cards) const {
-    const Path source = foundry_folder() / "vajax/devices/models" / cards[0].folder / (cards[0].folder + ".va");
+    const Path source =
+        foundry_folder() / "vajax/devices/models" / cards[0].folder / (cards[0].folder + ".va");
     const DeviceModelPointer model = read_device_model(source);
     const std::string load = load_in_vacask(source);
     for (const Published& p : cards) {
@@ -70,8 +71,8 @@ TEST_F(PublishedModel, BsimCmg) {
   REQUIRE_FOUNDRY_FILES();
   const std::string slopes = "phig u0 vsat eot";
   compare({{"bsimcmg", "bsimcmg_va", "type=1", "l=30e-9", 1e-6, 30e-9, 0.2, 1.0, slopes},
-           {"bsimcmg", "bsimcmg_va", "type=-1 phig=4.7 rdsmod=1 shmod=1 igcmod=1 gidlmod=1 rgatemod=1", "l=30e-9",
-            1e-6, 30e-9, 0.2, 1.0, slopes}});
+           {"bsimcmg", "bsimcmg_va", "type=-1 phig=4.7 rdsmod=1 shmod=1 igcmod=1 gidlmod=1 rgatemod=1",
+            "l=30e-9", 1e-6, 30e-9, 0.2, 1.0, slopes}});
 }
 
 TEST_F(PublishedModel, BsimBulk) {
@@ -79,26 +80,29 @@ TEST_F(PublishedModel, BsimBulk) {
   const std::string slopes = "vfb u0 vsat ndep";
   const std::string size = "w=1e-6 l=0.2e-6";
   compare({{"bsimbulk", "bsimbulk", "type=1", size, 1e-6, 0.2e-6, 0.6, 1.8, slopes},
-           {"bsimbulk", "bsimbulk", "type=-1 rdsmod=1 rsh=5 rbodymod=1 shmod=1 rth0=0.01 igcmod=1", size, 1e-6,
-            0.2e-6, 0.6, 1.8, slopes}});
+           {"bsimbulk", "bsimbulk", "type=-1 rdsmod=1 rsh=5 rbodymod=1 shmod=1 rth0=0.01 igcmod=1", size,
+            1e-6, 0.2e-6, 0.6, 1.8, slopes}});
 }
 
 TEST_F(PublishedModel, AsmHemt) {
   REQUIRE_FOUNDRY_FILES();
   const std::string slopes = "voff u0 vsat rth0";
   const std::string size = "w=200e-6 l=0.25e-6";
-  compare({{"asmhemt", "asmhemt", "shmod=1", size, 200e-6, 0.25e-6, -2.3, 5.0, slopes},
-           {"asmhemt", "asmhemt", "rdsmod=1 trapmod=2 rgatemod=1", size, 200e-6, 0.25e-6, -2.3, 5.0, slopes}});
+  compare(
+      {{"asmhemt", "asmhemt", "shmod=1", size, 200e-6, 0.25e-6, -2.3, 5.0, slopes},
+       {"asmhemt", "asmhemt", "rdsmod=1 trapmod=2 rgatemod=1", size, 200e-6, 0.25e-6, -2.3, 5.0, slopes}});
 }
 
 TEST_F(PublishedModel, Ekv) {
   REQUIRE_FOUNDRY_FILES();
-  compare({{"ekv", "ekv_va", "type=1 vto=0.5 kp=1.5e-4 w=5e-6 l=1e-6", "", 5e-6, 1e-6, 0.3, 2.0, "vto kp gamma ucrit"}});
+  compare({{"ekv", "ekv_va", "type=1 vto=0.5 kp=1.5e-4 w=5e-6 l=1e-6", "", 5e-6, 1e-6, 0.3, 2.0,
+            "vto kp gamma ucrit"}});
 }
 
 TEST_F(PublishedModel, HiSim2IsRefusedAtItsNestedLoops) {
   REQUIRE_FOUNDRY_FILES();
-  const DeviceModelPointer model = read_device_model(foundry_folder() / "vajax/devices/models/hisim2/hisim2.va");
+  const DeviceModelPointer model =
+      read_device_model(foundry_folder() / "vajax/devices/models/hisim2/hisim2.va");
   EXPECT_THAT(error_of([&] { drain_current(model->default_card(Polarity::nmos), 1e-6, 1e-6, {1.0, 1.0}); }),
               AllOf(HasSubstr("hisim2.va:"), HasSubstr("loop")));
 }

@@ -8,39 +8,55 @@ namespace {
 
 /// The declarations start on line 2.
 std::string module_with(const std::string& declarations, const std::string& statements) {
-  return "module m(d, g, s, b); inout d, g, s, b; electrical d, g, s, b;\n" + declarations + "\nanalog begin\n" +
-         statements + "\nend\nendmodule\n";
+  return "module m(d, g, s, b); inout d, g, s, b; electrical d, g, s, b;\n" + declarations +
+         "\nanalog begin\n" + statements + "\nend\nendmodule\n";
 }
 
 ModelCard card_for(const std::string& text) {
   return card_at_size(verilog_a_model({"m.va", {{"m.va", text}}})->default_card(Polarity::nmos), 1e-6, 1e-6);
 }
 
-double current_of(const std::string& declarations, const std::string& statements, const Bias& bias = {2.0, 3.0}) {
+double current_of(const std::string& declarations, const std::string& statements,
+                  const Bias& bias = {2.0, 3.0}) {
   return drain_currents(card_for(module_with(declarations, statements)), {&bias, 1})(0);
 }
 
 double value_of(const std::string& expression) { return current_of("", "I(d, s) <+ " + expression + ";"); }
 
 TEST(VerilogA, OperatorsBindAndConvertAsTheStandardSays) {
-  for (const auto& [expression, value] : std::map<std::string, double>{
-           {"1 + 2 * 3 ** 2", 19}, {"7 / 2", 3}, {"-7 / 2", -3}, {"7 / 2.0", 3.5}, {"-7 % 3", -1},
-           {"1 < 2 == 1 && !0 || 0", 1}, {"0 ? 1 : 0 ? 2 : 3", 3}, {"(6 & 3) + (1 << 4)", 18},
-           {"1.5k + 2M + 3m", 2001500.003}, {"1_000", 1000}, {"log(1000)", 3}, {"pow(-V(g), V(d))", -8},
-           {"min(V(g), V(d)) + abs(V(s, d))", 5}, {"ddt(V(g)) + white_noise(1, \"n\") + 1", 1},
-           {"ddx(V(g, s) * V(g, s) * V(d), V(s))", -12}, {"$temperature", 300.15}, {"$simparam(\"other\", 4)", 4},
-           {"analysis(\"dc\") + 2 * analysis(\"tran\")", 1}, {"$port_connected(b)", 1}})
+  for (const auto& [expression, value] :
+       std::map<std::string, double>{{"1 + 2 * 3 ** 2", 19},
+                                     {"7 / 2", 3},
+                                     {"-7 / 2", -3},
+                                     {"7 / 2.0", 3.5},
+                                     {"-7 % 3", -1},
+                                     {"1 < 2 == 1 && !0 || 0", 1},
+                                     {"0 ? 1 : 0 ? 2 : 3", 3},
+                                     {"(6 & 3) + (1 << 4)", 18},
+                                     {"1.5k + 2M + 3m", 2001500.003},
+                                     {"1_000", 1000},
+                                     {"log(1000)", 3},
+                                     {"pow(-V(g), V(d))", -8},
+                                     {"min(V(g), V(d)) + abs(V(s, d))", 5},
+                                     {"ddt(V(g)) + white_noise(1, \"n\") + 1", 1},
+                                     {"ddx(V(g, s) * V(g, s) * V(d), V(s))", -12},
+                                     {"$temperature", 300.15},
+                                     {"$simparam(\"other\", 4)", 4},
+                                     {"analysis(\"dc\") + 2 * analysis(\"tran\")", 1},
+                                     {"$port_connected(b)", 1}})
     EXPECT_NEAR(value_of(expression), value, 1e-12 * std::abs(value)) << expression;
   EXPECT_EQ(current_of("integer n;", "n = -V(g) * 1.25; I(d, s) <+ n + (n * 49) / 49;"), -6.0);
 }
 
 TEST(VerilogA, FunctionsAndTheirSlopesAgreeWithTheCLibrary) {
   const std::map<std::string, double (*)(double)> functions{
-      {"exp", std::exp},   {"ln", std::log},      {"sqrt", std::sqrt},   {"sin", std::sin},   {"cos", std::cos},
-      {"tan", std::tan},   {"asin", std::asin},   {"acos", std::acos},   {"atan", std::atan}, {"sinh", std::sinh},
-      {"cosh", std::cosh}, {"asinh", std::asinh}, {"atanh", std::atanh}, {"tanh", std::tanh}};
+      {"exp", std::exp},     {"ln", std::log},    {"sqrt", std::sqrt}, {"sin", std::sin},
+      {"cos", std::cos},     {"tan", std::tan},   {"asin", std::asin}, {"acos", std::acos},
+      {"atan", std::atan},   {"sinh", std::sinh}, {"cosh", std::cosh}, {"asinh", std::asinh},
+      {"atanh", std::atanh}, {"tanh", std::tanh}};
   for (const auto& [name, function] : functions) {
-    const ModelCard card = card_for(module_with("parameter real k = 0.9;", "I(d, s) <+ " + name + "(k * V(g));"));
+    const ModelCard card =
+        card_for(module_with("parameter real k = 0.9;", "I(d, s) <+ " + name + "(k * V(g));"));
     for_seeds(20, [&, function = function](RandomStream& random) {
       const Bias bias{between(random, 0.05, 1.0)};
       EXPECT_NEAR(drain_currents(card, {&bias, 1})(0), function(0.9 * bias.vg), 1e-14);
@@ -50,19 +66,23 @@ TEST(VerilogA, FunctionsAndTheirSlopesAgreeWithTheCLibrary) {
 }
 
 TEST(VerilogA, RunsMacrosFunctionsCasesAndLoops) {
-  EXPECT_EQ(current_of("`define ADD(a, b) (a + \\\n b)\n`ifndef ADD\n`define N 1\n`elsif ADD\n`define N 2\n`else\n"
-                       "`define N 3\n`endif",
-                       "I(d, s) <+ `ADD(max(1, `N), `ADD(1, 10));"),
-            13.0);
-  EXPECT_EQ(current_of("real y; analog function real f; input a; output c; real a, c; begin c = a + 1; f = 2 * a; "
-                       "end endfunction",
-                       "I(d, s) <+ f(V(g), y); I(s, d) <+ y;"),
-            1.0);
-  const std::string choose = "case (floor(V(g))) 0, 1: x = 10; default: x = 30; 2: x = 20; endcase I(d, s) <+ x;";
+  EXPECT_EQ(
+      current_of("`define ADD(a, b) (a + \\\n b)\n`ifndef ADD\n`define N 1\n`elsif ADD\n`define N 2\n`else\n"
+                 "`define N 3\n`endif",
+                 "I(d, s) <+ `ADD(max(1, `N), `ADD(1, 10));"),
+      13.0);
+  EXPECT_EQ(
+      current_of("real y; analog function real f; input a; output c; real a, c; begin c = a + 1; f = 2 * a; "
+                 "end endfunction",
+                 "I(d, s) <+ f(V(g), y); I(s, d) <+ y;"),
+      1.0);
+  const std::string choose =
+      "case (floor(V(g))) 0, 1: x = 10; default: x = 30; 2: x = 20; endcase I(d, s) <+ x;";
   for (const auto& [vg, x] : {std::pair(1.5, 10.0), std::pair(2.5, 20.0), std::pair(7.0, 30.0)})
     EXPECT_EQ(current_of("real x;", choose, {vg}), x);
-  EXPECT_EQ(current_of("integer i; real x;", "for (i = 1; i <= 100; i = i + 1) x = x + i; repeat (2) x = x + V(g);"
-                                             "I(d, s) <+ x;"),
+  EXPECT_EQ(current_of("integer i; real x;",
+                       "for (i = 1; i <= 100; i = i + 1) x = x + i; repeat (2) x = x + V(g);"
+                       "I(d, s) <+ x;"),
             5054.0);
 }
 
@@ -75,14 +95,15 @@ TEST(VerilogA, ALoopThatTheBiasEndsIsRightOrFails) {
   const auto nest = [&](const char* counter, const std::string& inner) {
     return fmt::format(fmt::runtime(early), counter, inner);
   };
-  EXPECT_EQ(current_of("integer i, j, k, n;", nest("i", nest("j", nest("k", "n = n + 1;"))) + " I(d, s) <+ n;", {9.5}),
+  EXPECT_EQ(current_of("integer i, j, k, n;",
+                       nest("i", nest("j", nest("k", "n = n + 1;"))) + " I(d, s) <+ n;", {9.5}),
             10.0);
 }
 
 TEST(VerilogA, TheUnusedSideOfAConditionLeaksNothing) {
-  const ModelCard card = card_for(module_with(
-      "parameter real k = 2; real x;",
-      "if (V(g) > 0) x = k * ln(k * V(g)) + sqrt(k * V(g)); else x = k; I(d, s) <+ x + (V(g) < 0 ? 0 : exp(-k / V(g)));"));
+  const ModelCard card = card_for(module_with("parameter real k = 2; real x;",
+                                              "if (V(g) > 0) x = k * ln(k * V(g)) + sqrt(k * V(g)); else x = "
+                                              "k; I(d, s) <+ x + (V(g) < 0 ? 0 : exp(-k / V(g)));"));
   const std::vector<Bias> biases{{-1.0}, {-1e-9}};
   const CurrentsAndSlopes result = differentiate(card, biases, {0});
   EXPECT_EQ(result.currents, Vector::Constant(2, 2.0));
@@ -93,10 +114,11 @@ TEST(VerilogA, SolvesInternalNodesHoweverTheResistorIsWritten) {
   // A square law behind a source resistor: I = k (vg - I r)².
   const std::string channel = "I(d, n) <+ k * V(g, n) * V(g, n);";
   for (const std::string resistor :
-       {"I(n, s) <+ V(n, s) / r;", "V(n, s) <+ r * I(n, s);", "V(s, n) <+ r * I(s, n);", "V(rs) <+ r * I(rs);",
-        "if (r > 0) I(rs) <+ V(rs) / r; else V(rs) <+ 0;", "V(n, o) <+ r * I(o, s);"}) {
-    const ModelCard card = card_for(
-        module_with("electrical n, o; branch (n, s) rs; parameter real k = 1m, r = 500;", channel + resistor));
+       {"I(n, s) <+ V(n, s) / r;", "V(n, s) <+ r * I(n, s);", "V(s, n) <+ r * I(s, n);",
+        "V(rs) <+ r * I(rs);", "if (r > 0) I(rs) <+ V(rs) / r; else V(rs) <+ 0;",
+        "V(n, o) <+ r * I(o, s);"}) {
+    const ModelCard card = card_for(module_with(
+        "electrical n, o; branch (n, s) rs; parameter real k = 1m, r = 500;", channel + resistor));
     for_seeds(10, [&](RandomStream& random) {
       const Bias bias{between(random, 0.1, 9.0), 1.0};
       const double exact = (1.0 + bias.vg - std::sqrt(1.0 + 2.0 * bias.vg)) / 500.0;
@@ -158,7 +180,8 @@ TEST(VerilogA, RefusesWithTheFileTheLineAndTheName) {
            {"", "I(d, s) <+ I(<g>);", "m.va:4: a port's current"},
            {"", "@(cross(V(g))) ;", "m.va:4: the event cross"},
            {"", "I(d, s) <+ 1\nI(d, s) <+ 1;", "m.va:4: expected ';'"},
-           {"", "$strobe(\"mode %d is bad\", 3); $finish;", "m.va:4: the device model refuses this card: mode 3 is bad"},
+           {"", "$strobe(\"mode %d is bad\", 3); $finish;",
+            "m.va:4: the device model refuses this card: mode 3 is bad"},
            {"", "V(d, s) <+ 0;", "shorts the drain to the source"},
            {"real x[0:3];", "", "m.va:2: arrays"},
            {"parameter string name = \"a\";", "", "m.va:2: string parameters"},

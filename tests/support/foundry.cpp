@@ -30,12 +30,14 @@ std::vector<Vector> Simulated::run_ngspice(const std::string& circuit, const Swe
     const double step = volts[1] - volts[0];
     return fmt::format("{} {} {}", volts.front() - early * step, volts.back() + step / 2, step);
   };
-  std::string deck = "reference\n" + circuit +
-                     "\nvd d 0 0\nvg g 0 0\nvb b 0 0\n.option reltol=1e-10 abstol=1e-16 vntol=1e-12 gmin=1e-25\n"
-                     ".control\nset numdgt=15\nset appendwrite\n";
+  std::string deck =
+      "reference\n" + circuit +
+      "\nvd d 0 0\nvg g 0 0\nvb b 0 0\n.option reltol=1e-10 abstol=1e-16 vntol=1e-12 gmin=1e-25\n"
+      ".control\nset numdgt=15\nset appendwrite\n";
   for (const Pass& pass : passes)
-    deck += fmt::format("{}\nalter vb {}\noption temp={}\ndc vd {} vg {}\nwrdata currents i(vd)\ndestroy all\n",
-                        pass.commands, pass.vb, pass.celsius, range(sweeps.drains, 1), range(sweeps.gates, 0));
+    deck +=
+        fmt::format("{}\nalter vb {}\noption temp={}\ndc vd {} vg {}\nwrdata currents i(vd)\ndestroy all\n",
+                    pass.commands, pass.vb, pass.celsius, range(sweeps.drains, 1), range(sweeps.gates, 0));
   write("reference.cir", deck + "quit\n.endc\n.end\n");
   must("rm -f currents && OMP_THREAD_LIMIT=1 ngspice -b reference.cir");
   std::istringstream text(read("currents"));
@@ -52,10 +54,12 @@ std::vector<Vector> Simulated::run_ngspice(const std::string& circuit, const Swe
 
 std::vector<Vector> Simulated::run_vacask(const std::string& circuit, const Sweeps& sweeps,
                                           const std::vector<Pass>& passes) const {
-  std::string deck = "reference\n" + circuit +
-                     "\nmodel v vsource\nvd (d 0) v dc=0\nvg (g 0) v dc=0\nvb (b 0) v dc=0\ncontrol\nabort always\n"
-                     "options reltol=1e-9 abstol=1e-15 vntol=1e-9 nr_residualcheck=0 gmin=1e-25 minr=1e-3 rawfile=\"ascii\"\n"
-                     "save i(\"vd\")\n";
+  std::string deck =
+      "reference\n" + circuit +
+      "\nmodel v vsource\nvd (d 0) v dc=0\nvg (g 0) v dc=0\nvb (b 0) v dc=0\ncontrol\nabort always\n"
+      "options reltol=1e-9 abstol=1e-15 vntol=1e-9 nr_residualcheck=0 gmin=1e-25 minr=1e-3 "
+      "rawfile=\"ascii\"\n"
+      "save i(\"vd\")\n";
   for (std::size_t k = 0; k < passes.size(); ++k)
     deck += fmt::format(
         "{}\noptions temp={:e}\nalter instance(\"vb\") dc={:e}\n"
@@ -102,8 +106,8 @@ std::string sky130_for_ngspice(const std::string& device) {
       sky130_library().parent_path().parent_path().string(), device, device[0] == 'n' ? "pm3" : "corner");
 }
 
-ModelCard card_of(const Path& file, const std::string& name, double w, double l, const DeviceModelPointer& model,
-                  const std::string& section) {
+ModelCard card_of(const Path& file, const std::string& name, double w, double l,
+                  const DeviceModelPointer& model, const std::string& section) {
   Diagnostics diagnostics;
   return card_at_size(read_model_cards(file, diagnostics, {name}, model, section).at(0), w, l);
 }
@@ -146,7 +150,8 @@ double worst_slope_error(const ModelCard& card, std::span<const Bias> biases, co
                               .cwiseAbs()
                               .cwiseMin((exact.slopes.col(j) - differences_by(1e-6)).cwiseAbs())
                               .cwiseProduct(weights);
-    const double error = errors.cwiseAbs().maxCoeff() / differences.cwiseProduct(weights).cwiseAbs().maxCoeff();
+    const double error =
+        errors.cwiseAbs().maxCoeff() / differences.cwiseProduct(weights).cwiseAbs().maxCoeff();
     EXPECT_TRUE(errors.allFinite() && std::isfinite(error)) << parameters[j];
     worst = std::max(worst, error);
   }

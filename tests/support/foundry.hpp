@@ -10,8 +10,8 @@ namespace waferfit::test {
 Path foundry_folder();
 
 /// Skips the test without those files; with CI=true, fails it.
-#define REQUIRE_FOUNDRY_FILES()                                                  \
-  if (!std::filesystem::is_directory(foundry_folder() / "sky130")) {             \
+#define REQUIRE_FOUNDRY_FILES()                                                   \
+  if (!std::filesystem::is_directory(foundry_folder() / "sky130")) {              \
     ASSERT_FALSE(in_ci()) << foundry_folder() << " is missing; run scripts/test"; \
     GTEST_SKIP() << foundry_folder() << " is missing; run scripts/test";          \
   }

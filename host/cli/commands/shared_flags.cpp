@@ -86,9 +86,10 @@ void WaferFlags::add(Command& command, bool propagates) {
   reading.add(command);
   command.section("Fitting");
   cards.add(command, "SPICE cards or a foundry's library to start from, in place of first guesses");
-  command.list("--free", "NAMES|auto", free,
-               "The parameters that vary between devices; by default the model's usual ones that the data can "
-               "tell, and with auto also those that are seen to vary");
+  command.list(
+      "--free", "NAMES|auto", free,
+      "The parameters that vary between devices; by default the model's usual ones that the data can "
+      "tell, and with auto also those that are seen to vary");
   add_screening_flags(command, options.floor, options.max_rms, outliers);
   nominal.add(command);
   if (!propagates) return;

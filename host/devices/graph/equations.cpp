@@ -81,7 +81,8 @@ class EquationMaker {
     for (int node = first_internal_node; node < std::ssize(merged_); ++node) {
       if (parent_[node] >= 0)
         unknowns.push_back({circuit_.nodes[node].thermal ? Unknown::temperature : Unknown::voltage,
-                            graph().input(Stage::unknown, node), leaving[node].id, voltage(parent_[node] == drain ? source : drain, drain).id});
+                            graph().input(Stage::unknown, node), leaving[node].id,
+                            voltage(parent_[node] == drain ? source : drain, drain).id});
     }
     equations_.drain_current = leaving[drain].id;
     equations_.failed = copies[circuit_.failed];

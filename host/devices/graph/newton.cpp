@@ -123,9 +123,10 @@ Linearisation linearise(Equations& equations) {
   return {{std::move(matrix), std::move(at_rest)}, current_slopes};
 }
 
-/// The whole step is shortened alike, which keeps its direction. How far it may reach grows while steps go the
-/// same way, and is half the last one when they turn back, which ends the cycles that a kink causes. Where the
-/// model is not defined, half of the last step is taken back; or at the start, the second start is tried.
+/// The whole step is shortened alike, which keeps its direction. How far it may reach grows while steps go
+/// the same way, and is half the last one when they turn back, which ends the cycles that a kink causes.
+/// Where the model is not defined, half of the last step is taken back; or at the start, the second start is
+/// tried.
 void add_step(Equations& equations, const Terms& steps, Term tolerance, Solution& solution) {
   constexpr double growth = 2.0;
   Graph& graph = equations.graph;

@@ -142,7 +142,8 @@ class Folder {
     Step(Folder& folder, const Place& place) : folder_(folder) {
       // What the parser itself adds has no place.
       if (place.line > 0) folder.place_ = &place;
-      if (++folder.depth_ > 2 * limits::nesting) refuse(*folder.place_, "calls and blocks are nested too deep");
+      if (++folder.depth_ > 2 * limits::nesting)
+        refuse(*folder.place_, "calls and blocks are nested too deep");
       if (++folder.steps_ > limits::steps)
         refuse(*folder.place_, "the model takes over the limit of {} steps; does a loop here never end?",
                limits::steps);
@@ -230,8 +231,7 @@ class Folder {
     if (name == "||") return choose(x[0], [&] { return number(1.0); }, second_truth);
     if (name == "ddx") return slope(use);
     if (name == "$temperature") return number(instance_.kelvin);
-    if (name == "$vt")
-      return (x.empty() ? number(instance_.kelvin) : evaluate(x[0])) * volts_per_kelvin;
+    if (name == "$vt") return (x.empty() ? number(instance_.kelvin) : evaluate(x[0])) * volts_per_kelvin;
     if (name == "$mfactor") return number(1.0);
     if (name == "$limit") return evaluate(x[0]);
     if (name == "$simparam") return simulator_parameter(use);
@@ -319,7 +319,8 @@ class Folder {
         return;
       }
       if (graph().size() > limits::operations_in_loops)
-        refuse(loop.place, "loops that the bias ends, such as this one, lay out to over the limit of {} operations",
+        refuse(loop.place,
+               "loops that the bias ends, such as this one, lay out to over the limit of {} operations",
                limits::operations_in_loops);
       pass();
       repeat(loop, uncertain_passes + 1);
