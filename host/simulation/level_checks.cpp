@@ -107,6 +107,17 @@ double model_freedom(const std::optional<ModelSample>& sample, std::size_t level
   return infinity;
 }
 
+/// The most freedom that a sum over the model's levels has. A few lots may by chance agree, so that the model
+/// has next to no variance for them, and a sum would seem as sure as the levels below.
+double freedom_of_sums(const std::optional<ModelSample>& sample) {
+  constexpr double telling_freedom = 15.0;
+  double least = infinity;
+  for (std::size_t level = 0; level < level_count; ++level) {
+    if (model_freedom(sample, level) < telling_freedom) least = std::min(least, model_freedom(sample, level));
+  }
+  return least;
+}
+
 class BiasChecker {
  public:
   BiasChecker(const LevelPrediction& prediction, const CardResult& measured, const CheckSettings& settings)
@@ -169,10 +180,13 @@ class BiasChecker {
     }
     check.model_sd = std::sqrt(check.model_sd);
     check.sample_sd = std::sqrt(in_sample.value / (1.0 - 1.0 / measured.levels[0].units));
-    check.total = {in_sample.freedom(), Doubtful{in_sample.value, in_sample_doubt}.freedom()};
+    const double most_freedom = freedom_of_sums(settings_.made_from);
+    check.total = {in_sample.freedom(),
+                   std::min(Doubtful{in_sample.value, in_sample_doubt}.freedom(), most_freedom)};
     of_mean.add(sums.noise(bias) / std::min(measured.levels[0].units, misfit_devices), noise_freedom);
-    const double t =
-        std::sqrt(limits_(mean_alarm_share * settings_.false_alarms, {1.0, of_mean.freedom()}).high);
+    const double t = std::sqrt(
+        limits_(mean_alarm_share * settings_.false_alarms, {1.0, std::min(of_mean.freedom(), most_freedom)})
+            .high);
     check.mean = {"mean of ln I", measured.mean, prediction_.mean(k) + check.misfit,
                   t * std::sqrt(of_mean.value) + settings_.tolerance * check.model_sd + resolved_sd};
     return check;

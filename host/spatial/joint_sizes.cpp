@@ -117,7 +117,7 @@ double mismatch_freedom(const Size& size) {
 AreaLaw fit_area_law(const Family& family) {
   constexpr int scoring_steps = 4;
   const Index count = family.front().to_card.cols();
-  AreaLaw law{Matrix::Zero(count, count), {}, Vector(std::ssize(family))};
+  AreaLaw law{Matrix::Zero(count, count), Vector(count), Vector(std::ssize(family))};
   std::vector<Matrix> informations(family.size());
   for (int step = 0; step < scoring_steps; ++step) {
     Matrix information = Matrix::Zero(count * count, count * count);
@@ -136,7 +136,7 @@ AreaLaw fit_area_law(const Family& family) {
     }
     const Matrix inverse = balanced_inverse(information);
     const Matrix estimate = Matrix(inverse * score.reshaped()).reshaped(count, count);
-    law.errors = (2.0 * inverse.diagonal().reshaped(count, count).diagonal()).cwiseSqrt();
+    for (Index j = 0; j < count; ++j) law.errors(j) = std::sqrt(2.0 * inverse(j * count + j, j * count + j));
     law.covariance =
         nearest_semidefinite(estimate, (estimate.diagonal().cwiseAbs() + law.errors).cwiseSqrt());
     for (Index s = 0; s < law.leverages.size(); ++s)
@@ -378,7 +378,7 @@ void say_who_parts(const Family& all, const Family& joined, std::string_view wha
   for (const Size& size : all) {
     if (std::ranges::count(joined, size.card, &Size::card) == 0) parted.push_back(size.card->card().name);
   }
-  if (!parted.empty() && !joined.empty())
+  if (!parted.empty())
     notify(notices, "{}: the {} does not follow that of the other sizes, and is estimated alone",
            join_some(parted, 3), what);
 }

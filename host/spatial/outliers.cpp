@@ -20,6 +20,7 @@ constexpr double own_shift_sigmas = 3.0;
 constexpr double false_device_share = 4e-4;
 constexpr double false_die_share = 1e-4;
 constexpr Index fewest_judged_dies = 12;
+constexpr Index dies_for_a_parabola = 30;
 
 bool on_same_wafer(const Device& a, const Device& b) { return a.wafer == b.wafer && a.lot == b.lot; }
 
@@ -116,10 +117,14 @@ std::vector<Stray> stray_dies(const DieValues& averaged, const Vector& resolutio
     const Index count = data.starts[wafer + 1] - first;
     if (count < fewest_judged_dies) return;
     auto values = data.values.middleRows(first, count);
-    values -= choose_pattern(
-                  {{places.begin() + first, places.begin() + first + count}, values, Vector::Ones(count)},
-                  zones, false)
-                  .fitted();
+    SiteValues sites{{places.begin() + first, places.begin() + first + count}, values, Vector::Ones(count)};
+    // A slope that is too slight to be chosen would still make strays of the dies at its ends.
+    if (count >= dies_for_a_parabola) {
+      const Terms parabola = parabola_terms(sites.places);
+      for (Index j = 1; j < parabola.basis.cols(); ++j)
+        sites.fixed.add(parabola.names[j], parabola.basis.col(j));
+    }
+    values -= choose_pattern(sites, zones, false).fitted();
   });
   subtract_group_medians(data.values, data.starts);
   subtract_place_shifts(data, place_of);

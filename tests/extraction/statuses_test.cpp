@@ -80,7 +80,7 @@ class ImpatientEngine final : public Engine {
   void fit(const core::FitSetup& setup, std::span<const core::FitItem> items, float* records) override {
     core::FitSetup shortened = setup;
     shortened.starter_steps = 0;
-    shortened.max_evaluations = 4;
+    shortened.max_evaluations = 1;
     cpu_->fit(shortened, items, records);
   }
   void weakest_directions(int size, std::span<const float> matrices, float* results) override {
