@@ -164,7 +164,7 @@ Html size_plots(const Table& figures) {
         std::ranges::max_element(rows, {}, [](const auto& entry) { return entry.second.size(); })->second;
     for (const bool by_length : {true, false}) {
       for (const std::string& figure : words("Vt Idsat Ioff"))
-        plots += size_plot(figures, most, type + " " + figure, lower(figure), by_length);
+        plots += size_plot(figures, most, fmt::format("{} {}", type, figure), lower(figure), by_length);
     }
   }
   return plots.text.empty() ? plots : gallery(plots);
