@@ -25,7 +25,8 @@ std::string with_long_numbers_real(std::string_view expression) {
 }  // namespace
 
 std::string setting_text(Simulator simulator, std::string_view name, std::string_view expression) {
-  const std::string value = is_spice(simulator) ? std::string(expression) : with_long_numbers_real(expression);
+  const std::string value =
+      is_spice(simulator) ? std::string(expression) : with_long_numbers_real(expression);
   const bool is_number = value.find_first_not_of("0123456789.e+-") == std::string_view::npos &&
                          value.find_first_of("+-", 1) >= value.find('e');
   if (is_number || value.starts_with('{')) return fmt::format("{}={}", name, value);

@@ -20,8 +20,7 @@ std::vector<Performance> shown_currents(const StatisticalModel& model) {
       shown.push_back(p);
   }
   if (shown.empty())
-    shown.push_back(
-        {"", 0, Monitor::current, {sign_of(model.cards[0].type), sign_of(model.cards[0].type)}});
+    shown.push_back({"", 0, Monitor::current, {sign_of(model.cards[0].type), sign_of(model.cards[0].type)}});
   return shown;
 }
 

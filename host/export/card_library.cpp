@@ -34,7 +34,9 @@ std::string group_pick(const LibraryContents& contents, const std::string& effec
   return fmt::format("{}_pick_{}", contents.prefix, effect_name(effect));
 }
 
-std::string site_shift(std::size_t pattern, Index parameter) { return fmt::format("wf_site{}_{}", pattern, parameter); }
+std::string site_shift(std::size_t pattern, Index parameter) {
+  return fmt::format("wf_site{}_{}", pattern, parameter);
+}
 
 /// What the card states for the transistor's own line, and the designer may change: fingers, areas, stress.
 ParameterList layout_parameters(const StatisticalModel& model, int index) {
@@ -93,7 +95,8 @@ class CardSubcircuits {
     const auto [w, l] = default_size(model_, index_);
     outer_ = {fmt::format("w={}", w), fmt::format("l={}", l), "mult=1"};
     if (copies_ == "m") outer_.emplace_back("m=1");
-    const std::string in_micrometres = fmt::format("(l>{} || w>{})", longest_plausible_channel, widest_plausible_channel);
+    const std::string in_micrometres =
+        fmt::format("(l>{} || w>{})", longest_plausible_channel, widest_plausible_channel);
     const std::string scale = "(wf_scale==1 ? 1e-6 : wf_scale)";
     give("w", fmt::format("w*(w>{} && {} ? {} : 1)", longest_plausible_channel, in_micrometres, scale));
     give("l", fmt::format("l*(l>{} ? {} : 1)", longest_plausible_channel, scale));
@@ -110,7 +113,8 @@ class CardSubcircuits {
       // The designer's number is in the netlist's unit, and the card's in metres.
       outer_.push_back(name + "=-1");
       give(name, name);
-      return define(p, fmt::format("{0}<0 ? {1}/wf_unit{2} : {0}", name, card_[p], about.unit == "m" ? "" : "/wf_unit"));
+      return define(p, fmt::format("{0}<0 ? {1}/wf_unit{2} : {0}", name, card_[p],
+                                   about.unit == "m" ? "" : "/wf_unit"));
     }
     pass(name, values_[p]);
     refer(p, name);
@@ -132,8 +136,9 @@ class CardSubcircuits {
   [[nodiscard]] std::string seen_draw(std::size_t k) const {
     const Factor& factor = model_.factors[k];
     if (!is_grouped(factor)) return contents_.draw(k);
-    return fmt::format("(({0}>1.5 || ({0}<0.5 && {1}>0)) ? {2} : (1-acv_{0}_reference)*{3})", effect_name(factor.effect),
-                       group_pick(contents_, factor.effect), contents_.second_draw(k), contents_.draw(k));
+    return fmt::format("(({0}>1.5 || ({0}<0.5 && {1}>0)) ? {2} : (1-acv_{0}_reference)*{3})",
+                       effect_name(factor.effect), group_pick(contents_, factor.effect),
+                       contents_.second_draw(k), contents_.draw(k));
   }
 
   void add_varied(Index j) {
@@ -141,7 +146,8 @@ class CardSubcircuits {
     std::string value = chip_value(contents_, section_, j, area);
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (!is_process(factor.scope)) value += plus_times(factor.loadings[j], mismatch_term(factor, seen_draw(k), area));
+      if (!is_process(factor.scope))
+        value += plus_times(factor.loadings[j], mismatch_term(factor, seen_draw(k), area));
     }
     for (std::size_t k = 0; k < model_.patterns.size(); ++k) {
       if (!is_process(model_.patterns[k].scope) && moves(model_.patterns[k], j))
@@ -221,7 +227,8 @@ std::string card_section(const LibraryContents& contents, const LibrarySection& 
     for (const OwnDraw& draw : own_draws(contents, card))
       text += declared.insert(draw.name).second ? syntax.instance_declaration(draw.name) : "";
   }
-  for (int card = 0; card < std::ssize(names); ++card) text += CardSubcircuits(contents, section, card).text(names[card]);
+  for (int card = 0; card < std::ssize(names); ++card)
+    text += CardSubcircuits(contents, section, card).text(names[card]);
   return text;
 }
 
@@ -232,15 +239,18 @@ std::string card_library(const LibraryContents& contents, Names notes) {
     if (!layout.empty()) notify(notes, "{}: also takes {}.", names[card], lower(join(layout, " ")));
   }
   const bool ngspice = contents.syntax.simulator() == Simulator::ngspice;
-  notes.emplace_back(ngspice ? "Each card is a subcircuit: X1 d g s b NAME w=... l=... m=1. mult is the same as m."
-                             : "Each card is a subcircuit with the pins d g s b, and w, l and mult. Give parallel "
-                               "devices as mult, and not as m, so that mismatch scales with them.");
-  notes.emplace_back("Sizes are in metres, or in micrometres under '.option scale=1e-6'. To give metres or no size "
-                     "under that option, or for another scale, set the parameter wf_scale to it.");
+  notes.emplace_back(
+      ngspice ? "Each card is a subcircuit: X1 d g s b NAME w=... l=... m=1. mult is the same as m."
+              : "Each card is a subcircuit with the pins d g s b, and w, l and mult. Give parallel "
+                "devices as mult, and not as m, so that mismatch scales with them.");
+  notes.emplace_back(
+      "Sizes are in metres, or in micrometres under '.option scale=1e-6'. To give metres or no size "
+      "under that option, or for another scale, set the parameter wf_scale to it.");
   if (!ngspice) notes.emplace_back("Patterns are normal factors of the same covariance here.");
   for (const std::string& file : source_names(contents.model)) {
     if (ngspice)
-      notify(notes, "Compile {} with OpenVAF, and put 'pre_osdi {}' in a .control block.", file, osdi_name(file));
+      notify(notes, "Compile {} with OpenVAF, and put 'pre_osdi {}' in a .control block.", file,
+             osdi_name(file));
   }
   notes.push_back(contents.syntax.how_to_run());
   std::string sections;

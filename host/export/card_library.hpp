@@ -9,8 +9,8 @@ namespace waferfit {
 /// A number that each instance of a card has for itself. In a driven library, it is the instance's parameter.
 struct OwnDraw {
   std::string name;
-  std::string cause;    ///< the factor, effect or pattern
-  int pattern = -1;     ///< for a pattern's shift of `parameter`; else it is a unit normal
+  std::string cause;  ///< the factor, effect or pattern
+  int pattern = -1;   ///< for a pattern's shift of `parameter`; else it is a unit normal
   Index parameter = 0;
 };
 

@@ -20,7 +20,8 @@ int card_called(const NetlistLine& line, const Names& cards) {
 }
 
 /// For an instance of a foundry's device whose size is a number, or a top-level parameter that is one.
-std::optional<LibraryDeviceSize> library_device(const Netlist& netlist, const Netlist::Element& element, const ModelCard& card) {
+std::optional<LibraryDeviceSize> library_device(const Netlist& netlist, const Netlist::Element& element,
+                                                const ModelCard& card) {
   if (!card.origin) return std::nullopt;
   const auto size = [&](const char* name, double fallback) -> std::optional<double> {
     std::optional<std::string> text = element.line.setting(name);
@@ -33,34 +34,50 @@ std::optional<LibraryDeviceSize> library_device(const Netlist& netlist, const Ne
   const auto w = size("w", card.w);
   const auto l = size("l", card.l);
   if (!w || !l)
-    fail("instance '{}' needs numbers for w and l, since they choose the foundry's bin", excerpt(element.path));
+    fail("instance '{}' needs numbers for w and l, since they choose the foundry's bin",
+         excerpt(element.path));
   return LibraryDeviceSize{*card.origin, *w, *l};
 }
 
 class CircuitModel {
  public:
   /// The last parameters of the contents are those of added sizes, and vary like these `originals`.
-  CircuitModel(const LibraryContents& contents, std::vector<Index> originals, const DeckOutputs& deck, const Netlist& netlist)
-      : contents_(contents), model_(contents.model), originals_(std::move(originals)), deck_(deck), netlist_(netlist), section_(find_section()) {}
+  CircuitModel(const LibraryContents& contents, std::vector<Index> originals, const DeckOutputs& deck,
+               const Netlist& netlist)
+      : contents_(contents),
+        model_(contents.model),
+        originals_(std::move(originals)),
+        deck_(deck),
+        netlist_(netlist),
+        section_(find_section()) {}
 
   StatisticalModel make() {
     std::string library = add_chip();
-    library += model_.cards.empty() ? parameter_section(contents_, section_, false) : card_section(contents_, section_);
+    library += model_.cards.empty() ? parameter_section(contents_, section_, false)
+                                    : card_section(contents_, section_);
     std::string text = netlist_.rewritten(
-        [&](const Netlist::Element& element) { return model_.cards.empty() ? edit_element(element) : edit_instance(element); },
+        [&](const Netlist::Element& element) {
+          return model_.cards.empty() ? edit_element(element) : edit_instance(element);
+        },
         library);
     if (!model_.cards.empty() && instances_ == 0)
-      fail("{}: the deck has no instance of the model's cards; call one as 'X1 d g s b {}'", deck_.path, cards_.front());
-    if (model_.cards.empty() && instances_ == 0 && section_.mismatch && !mismatched_parameters(contents_).empty())
-      fail("{}: no element or .model depends on {}, so none can have its mismatch; use it in one, or take the "
-           "section mc_process", deck_.path, join_some(mismatched_parameters(contents_)));
+      fail("{}: the deck has no instance of the model's cards; call one as 'X1 d g s b {}'", deck_.path,
+           cards_.front());
+    if (model_.cards.empty() && instances_ == 0 && section_.mismatch &&
+        !mismatched_parameters(contents_).empty())
+      fail(
+          "{}: no element or .model depends on {}, so none can have its mismatch; use it in one, or take the "
+          "section mc_process",
+          deck_.path, join_some(mismatched_parameters(contents_)));
     if (model_.cards.empty()) {
-      // The section ends with the model's parameters, which must also override those that the deck sets later.
+      // The section ends with the model's parameters, which must also override those that the deck sets
+      // later.
       const Names lines = words(library, "\n");
       text.insert(text.rfind(".end\n"), join(std::span(lines).last(model_.parameters.size()), "\n") + '\n');
     }
     std::string definitions;
-    for (const ModelParameter& p : circuit_.parameters) definitions += fmt::format(".param {}={}\n", p.name, p.nominal);
+    for (const ModelParameter& p : circuit_.parameters)
+      definitions += fmt::format(".param {}={}\n", p.name, p.nominal);
     for (Factor& factor : circuit_.factors) factor.loadings.resize(circuit_.parameters.size());
     for (Pattern& pattern : circuit_.patterns) {
       for (PatternSite& site : pattern.sites) site.shift.resize(circuit_.parameters.size());
@@ -75,15 +92,19 @@ class CircuitModel {
   [[nodiscard]] LibrarySection find_section() const {
     const Names& named = netlist_.placeholder_sections();
     if (named.size() != 1)
-      fail("{}: the deck needs one line '.lib models.lib mc', which stands for the model's library, and has {}",
-           deck_.path, named.size());
+      fail(
+          "{}: the deck needs one line '.lib models.lib mc', which stands for the model's library, and has "
+          "{}",
+          deck_.path, named.size());
     Names known;
     for (const LibrarySection& section : contents_.sections) known.push_back(section.name);
     const int index = index_of(known, named[0]);
     if (index < 0)
-      fail("{}: the library has no section '{}' (there are: {})", deck_.path, excerpt(named[0]), join_some(known));
+      fail("{}: the library has no section '{}' (there are: {})", deck_.path, excerpt(named[0]),
+           join_some(known));
     LibrarySection section = contents_.sections[index];
-    for (const auto& [name, is_on] : {std::pair("mc_process", &section.process), std::pair("mc_mismatch", &section.mismatch)}) {
+    for (const auto& [name, is_on] :
+         {std::pair("mc_process", &section.process), std::pair("mc_mismatch", &section.mismatch)}) {
       if (const auto set = netlist_.parameter({}, name)) *is_on = *is_on || set->second != "0";
     }
     return section;
@@ -110,12 +131,16 @@ class CircuitModel {
     std::string followers;
     for (Index j = own; j < std::ssize(model_.parameters); ++j) {
       const Index original = originals_[j - own];
-      followers += contents_.syntax.parameter(contents_.process_input(j),
-          fmt::format("{}+({})", contents_.process_input(original), model_.parameters[j].nominal - model_.parameters[original].nominal));
+      followers += contents_.syntax.parameter(
+          contents_.process_input(j),
+          fmt::format("{}+({})", contents_.process_input(original),
+                      model_.parameters[j].nominal - model_.parameters[original].nominal));
     }
     for (std::size_t k = 0; k < model_.factors.size(); ++k) {
       const Factor& factor = model_.factors[k];
-      if (is_process(factor.scope) && section_.process) circuit_.factors.push_back({factor.name, factor.scope, {factor.loadings.begin(), factor.loadings.begin() + own}});
+      if (is_process(factor.scope) && section_.process)
+        circuit_.factors.push_back(
+            {factor.name, factor.scope, {factor.loadings.begin(), factor.loadings.begin() + own}});
       if (factor.scope == Scope::layout) add_normal(contents_.draw(k), factor.name, factor.scope);
       if (is_grouped(factor)) add_normal(contents_.second_draw(k), factor.name + ", group 2", factor.scope);
     }
@@ -129,7 +154,8 @@ class CircuitModel {
   std::optional<std::string> edit_instance(const Netlist::Element& element) {
     int card = card_called(element.line, cards_);
     if (card < 0) return std::nullopt;
-    if (const auto device = library_device(netlist_, element, model_.cards[card])) card = nearest_card(model_.cards, *device);
+    if (const auto device = library_device(netlist_, element, model_.cards[card]))
+      card = nearest_card(model_.cards, *device);
     ++instances_;
     std::string text = element.line.with_word(element.line.words().size() - 1, contents_.subcircuits[card]);
     std::map<int, Pattern> patterns;
@@ -163,7 +189,8 @@ class CircuitModel {
     std::set<std::size_t> drawn;
     auto text = with_own_mismatch(contents_, netlist_, element, [&](std::size_t k) {
       const std::string name = contents_.draw(k) + element.suffix;
-      if (drawn.insert(k).second) add_normal(name, element.path + "/" + model_.factors[k].name, Scope::device);
+      if (drawn.insert(k).second)
+        add_normal(name, element.path + "/" + model_.factors[k].name, Scope::device);
       return name;
     });
     instances_ += text ? 1 : 0;
@@ -183,7 +210,8 @@ class CircuitModel {
 
 }  // namespace
 
-StatisticalModel model_of_circuit(const StatisticalModel& model, const DeckOutputs& deck, const ModelUse& use) {
+StatisticalModel model_of_circuit(const StatisticalModel& model, const DeckOutputs& deck,
+                                  const ModelUse& use) {
   if (deck.outputs.empty()) fail<UsageError>("name what the deck prints with `outputs`");
   check_model(model);
   const Netlist netlist(deck, "models.lib");
@@ -204,7 +232,8 @@ StatisticalModel model_of_circuit(const StatisticalModel& model, const DeckOutpu
   for (std::size_t card = 0; card < cards.size(); ++card) {
     if (!netlist.defines_subcircuit(lower(cards[card]))) continue;
     if (!model.cards[card].origin)
-      fail("{}: '{}' is a card of the model, and the deck defines it too; remove that definition", deck.path, cards[card]);
+      fail("{}: '{}' is a card of the model, and the deck defines it too; remove that definition", deck.path,
+           cards[card]);
     contents.subcircuits[card] = beside_foundry(cards[card]);
   }
   return CircuitModel(contents, std::move(originals), deck, netlist).make();

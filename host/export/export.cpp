@@ -59,7 +59,8 @@ ExportedFiles parameter_files(const LibraryContents& contents, const Names& note
 Library export_library(const StatisticalModel& model, const ExportOptions& options, const Context& context) {
   if (options.runs < 2) fail<UsageError>("an exported Monte Carlo needs two runs at least");
   if (options.verilog_a && model.cards.empty()) fail("`verilog_a` needs a model of cards");
-  if (options.corners.circuit && !options.sizes.empty()) fail<UsageError>("`sizes` does not go with `circuit`");
+  if (options.corners.circuit && !options.sizes.empty())
+    fail<UsageError>("`sizes` does not go with `circuit`");
   check_model(model);
   StatisticalModel sized = model;
   add_library_sizes(sized, options.sizes);
@@ -80,12 +81,17 @@ Library export_library(const StatisticalModel& model, const ExportOptions& optio
   Notices notices;
   if (options.format != Simulator::ngspice && options.format != Simulator::vacask) {
     const std::string simulator = simulator_names()[static_cast<std::size_t>(options.format)];
-    notify(notes, "For {}. waferfit's tests do not run this simulator: check tt against 'waferfit eval' before you "
-           "rely on it.", simulator);
-    notify(notices, "waferfit's tests do not run {}; check the tt section against 'waferfit eval' before you rely on it",
+    notify(notes,
+           "For {}. waferfit's tests do not run this simulator: check tt against 'waferfit eval' before you "
+           "rely on it.",
            simulator);
+    notify(
+        notices,
+        "waferfit's tests do not run {}; check the tt section against 'waferfit eval' before you rely on it",
+        simulator);
   }
-  library.files = model.cards.empty() ? parameter_files(contents, notes, notices) : card_files(contents, notes);
+  library.files =
+      model.cards.empty() ? parameter_files(contents, notes, notices) : card_files(contents, notes);
   report(library.diagnostics, Topic::library, notices);
   return library;
 }

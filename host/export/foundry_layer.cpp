@@ -43,12 +43,14 @@ std::vector<CardOrigin> origins_of(const std::vector<ModelCard>& cards) {
 
 int nearest_card(const std::vector<ModelCard>& cards, const LibraryDeviceSize& device) {
   const auto distance = [&](const ModelCard& card) {
-    return card.origin == device.origin ? std::hypot(std::log(card.w / device.w), std::log(card.l / device.l)) : infinity;
+    return card.origin == device.origin ? std::hypot(std::log(card.w / device.w), std::log(card.l / device.l))
+                                        : infinity;
   };
   return static_cast<int>(std::ranges::min_element(cards, {}, distance) - cards.begin());
 }
 
-std::vector<Index> add_library_devices(StatisticalModel& model, const std::vector<LibraryDeviceSize>& devices) {
+std::vector<Index> add_library_devices(StatisticalModel& model,
+                                       const std::vector<LibraryDeviceSize>& devices) {
   const std::vector<ModelCard> fitted = model.cards;
   std::map<int, ModelCard> families;
   std::vector<Index> originals;
@@ -60,7 +62,9 @@ std::vector<Index> add_library_devices(StatisticalModel& model, const std::vecto
     const int nearest = nearest_card(fitted, device);
     Diagnostics told_when_fitted;
     if (!families.contains(nearest))
-      families[nearest] = read_model_cards(origin.path, told_when_fitted, {origin.device}, fitted[nearest].model, origin.section).front();
+      families[nearest] = read_model_cards(origin.path, told_when_fitted, {origin.device},
+                                           fitted[nearest].model, origin.section)
+                              .front();
     model.cards.push_back(moved_like(fitted[nearest], families.at(nearest), w, l));
     vary_like(model, nearest, static_cast<int>(model.cards.size()) - 1, originals);
   }
@@ -86,18 +90,21 @@ std::string foundry_layer(LibraryContents contents) {
       contents.subcircuits[same] = beside_foundry(origin.device);
     const std::string path = join(words(printable(origin.path), "\""), "");
     Names lines;
-    for (const std::string& section : words(origin.section, ", ")) notify(lines, ".lib \"{}\" {}\n", path, printable(section));
+    for (const std::string& section : words(origin.section, ", "))
+      notify(lines, ".lib \"{}\" {}\n", path, printable(section));
     if (lines.empty()) notify(lines, ".include \"{}\"\n", path);
     for (const std::string& line : lines) {
       if (index_of(loads, line) < 0) loads.push_back(line);
     }
   }
   std::string text = library_header(
-      contents, {"Use this in place of the foundry's library. Each section loads that, with all of its devices, "
-                 "and adds the same as in models.lib. Sizes may be in its unit, or in metres.",
-                 "The subcircuits that vary as the wafer did: " + join(contents.subcircuits, " ")});
+      contents,
+      {"Use this in place of the foundry's library. Each section loads that, with all of its devices, "
+       "and adds the same as in models.lib. Sizes may be in its unit, or in metres.",
+       "The subcircuits that vary as the wafer did: " + join(contents.subcircuits, " ")});
   for (const LibrarySection& section : contents.sections)
-    text += contents.syntax.section(section.name, join(loads, "") + card_section(contents, section, origins.front().scale));
+    text += contents.syntax.section(section.name,
+                                    join(loads, "") + card_section(contents, section, origins.front().scale));
   return text;
 }
 

@@ -16,7 +16,8 @@ struct LibraryDeviceSize {
   double w;
   double l;
 };
-std::vector<Index> add_library_devices(StatisticalModel& model, const std::vector<LibraryDeviceSize>& devices);
+std::vector<Index> add_library_devices(StatisticalModel& model,
+                                       const std::vector<LibraryDeviceSize>& devices);
 
 /// The card of that device whose size is nearest.
 int nearest_card(const std::vector<ModelCard>& cards, const LibraryDeviceSize& device);

@@ -29,7 +29,8 @@ std::vector<LibrarySection> sections_of(const CornerSet& set) {
   for (const Corner& corner : std::span(set.corners()).subspan(1)) {
     const std::string name = corner.name + "_mismatch";
     if (std::ranges::find(sections, name, &LibrarySection::name) != sections.end())
-      fail<UsageError>("'{}' is the section for mismatch around '{}'; give your corner another name", name, corner.name);
+      fail<UsageError>("'{}' is the section for mismatch around '{}'; give your corner another name", name,
+                       corner.name);
     sections.push_back({name, corner, false, true});
   }
   return sections;
@@ -50,8 +51,9 @@ std::string process_shift(const LibraryContents& contents, Index j) {
   for (std::size_t k = 0; k < model.factors.size(); ++k) {
     const Factor& factor = model.factors[k];
     if (is_process(factor.scope))
-      sum += plus_times(factor.loadings[j],
-                        contents.draw(k) + (factor.effect.empty() ? "" : "*acv_" + effect_name(factor.effect)));
+      sum +=
+          plus_times(factor.loadings[j],
+                     contents.draw(k) + (factor.effect.empty() ? "" : "*acv_" + effect_name(factor.effect)));
   }
   for (std::size_t k = 0; k < model.patterns.size(); ++k) {
     if (is_process(model.patterns[k].scope) && moves(model.patterns[k], j))
@@ -72,7 +74,8 @@ std::string chip_draws(const LibraryContents& contents) {
   }
   for (std::size_t k = 0; k < model.patterns.size(); ++k) {
     if (is_process(model.patterns[k].scope))
-      text += syntax.comments({model.patterns[k].name + ": which site"}) + uniform_draw(site_draw(contents, k));
+      text +=
+          syntax.comments({model.patterns[k].name + ": which site"}) + uniform_draw(site_draw(contents, k));
   }
   return text;
 }
@@ -88,7 +91,8 @@ LibraryContents::LibraryContents(const CornerSet& corners, Simulator format)
       prefix(prefix_for(model)) {
   if (format == Simulator::ngspice && !model.cards.empty()) return;
   for (const Pattern& pattern : std::exchange(model.patterns, {}))
-    add_factors(model, pattern.name, is_process(pattern.scope) ? Scope::die : Scope::device, covariance_of(pattern));
+    add_factors(model, pattern.name, is_process(pattern.scope) ? Scope::die : Scope::device,
+                covariance_of(pattern));
 }
 
 std::string LibraryContents::draw(std::size_t factor) const { return fmt::format("{}_z{}", prefix, factor); }
@@ -118,7 +122,8 @@ std::string chip_definitions(const LibraryContents& contents, const LibrarySecti
   if (!contents.driven) text += chip_draws(contents);
   for (Index j = 0; j < std::ssize(contents.model.parameters); ++j) {
     text += syntax.comments({contents.model.label(j)}) +
-            syntax.parameter(fmt::format("{}_corner{}", contents.prefix, j), fmt::format("{}", section.corner.shift(j))) +
+            syntax.parameter(fmt::format("{}_corner{}", contents.prefix, j),
+                             fmt::format("{}", section.corner.shift(j))) +
             syntax.parameter(fmt::format("{}_process{}", contents.prefix, j), process_shift(contents, j));
   }
   return text;
@@ -131,13 +136,15 @@ std::string chip_value(const LibraryContents& contents, const LibrarySection& se
   const double shift = section.corner.shift(parameter);
   std::string text = fmt::format("{}", contents.model.parameters[parameter].nominal) +
                      (shift != 0.0 ? plus(shift) : fmt::format(" + {}_corner{}", contents.prefix, parameter));
-  for (const auto& [name, unit_shift] : contents.space.unit_shifts()) text += plus_times(unit_shift(parameter), name);
+  for (const auto& [name, unit_shift] : contents.space.unit_shifts())
+    text += plus_times(unit_shift(parameter), name);
   for (const std::string& name : {acv_correlated, acv_uncorrelated}) {
     const auto [fixed, by_area] = contents.space.across_chip_variances(name == acv_correlated);
     if (fixed(parameter) + by_area(parameter) == 0.0) continue;
-    text += plus_times(contents.space.directions()(parameter),
-                       fmt::format("({}{})*acv_sign*sqrt({} + {}/{})", name, plus(section.corner.setting(name)),
-                                   fixed(parameter), by_area(parameter), area));
+    text +=
+        plus_times(contents.space.directions()(parameter),
+                   fmt::format("({}{})*acv_sign*sqrt({} + {}/{})", name, plus(section.corner.setting(name)),
+                               fixed(parameter), by_area(parameter), area));
   }
   return text + fmt::format(" + mc_process*{}_process{}", contents.prefix, parameter);
 }
@@ -152,8 +159,9 @@ std::string staircase(const Pattern& pattern, Index parameter, std::string_view 
   const auto shift = [&](std::size_t slot) { return pattern.sites[slots[slot]].shift[parameter]; };
   std::string text = "(0" + plus(shift(0));
   for (std::size_t slot = 1; slot < slots.size(); ++slot)
-    text += plus_times(shift(slot) - shift(slot - 1),
-                       fmt::format("({}>{:.9g})", uniform, static_cast<double>(slot) / static_cast<double>(slots.size())));
+    text += plus_times(
+        shift(slot) - shift(slot - 1),
+        fmt::format("({}>{:.9g})", uniform, static_cast<double>(slot) / static_cast<double>(slots.size())));
   return text + ")";
 }
 

@@ -18,7 +18,7 @@ struct LibrarySection {
 };
 
 struct LibraryContents {
-  LibraryContents(const CornerSet& corners, Simulator simulator);
+  LibraryContents(const CornerSet& corners, Simulator format);
 
   /// Patterns are normal factors here, except for cards in ngspice.
   StatisticalModel model;
@@ -48,7 +48,9 @@ struct LibraryContents {
 using ExportedFiles = std::map<std::string, std::string>;
 
 /// Its draw depends on the instance's group.
-inline bool is_grouped(const Factor& factor) { return factor.scope == Scope::layout && !factor.effect.empty(); }
+inline bool is_grouped(const Factor& factor) {
+  return factor.scope == Scope::layout && !factor.effect.empty();
+}
 /// As an instance's parameter, and in the switch acv_NAME.
 std::string effect_name(const std::string& effect);
 

@@ -6,7 +6,9 @@
 namespace waferfit {
 namespace {
 
-std::string source_name(const DeviceModel& model) { return lower(spice_name(model.description().name)) + ".va"; }
+std::string source_name(const DeviceModel& model) {
+  return lower(spice_name(model.description().name)) + ".va";
+}
 
 /// The standard headers, which the source lacks, stay as includes. `open` are the files on the way here.
 std::string with_includes(const ModelSource& source, const std::string& name, Names open) {
@@ -23,7 +25,9 @@ std::string with_includes(const ModelSource& source, const std::string& name, Na
     const std::string beside = (std::filesystem::path(name).parent_path() / parts[1]).lexically_normal();
     const std::string& included = source.files.contains(beside) ? beside : parts[1];
     const std::string_view rest = line.substr(line.find('"', line.find('"') + 1) + 1);
-    text += (source.files.contains(included) ? with_includes(source, included, open).append(rest) : std::string(line)) + '\n';
+    text += (source.files.contains(included) ? with_includes(source, included, open).append(rest)
+                                             : std::string(line)) +
+            '\n';
   }
   return text;
 }
@@ -49,6 +53,8 @@ Names source_names(const StatisticalModel& model) {
   return names;
 }
 
-std::string osdi_name(const std::string& source) { return std::filesystem::path(source).replace_extension("osdi"); }
+std::string osdi_name(const std::string& source) {
+  return std::filesystem::path(source).replace_extension("osdi");
+}
 
 }  // namespace waferfit

@@ -34,7 +34,9 @@ std::size_t end_of_word(std::string_view text, std::size_t at) {
 
 std::string without_bin(const std::string& model) {
   const std::size_t dot = model.rfind('.');
-  return dot != std::string::npos && std::ranges::all_of(model.substr(dot + 1), is_digit) ? model.substr(0, dot) : model;
+  return dot != std::string::npos && std::ranges::all_of(model.substr(dot + 1), is_digit)
+             ? model.substr(0, dot)
+             : model;
 }
 
 }  // namespace
@@ -45,7 +47,8 @@ NetlistLine::NetlistLine(std::string text) : text_(std::move(text)) {
     const std::size_t end = std::max(end_of_word(all, at), at + 1);
     const std::string word = all.substr(at, end - at);
     const std::size_t next = std::min(all.find_first_not_of(" \t", end), all.size());
-    const bool is_name = (is_letter(word.back()) || is_digit(word.back()) || word.back() == '_') && !words_.empty();
+    const bool is_name =
+        (is_letter(word.back()) || is_digit(word.back()) || word.back() == '_') && !words_.empty();
     if (is_name && all.compare(next, 1, "=") == 0 && all.compare(next, 2, "==") != 0) {
       settings_.emplace_back(word, "");
       at = next + 1;
@@ -76,7 +79,7 @@ std::string NetlistLine::with_word(std::size_t index, const std::string& word) c
 struct Netlist::Rewriting {
   const Edit& edit;
   std::string library;
-  std::string copies{};             ///< of subcircuits
+  std::string copies{};               ///< of subcircuits
   std::set<std::string> unchanged{};  ///< subcircuits in which nothing is to be edited
   std::size_t edits = 0;
   int depth = 0;
@@ -92,7 +95,8 @@ Netlist::Netlist(const DeckOutputs& deck, std::string placeholder)
   index_definitions();
 }
 
-void Netlist::read(std::string_view text, const std::filesystem::path& folder, const std::string& section, int depth) {
+void Netlist::read(std::string_view text, const std::filesystem::path& folder, const std::string& section,
+                   int depth) {
   if (depth > deepest_nesting || entries_.size() > most_statements)
     fail("{}: its includes are too deep or too many; does a file include itself?", file_.string());
   std::string statement;
@@ -163,7 +167,7 @@ void Netlist::index_definitions() {
     if (keyword == ".subckt" || keyword.starts_with(".param")) {
       // A subcircuit's own parameters hide those outside, and take their values from the instance.
       for (const auto& [name, value] : entry.line.settings())
-        parameters_[{entry.scope, name}] = keyword == ".subckt" ? "" : *entry.line.setting(name);
+        parameters_[{entry.scope, name}] = keyword == ".subckt" ? "" : join(words(value, "{}'"), "");
     } else if (keyword == ".model" && parts.size() > 1) {
       models_[{entry.scope, without_bin(parts[1])}].push_back(&entry.line);
     } else if (keyword == ".ends" && !open.empty()) {
@@ -176,7 +180,7 @@ void Netlist::index_definitions() {
 }
 
 std::optional<std::pair<std::string, std::string>> Netlist::parameter(const std::string& scope,
-                                                                     const std::string& name) const {
+                                                                      const std::string& name) const {
   for (const std::string& where : {scope, std::string()}) {
     if (const auto found = parameters_.find({where, name}); found != parameters_.end())
       return std::pair(where, found->second);
@@ -185,7 +189,7 @@ std::optional<std::pair<std::string, std::string>> Netlist::parameter(const std:
 }
 
 std::pair<std::string, std::vector<const NetlistLine*>> Netlist::models(const std::string& scope,
-                                                                       const std::string& name) const {
+                                                                        const std::string& name) const {
   for (const std::string& where : {scope, std::string()}) {
     if (const auto found = models_.find({where, name}); found != models_.end()) return {where, found->second};
   }
@@ -201,7 +205,8 @@ Names Netlist::transistor_models() const {
   return names;
 }
 
-std::optional<std::string> Netlist::rewrite_element(const Entry& entry, const std::string& path, Rewriting& state) const {
+std::optional<std::string> Netlist::rewrite_element(const Entry& entry, const std::string& path,
+                                                    Rewriting& state) const {
   const Names& parts = entry.line.words();
   const std::string own_path = path + parts[0];
   if (auto text = state.edit({entry.line, entry.scope, own_path, fmt::format("_wf{}", state.edits)})) {
@@ -209,7 +214,8 @@ std::optional<std::string> Netlist::rewrite_element(const Entry& entry, const st
     return text;
   }
   const auto called = subcircuits_.find(parts.back());
-  if (parts[0][0] != 'x' || called == subcircuits_.end() || state.unchanged.contains(called->first)) return std::nullopt;
+  if (parts[0][0] != 'x' || called == subcircuits_.end() || state.unchanged.contains(called->first))
+    return std::nullopt;
   if (++state.depth > deepest_nesting)
     fail("{}: subcircuits are nested over {} deep; does '{}' call itself?", file_.string(), deepest_nesting,
          excerpt(called->first));
@@ -256,8 +262,10 @@ std::string Netlist::rewritten(const Edit& edit, const std::string& library) con
     const Names& parts = entry.line.words();
     if (entry.kind == Kind::verbatim && parts.size() == 2 && parts[0] == "alterparam" &&
         state.copies.find(parts[1] + "_wf") != std::string::npos)
-      fail("{}: alterparam cannot reach into subcircuit '{}', which is copied for each instance; make that "
-           "parameter a top-level one", file_.string(), excerpt(parts[1]));
+      fail(
+          "{}: alterparam cannot reach into subcircuit '{}', which is copied for each instance; make that "
+          "parameter a top-level one",
+          file_.string(), excerpt(parts[1]));
   }
   return fmt::format("{}\n{}{}.end\n", title_, body, state.copies);
 }

@@ -53,15 +53,15 @@ class Netlist {
   [[nodiscard]] const Names& placeholder_sections() const { return sections_; }
   /// Of a parameter or of a model with all its bins, as seen from `scope`, with the scope that they are in.
   [[nodiscard]] std::optional<std::pair<std::string, std::string>> parameter(const std::string& scope,
-                                                                            const std::string& name) const;
+                                                                             const std::string& name) const;
   [[nodiscard]] std::pair<std::string, std::vector<const NetlistLine*>> models(const std::string& scope,
-                                                                              const std::string& name) const;
+                                                                               const std::string& name) const;
   [[nodiscard]] Names transistor_models() const;
   [[nodiscard]] bool defines_subcircuit(const std::string& name) const { return subcircuits_.contains(name); }
 
-  /// The deck with absolute includes, and `library` in place of the first placeholder. `edit` sees each element
-  /// once for each instance of its subcircuit, and an instance in which it changes any gets a subcircuit of its
-  /// own. Only the included files that change are written in. Throws Error.
+  /// The deck with absolute includes, and `library` in place of the first placeholder. `edit` sees each
+  /// element once for each instance of its subcircuit, and an instance in which it changes any gets a
+  /// subcircuit of its own. Only the included files that change are written in. Throws Error.
   [[nodiscard]] std::string rewritten(const Edit& edit, const std::string& library = {}) const;
 
  private:
@@ -74,12 +74,14 @@ class Netlist {
   };
   struct Rewriting;
 
-  void read(std::string_view text, const std::filesystem::path& folder, const std::string& section, int depth);
+  void read(std::string_view text, const std::filesystem::path& folder, const std::string& section,
+            int depth);
   void add_statement(const std::string& text, const std::filesystem::path& folder, int depth);
   void index_definitions();
   std::optional<std::string> rewrite_range(std::size_t begin, std::size_t end, const std::string& path,
                                            Rewriting& state) const;
-  std::optional<std::string> rewrite_element(const Entry& entry, const std::string& path, Rewriting& state) const;
+  std::optional<std::string> rewrite_element(const Entry& entry, const std::string& path,
+                                             Rewriting& state) const;
 
   std::filesystem::path file_;
   std::string placeholder_;

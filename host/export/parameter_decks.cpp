@@ -1,5 +1,5 @@
-// Monte Carlo on a model's own deck or surface. The loop sets each draw once a run with `alterparam`, so that a
-// `reset` among the user's commands does not draw another chip.
+// Monte Carlo on a model's own deck or surface. The loop sets each draw once a run with `alterparam`, so that
+// a `reset` among the user's commands does not draw another chip.
 
 #include "export/deck_loop.hpp"
 #include "export/ngspice.hpp"
@@ -37,10 +37,12 @@ DeckOutputs with_mismatch(const LibraryContents& contents, DeckOutputs deck, std
   const Netlist netlist(deck);
   std::set<std::string> own;
   deck.text = netlist.rewritten([&](const Netlist::Element& element) {
-    return with_own_mismatch(contents, netlist, element,
-                             [&](std::size_t k) { return *own.insert(contents.draw(k) + element.suffix).first; });
+    return with_own_mismatch(contents, netlist, element, [&](std::size_t k) {
+      return *own.insert(contents.draw(k) + element.suffix).first;
+    });
   });
-  for (const std::string& draw : own) deck.text.insert(deck.text.find('\n') + 1, fmt::format(".param {}=0\n", draw));
+  for (const std::string& draw : own)
+    deck.text.insert(deck.text.find('\n') + 1, fmt::format(".param {}=0\n", draw));
   draws.merge(own);
   return deck;
 }
@@ -48,7 +50,8 @@ DeckOutputs with_mismatch(const LibraryContents& contents, DeckOutputs deck, std
 std::string looping_deck(const LibraryContents& contents) {
   const StatisticalModel& model = contents.model;
   const auto* own = std::get_if<DeckOutputs>(&model.response);
-  DeckOutputs source = own != nullptr ? *own : deck_of_surface(surface_of(model), model, spice_names(model.labels()));
+  DeckOutputs source =
+      own != nullptr ? *own : deck_of_surface(surface_of(model), model, spice_names(model.labels()));
   std::set<std::string> draws;
   const bool by_element = has_own_mismatch(contents);
   if (by_element) source = with_mismatch(contents, source, draws);
@@ -56,10 +59,12 @@ std::string looping_deck(const LibraryContents& contents) {
     if (!by_element || model.factors[k].scope != Scope::device) draws.insert(contents.draw(k));
   }
   std::string commands;
-  for (const std::string& draw : draws) commands += fmt::format("let wf_draw = sgauss(0)\nalterparam {} = $&wf_draw\n", draw);
+  for (const std::string& draw : draws)
+    commands += fmt::format("let wf_draw = sgauss(0)\nalterparam {} = $&wf_draw\n", draw);
   const DeckParts parts = parts_of(source);
   // The user's outputs may be spread over several plots, so their own lines print them.
-  return library_header(contents, {"Each run draws every factor once. Run in this folder:  ngspice -b mc.cir"}) +
+  return library_header(contents,
+                        {"Each run draws every factor once. Run in this folder:  ngspice -b mc.cir"}) +
          parts.circuit + ".lib models.lib mc\n" +
          control_loop(contents, commands + parts.analyses, own == nullptr ? source.outputs : Names{});
 }

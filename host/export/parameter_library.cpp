@@ -16,7 +16,8 @@ std::string area_of(const NetlistLine& line) {
   const auto w = line.setting("w");
   const auto l = line.setting("l");
   if (!w || !l) return {};
-  return fmt::format("(({0})*({1})*({2})*{3}*{3})", *w, *l, line.setting("m").value_or("1"), unit_of_length("(" + *l + ")"));
+  return fmt::format("(({0})*({1})*({2})*{3}*{3})", *w, *l, line.setting("m").value_or("1"),
+                     unit_of_length("(" + *l + ")"));
 }
 
 /// A subcircuit for each top-level transistor model that mismatch moves, by the model's name.
@@ -31,7 +32,8 @@ std::map<std::string, std::string> model_subcircuits(const LibraryContents& cont
     if (!body) continue;
     std::string definitions;
     for (const std::string& draw : draws) definitions += contents.syntax.instance_draw(draw);
-    subcircuits[name] = contents.syntax.subcircuit(name + "_mc", words("w=1e-6 l=1e-6 m=1"), definitions + *body);
+    subcircuits[name] =
+        contents.syntax.subcircuit(name + "_mc", words("w=1e-6 l=1e-6 m=1"), definitions + *body);
   }
   return subcircuits;
 }
@@ -64,7 +66,8 @@ std::optional<std::string> with_own_mismatch(const LibraryContents& contents, co
   });
 }
 
-std::string parameter_section(const LibraryContents& contents, const LibrarySection& section, bool shared_mismatch) {
+std::string parameter_section(const LibraryContents& contents, const LibrarySection& section,
+                              bool shared_mismatch) {
   const StatisticalModel& model = contents.model;
   const Names names = spice_names(model.labels());
   std::string text = contents.syntax.parameter("acv_sign", "1") + chip_definitions(contents, section);
@@ -86,7 +89,8 @@ std::string parameter_section(const LibraryContents& contents, const LibrarySect
 
 bool has_own_mismatch(const LibraryContents& contents) {
   const auto* deck = std::get_if<DeckOutputs>(&contents.model.response);
-  if (deck == nullptr || contents.syntax.simulator() != Simulator::ngspice || mismatched_parameters(contents).empty())
+  if (deck == nullptr || contents.syntax.simulator() != Simulator::ngspice ||
+      mismatched_parameters(contents).empty())
     return false;
   const Netlist netlist(*deck);
   bool found = false;
@@ -110,17 +114,22 @@ std::string parameter_library(const LibraryContents& contents, Names notes, Noti
     notify(cautions,
            "all instances share a .param, so those here leave out each device's own mismatch. mc.cir and "
            "'waferfit mc' on a circuit give it to each element{}",
-           wrapped.empty() ? "" : fmt::format(". In a loop of your own, call the subcircuit {}", join_some(wrapped)));
+           wrapped.empty()
+               ? ""
+               : fmt::format(". In a loop of your own, call the subcircuit {}", join_some(wrapped)));
   } else if (!mismatched_parameters(contents).empty()) {
-    notify(cautions, "all instances share a parameter, so the mismatch here describes one device, and not a pair");
+    notify(cautions,
+           "all instances share a parameter, so the mismatch here describes one device, and not a pair");
   }
-  notes.emplace_back("The model's parameters. Load a section after your own definitions, which it overrides.");
+  notes.emplace_back(
+      "The model's parameters. Load a section after your own definitions, which it overrides.");
   append(notes, cautions);
   append(notices, cautions);
   notes.push_back(contents.syntax.how_to_run());
   std::string sections;
   for (const LibrarySection& section : contents.sections)
-    sections += contents.syntax.section(section.name, parameter_section(contents, section, !own) + subcircuits);
+    sections +=
+        contents.syntax.section(section.name, parameter_section(contents, section, !own) + subcircuits);
   return library_header(contents, notes) + contents.syntax.library(sections);
 }
 

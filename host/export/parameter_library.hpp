@@ -18,7 +18,8 @@ std::optional<std::string> with_own_mismatch(const LibraryContents& contents, co
 
 /// The inside of one section. With `shared_mismatch`, the parameters describe one device; else they leave
 /// out what is each device's own.
-std::string parameter_section(const LibraryContents& contents, const LibrarySection& section, bool shared_mismatch);
+std::string parameter_section(const LibraryContents& contents, const LibrarySection& section,
+                              bool shared_mismatch);
 
 /// True for a deck's model in ngspice, if some element of that deck can have mismatch of its own.
 bool has_own_mismatch(const LibraryContents& contents);

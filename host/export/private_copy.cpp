@@ -37,7 +37,8 @@ class PrivateCopy {
  private:
   std::string renamed_settings(const NetlistLine& line, const std::string& scope) {
     std::string text;
-    for (const auto& [name, value] : line.settings()) text += fmt::format(" {}={}", name, renamed(value, scope));
+    for (const auto& [name, value] : line.settings())
+      text += fmt::format(" {}={}", name, renamed(value, scope));
     return text;
   }
 

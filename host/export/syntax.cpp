@@ -9,12 +9,14 @@ namespace {
 
 /// ngspice, Xyce and HSPICE draw a parameter that holds a distribution again at each use, which would turn
 /// process variation into mismatch. One that copies it is drawn once.
-std::string drawn_once(const LibrarySyntax& syntax, const std::string& name, const std::string& distribution) {
+std::string drawn_once(const LibrarySyntax& syntax, const std::string& name,
+                       const std::string& distribution) {
   return syntax.parameter(name + "_draw", distribution) + syntax.parameter(name, name + "_draw");
 }
 
 std::string spectre_draw(const std::string& name, std::string_view scope) {
-  return fmt::format("parameters {0}=0\nstatistics {{\n  {1} {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n", name, scope);
+  return fmt::format("parameters {0}=0\nstatistics {{\n  {1} {{\n    vary {0} dist=gauss std=1\n  }}\n}}\n",
+                     name, scope);
 }
 
 }  // namespace
@@ -28,11 +30,14 @@ std::string LibrarySyntax::file() const {
 
 std::string LibrarySyntax::how_to_run() const {
   switch (simulator_) {
-    case Simulator::xyce: return "Monte Carlo:  .sampling useExpr=true   and   .options samples numsamples=1000";
+    case Simulator::xyce:
+      return "Monte Carlo:  .sampling useExpr=true   and   .options samples numsamples=1000";
     case Simulator::hspice: return "Monte Carlo:  add 'sweep monte=1000' to the analysis";
     case Simulator::spectre: return "Monte Carlo:  mc1 montecarlo variations=all numruns=1000 { ... }";
     case Simulator::vacask: return "Monte Carlo:  mc NAME samples=1000 ... endmc";
-    default: return "Each 'reset' draws a new chip. A .param after the .lib line overrides a switch or a corner parameter.";
+    default:
+      return "Each 'reset' draws a new chip. A .param after the .lib line overrides a switch or a corner "
+             "parameter.";
   }
 }
 
@@ -54,7 +59,8 @@ std::string LibrarySyntax::load(const std::string& source) const {
 
 std::string LibrarySyntax::section(const std::string& name, const std::string& text) const {
   if (is_spice(simulator_)) return fmt::format("\n.lib {0}\n{1}.endl {0}\n", name, text);
-  return fmt::format("\nsection {}\n{}endsection{}\n", name, text, simulator_ == Simulator::spectre ? " " + name : "");
+  return fmt::format("\nsection {}\n{}endsection{}\n", name, text,
+                     simulator_ == Simulator::spectre ? " " + name : "");
 }
 
 std::string LibrarySyntax::parameter(const std::string& name, const std::string& value) const {
@@ -78,16 +84,19 @@ std::string LibrarySyntax::instance_draw(const std::string& name) const {
 std::string LibrarySyntax::subcircuit(const std::string& name, const Names& parameters,
                                       const std::string& body) const {
   if (is_spice(simulator_))
-    return statement_text(simulator_,
-                          fmt::format(".subckt {} d g s b{}", name, simulator_ == Simulator::xyce ? " params:" : ""),
-                          parameters) + body + ".ends\n";
+    return statement_text(
+               simulator_,
+               fmt::format(".subckt {} d g s b{}", name, simulator_ == Simulator::xyce ? " params:" : ""),
+               parameters) +
+           body + ".ends\n";
   return fmt::format("subckt {} (d g s b)\nparameters {}\n{}ends{}\n", name, join(parameters, " "), body,
                      simulator_ == Simulator::spectre ? " " + name : "");
 }
 
 std::string LibrarySyntax::instance_of(const std::string& subcircuit, const Names& arguments) const {
   const std::string start = is_spice(simulator_) ? "X1 d g s b " : "x1 (d g s b) ";
-  return statement_text(simulator_, start + subcircuit + (simulator_ == Simulator::xyce ? " params:" : ""), arguments);
+  return statement_text(simulator_, start + subcircuit + (simulator_ == Simulator::xyce ? " params:" : ""),
+                        arguments);
 }
 
 std::string uniform_draw(const std::string& name) {

@@ -41,7 +41,8 @@ class SourceWriter {
   void normalised_charge(const std::string& name, std::string_view voltage) {
     define("v", fmt::format("max({},-60)", voltage));
     define("shape", fmt::format("{0} > 40 ? {0}+ln(2) : asinh(exp($v))", voltage));
-    node("k" + name, fmt::format("$k{0}*(1+$v-ln($k{0}*$shape))/(1+2*$k{0}*$shape)", name), "0.6", "0.3", "1.01");
+    node("k" + name, fmt::format("$k{0}*(1+$v-ln($k{0}*$shape))/(1+2*$k{0}*$shape)", name), "0.6", "0.3",
+         "1.01");
     define(name + "0", fmt::format("$k{}*$shape", name));
     node(name, fmt::format("${}0", name));
   }
@@ -131,9 +132,8 @@ std::string mobility_loss(SourceWriter& out, const ModelCard& card) {
   if (!has_field_mobility(card)) return "(1+$THETA*" + soft_positive("$vp", "sqrt(0.5)*$U") + ")";
   out.define("w", "sqrt($psi+1e-6)");
   out.define("charge", "$U*(1.33333332*($xs+$xd-1/(1/$xs+1/$xd))-1)");
-  out.node("field",
-           fmt::format("$GAMMA*$w+$charge*({0}+({0}-1)*$GAMMA/(2*$w))",
-                       card.type == Polarity::nmos ? 0.5 : 0.3333333333333));
+  out.node("field", fmt::format("$GAMMA*$w+$charge*({0}+({0}-1)*$GAMMA/(2*$w))",
+                                card.type == Polarity::nmos ? 0.5 : 0.3333333333333));
   return "(({wf_depth}*$E0+abs($field))/({wf_depth}*$E0+$GAMMA*sqrt($phi)))";
 }
 
@@ -151,14 +151,20 @@ void write_current(SourceWriter& out, const ModelCard& card) {
   out.node("rounding", "16*$LAMBDA*($j-$v1)+0.25", "1", "0.2");
   // The voltage along the channel as far as it is not saturated, with the sign of the drain's.
   const auto limited = [&](std::string_view x) {
-    return fmt::format("($ps-$pd)/2+({})", by_direction(
-        fmt::format("sqrt(pow({0},2)+$rounding)-sqrt(pow(($ps-$pd)/2-{0},2)+$rounding)", x),
-        fmt::format("sqrt(pow(($ps-$pd)/2+{0},2)+$rounding)-sqrt(pow({0},2)+$rounding)", x)));
+    return fmt::format(
+        "($ps-$pd)/2+({})",
+        by_direction(fmt::format("sqrt(pow({0},2)+$rounding)-sqrt(pow(($ps-$pd)/2-{0},2)+$rounding)", x),
+                     fmt::format("sqrt(pow(($ps-$pd)/2+{0},2)+$rounding)-sqrt(pow({0},2)+$rounding)", x)));
   };
   out.node("drop1", limited("$v1"));
   out.node("drop2", limited("$v2"));
-  out.node("length", "1+abs($drop1)/$vc-$LAMBDA*{wf_ell}*ln(1+max(abs($ps-$pd)-abs($drop1),0)/({wf_ell}*$vc))", "1", "-1");
-  out.node("gain", "(1+$GAMMA/(2*sqrt($psi+4*$U)))/(" + soft_positive("$length", "0.05") + "*" + mobility_loss(out, card) + ")", "1", "1e-4");
+  out.node("length",
+           "1+abs($drop1)/$vc-$LAMBDA*{wf_ell}*ln(1+max(abs($ps-$pd)-abs($drop1),0)/({wf_ell}*$vc))", "1",
+           "-1");
+  out.node("gain",
+           "(1+$GAMMA/(2*sqrt($psi+4*$U)))/(" + soft_positive("$length", "0.05") + "*" +
+               mobility_loss(out, card) + ")",
+           "1", "1e-4");
   out.normalised_charge("yr", "(" + by_direction("$ps-$drop2", "$pd+$drop2") + ")");
   out.define("scale", "{2*m*wf_width/wf_length}*$U*$U*$KP*pow($r,$BEX)");
   out.line("Bid d s I=$sign*$scale*$gain*(" + by_direction("$ys-$yr", "$yr-$yd") + ")*(1+abs($yf+$yr))");
@@ -181,9 +187,9 @@ void write_charges(SourceWriter& out) {
 /// Meanwhile a fading leak bridges the channel, and a conductance that only the Jacobian sees, since floor()
 /// has no slope, keeps the steps short. ngspice cannot stop before the count does, and both are then gone.
 void write_soft_start(SourceWriter& out) {
-  constexpr int iterations = 44;        // gmin stepping, which may follow, allows 50
+  constexpr int iterations = 44;         // gmin stepping, which may follow, allows 50
   constexpr int fading_iterations = 10;  // in each of which the damping halves
-  constexpr double first_leak = 0.3;    // volts; times the gain factor
+  constexpr double first_leak = 0.3;     // volts; times the gain factor
   constexpr double leak_decay = 0.6;
   constexpr double longest_step = 0.02;  // volts, that the transistor's own current may move a node by
   out.node("count", fmt::format("time > 0 ? {0} : min(floor($count+1.5),{0})", iterations));
@@ -195,8 +201,10 @@ void write_soft_start(SourceWriter& out) {
   out.define("damping", fmt::format("{}*$U*$U*abs($ys+$yd-2*$yr)*(1+abs($yf))*pow(0.5,max($k-{},0))",
                                     2.0 / longest_step, iterations - fading_iterations));
   for (const char pin : {'d', 's'})
-    out.line(fmt::format(
-        "Bdamp{0} {0} b I=$over ? 0 : $beta*1e-24*floor(1e12*($leak+$damping))*(1e12*v({0},b)-floor(1e12*v({0},b)))", pin));
+    out.line(
+        fmt::format("Bdamp{0} {0} b I=$over ? 0 : "
+                    "$beta*1e-24*floor(1e12*($leak+$damping))*(1e12*v({0},b)-floor(1e12*v({0},b)))",
+                    pin));
 }
 
 }  // namespace

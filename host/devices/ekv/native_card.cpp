@@ -23,7 +23,8 @@ std::string xyce_instance(const std::string& name) {
 
 bool has_assumed_oxide(const ModelCard& card) {
   if (card[cox] == info(card, cox).fallback) return true;
-  return card.fitted_on && card[cox] == assumed_oxide(std::max(-card.fitted_on->vgs.low, card.fitted_on->vgs.high));
+  return card.fitted_on &&
+         card[cox] == assumed_oxide(std::max(-card.fitted_on->vgs.low, card.fitted_on->vgs.high));
 }
 
 }  // namespace
@@ -61,9 +62,11 @@ ModelCard verilog_a_card(const ModelCard& card) {
 }
 
 Names subcircuit_notes(const ModelCard& card, Simulator /*simulator*/) {
-  Names notes{"EKV 2.6: the channel current and its quasi-static charges. There are no overlaps or junctions."};
+  Names notes{
+      "EKV 2.6: the channel current and its quasi-static charges. There are no overlaps or junctions."};
   if (has_assumed_oxide(card))
-    notify(notes, "the capacitances rest on an assumed oxide of {:.2g} nm (COX={:g}), which was not measured.",
+    notify(notes,
+           "the capacitances rest on an assumed oxide of {:.2g} nm (COX={:g}), which was not measured.",
            1e9 * core::oxide_permittivity / card[cox], card[cox]);
   return notes;
 }
