@@ -18,7 +18,7 @@ struct LibrarySection {
 };
 
 struct LibraryContents {
-  LibraryContents(const CornerSet& corners, Simulator simulator);
+  LibraryContents(const CornerSet& corners, Simulator format);
 
   /// Patterns are normal factors here, except for cards in ngspice.
   StatisticalModel model;

@@ -167,7 +167,7 @@ void Netlist::index_definitions() {
     if (keyword == ".subckt" || keyword.starts_with(".param")) {
       // A subcircuit's own parameters hide those outside, and take their values from the instance.
       for (const auto& [name, value] : entry.line.settings())
-        parameters_[{entry.scope, name}] = keyword == ".subckt" ? "" : *entry.line.setting(name);
+        parameters_[{entry.scope, name}] = keyword == ".subckt" ? "" : join(words(value, "{}'"), "");
     } else if (keyword == ".model" && parts.size() > 1) {
       models_[{entry.scope, without_bin(parts[1])}].push_back(&entry.line);
     } else if (keyword == ".ends" && !open.empty()) {
