@@ -79,7 +79,8 @@ void take_unit_row(std::string_view text, Header& header) {
   }
   if (!any_known && !std::ranges::all_of(units, &std::string::empty)) return;
   for (std::size_t i = 0; i < units.size(); ++i) {
-    if (!units[i].empty()) header.names[i] += " [" + units[i] + "]";
+    if (!units[i].empty() && split_unit(header.names[i]).second != units[i])
+      header.names[i] += " [" + units[i] + "]";
   }
   header.data_offset = text.size() - lines.rest().size();
   ++header.lines_before_data;

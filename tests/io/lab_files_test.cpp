@@ -159,7 +159,8 @@ TEST_F(LabFiles, ARefusalShowsTheHeaderAndTheFirstRow) {
 TEST_F(LabFiles, ALongTableTakesSettingsAboveAndRefusesThemBelow) {
   std::string text = "Vd = 1\ndut,vg,id\n";
   for (int row = 0; row < 40000; ++row) text += fmt::format("d{},{},1e-6\n", row / 100, row % 100);
-  EXPECT_EQ(measurements(text, sized()).devices.back().bias->back().vd, 1.0);
+  const Measurements read = measurements(text, sized());
+  EXPECT_EQ(read.devices.back().bias->back().vd, 1.0);
   EXPECT_THAT(complaint(text + "# Temp = 85\n", sized()), HasSubstr("data.csv:40003"));
 }
 
@@ -192,6 +193,11 @@ TEST_F(LabFiles, NgspicesRawFilesGiveTheSquareLaw) {
   }
   EXPECT_THAT(error_of([&] { read_measurements({at("cut.raw")}, sized()); }),
               HasSubstr("after 9 of 10 points"));
+}
+
+TEST_F(LabFiles, AClassicEasyExpertTableHasBiasesOnlyInItsSettings) {
+  EXPECT_EQ(read_as(read_text(source_folder / "tests/fuzz/corpus/easyexpert/classic.csv")),
+            read_as("vg,vd,vb,id\n.5,.1,-1,1u\n1,.1,-1,20u\n.5,1,-1,2u\n1,1,-1,60u\n"));
 }
 
 TEST_F(LabFiles, ASentaurusPlotGivesItsOuterVoltages) {

@@ -57,6 +57,14 @@ TEST_F(Workbooks, ClariusRunsTakeTheirOwnSettings) {
       describe(measurements("vg,vd,vb,id\n.5,.1,0,1u\n1,.1,0,20u\n.5,1,-1,2u\n1,1,-1,60u\n", sized_), false));
 }
 
+TEST_F(Workbooks, AKeithleyRunMayHaveATitle) {
+  const Path path =
+      book({{"Data", cells_of("First pass\nDrainI,GateV\n1u,.5\n20u,1")},
+            {"Settings", cells_of("Device Terminal,Drain\nForcing Function,Voltage Bias\nStart/Level,1")}});
+  EXPECT_EQ(describe(read_measurements({path}, sized_), false),
+            describe(measurements("vg,vd,id\n.5,1,1u\n1,1,20u\n", sized_), false));
+}
+
 TEST_F(Workbooks, ASheetIsALooseTable) {
   const Path path = book(
       {{"Notes", cells_of("Probed on Monday\nby hand")}, {"IV", cells_of("First pass\n\n" + clean_table())}});

@@ -259,25 +259,22 @@ class TestRecord {
 
 void read_classic_table(const FileReading& reading, TextStream& stream, std::string text) {
   stream.read_rest(text);
-  const auto rows = find_bare_rows(text);
-  if (!rows) fail<WrongKind>("{}: there are no rows of data under the settings", reading.file.path.string());
-  // The channels' settings would pass for a header. It is the line above the numbers, or above their units.
+  // Settings such as "Channel.VName" would pass for a header, so all up to the last is blanked.
+  std::string table = text;
+  std::size_t settings_end = 0;
   Lines lines(text);
-  std::string unlabelled;
-  for (std::string_view line; lines.number() <= rows->line && lines.next(line);) {
-    const bool setting =
-        lines.number() < rows->line &&
-        line.substr(0, line.find(rows->dialect.delimiter)).find('.') != std::string_view::npos;
-    if (setting) unlabelled.assign(lines.number(), '\n');
-    if (!setting) unlabelled.append(line).push_back('\n');
+  for (std::string_view line; lines.next(line);) {
+    const std::string_view key = line.substr(0, line.find_first_of(",;\t"));
+    if (looks_numeric(key)) break;
+    const std::size_t dot = key.find('.');
+    if (dot != std::string_view::npos && dot + 1 < key.size() && is_letter(key[dot + 1]))
+      settings_end = text.size() - lines.rest().size();
   }
-  auto header = find_header(unlabelled, [&](std::string_view name) {
+  std::ranges::replace_if(std::span(table).first(settings_end), [](char c) { return c != '\n'; }, ' ');
+  const auto header = find_header(table, [&](std::string_view name) {
     return !looks_numeric(name) && is_known_heading(name, reading.options);
   });
-  if (!header) fail_at(rows->line, "there is no row of names above the numbers");
-  header->lines_before_data = rows->lines_before_data;
-  header->data_offset = rows->data_offset;
-  header->dialect = rows->dialect;
+  if (!header) fail<WrongKind>("{}: there is no table under the settings", reading.file.path.string());
   TestRecord test(reading);
   test.take_table(text, *header);
   test.finish();

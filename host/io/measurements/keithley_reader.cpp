@@ -5,6 +5,8 @@
 namespace waferfit {
 namespace {
 
+constexpr std::ptrdiff_t title_rows = 20;
+
 std::vector<RunSettings> read_run_settings(const std::vector<Sheet>& sheets) {
   std::vector<RunSettings> runs;
   for (const Sheet& sheet : sheets) {
@@ -86,14 +88,21 @@ KeithleyRuns::KeithleyRuns(const std::vector<Sheet>& sheets) : runs_(read_run_se
 
 void KeithleyRuns::read_sheet(const FileReading& reading, const Sheet& sheet, std::size_t position) const {
   const RunSettings run = settings_for(runs_, sheet, position);
-  const Header header{{','}, sheet.rows[0], 1};
+  // Someone may have added titles above the names.
+  const auto names = std::ranges::max_element(
+      sheet.rows.begin(), sheet.rows.begin() + std::min(std::ssize(sheet.rows), title_rows), {},
+      [&](const Names& row) {
+        return std::ranges::count_if(
+            row, [&](const std::string& cell) { return is_known_heading(cell, reading.options); });
+      });
+  const Header header{{','}, *names, static_cast<std::size_t>(names - sheet.rows.begin()) + 1};
   for (int curve = 0, curves = 1; curve < curves; ++curve) {
     Constants constants;
     const double compliance = add_biases(run, curve, constants);
     const ColumnMap map = reading.map(header, constants, compliance);
     curves = static_cast<int>(map.points.size());
-    FragmentBuilder builder(map, 1);
-    for (std::size_t row = 1; row < sheet.rows.size(); ++row) {
+    FragmentBuilder builder(map, header.line);
+    for (std::size_t row = header.line; row < sheet.rows.size(); ++row) {
       const Fields fields(sheet.rows[row].begin(), sheet.rows[row].end());
       const auto filled = [&](const ValueSource& source) {
         return source.column >= 0 && !fields[source.column].empty();
