@@ -12,6 +12,7 @@ class StdfText {
   explicit StdfText(bool big_endian = false) : big_endian_(big_endian) {
     record(0, 10, U1(big_endian ? 1 : 2), U1{4});
     record(1, 10, 0U, 0U, U1{1}, 'P', ' ', ' ', U2{0}, ' ', "LOT7");
+    opening_ = bytes_.size();
   }
 
   void wafer(const std::string& name) { record(2, 10, U1{1}, U1{255}, 0U, name); }
@@ -33,6 +34,8 @@ class StdfText {
   void two_pins(unsigned test, int site, float first, float second) {
     record(15, 15, test, U1{1}, U1(site), U1{0}, U1{0}, U2{2}, U2{2}, U1{0}, first, second, "leak");
   }
+  /// The records that the other has after its lot's first.
+  void append(const StdfText& other) { bytes_.append(other.bytes_, other.opening_); }
   const std::string& finish() {
     record(1, 20, 0U);
     return bytes_;
@@ -60,6 +63,7 @@ class StdfText {
 
   bool big_endian_;
   std::string bytes_;
+  std::size_t opening_ = 0;
   int parts_ = 0;
 };
 
@@ -171,16 +175,19 @@ TEST_F(Stdf, VarianceTakesATestByNumberOrName) {
 
 TEST_F(Stdf, AMillionResultsTakeNoMoreMemoryThanAFew) {
   const auto peak_kilobytes = [&](unsigned tests) {
+    StdfText others;
+    for (unsigned test = 2; test <= tests; ++test) others.result(test, 0, 1.0F);
     StdfText text;
     for (int part = 0; part < 2000; ++part) {
       if (part % 100 == 0) text.wafer(std::to_string(part));
       text.start(0);
-      for (unsigned test = 1; test <= tests; ++test) text.result(test, 0, static_cast<float>(part % 7));
+      text.append(others);
+      text.result(1, 0, static_cast<float>(part % 7));
       text.end(0, part % 10, part / 10 % 10);
     }
     write("lot.stdf", text.finish());
     must(
-        "/usr/bin/time -f %M -o peak waferfit variance lot.stdf --value 5 --levels wafer --threads 1 -o out");
+        "/usr/bin/time -f %M -o peak waferfit variance lot.stdf --value 1 --levels wafer --threads 1 -o out");
     return std::stoi(read("peak"));
   };
   const int few = peak_kilobytes(5);

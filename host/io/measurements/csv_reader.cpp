@@ -72,10 +72,10 @@ std::optional<Header> header_of_measurements(std::string_view text, const ReadOp
   const auto is_known = [&](std::string_view name) {
     return !looks_numeric(name) && is_known_heading(name, options);
   };
-  const auto named = find_header(text, is_known);
+  auto named = find_header(text, is_known);
   const auto known = named ? std::ranges::count_if(named->names, is_known) : 0;
-  if (known > 1 && std::ranges::none_of(named->names, looks_numeric)) return named;
-  const auto bare = find_bare_rows(text);
+  if (named && known > 1 && std::ranges::none_of(named->names, looks_numeric)) return named;
+  auto bare = find_bare_rows(text);
   const bool fits = named && bare && named->line < bare->line && named->names.size() == bare->names.size() &&
                     named->dialect.delimiter == bare->dialect.delimiter &&
                     std::ranges::none_of(named->names, looks_numeric) &&

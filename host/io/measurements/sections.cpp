@@ -115,7 +115,7 @@ std::vector<TableSection> split_sections(std::string_view text, const Header& he
       remarks += settings_in(line, header.dialect, options).empty() ? 1 : 0;
       in_rows = false;
     } else if (in_rows) {
-      sections.back().rows = {sections.back().rows.data(), lines.rest().data()};
+      sections.back().rows = {sections.back().rows.begin(), lines.rest().begin()};
     } else if (!blank && (is_comment_text(line) || words(line, " \t,;|").size() == 1) &&
                !looks_numeric(line)) {
       ++remarks;
@@ -124,7 +124,7 @@ std::vector<TableSection> split_sections(std::string_view text, const Header& he
       const std::size_t before = header.lines_before_data + lines.number() - 1;
       if (sections.size() == limits::table_sections)
         fail_at(before + 1, "the settings change more often than the limit of {}", limits::table_sections);
-      sections.push_back({{line.data(), lines.rest().data()}, before, {}});
+      sections.push_back({{line.begin(), lines.rest().begin()}, before, {}});
       group_texts.emplace_back();
       in_rows = true;
     }
