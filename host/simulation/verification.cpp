@@ -273,7 +273,7 @@ std::string describe(const LevelVerdict& level) {
   if (level.verdict == Verdict::untested)
     return level.units == 0 ? "untested: the data does not show this level"
                             : fmt::format("untested: only {}", units);
-  const std::string verdict = fmt::format("{} on {}", name_of(level.verdict), units);
+  std::string verdict = fmt::format("{} on {}", name_of(level.verdict), units);
   if (level.verdict == Verdict::fail) return verdict;
   if (std::isinf(level.seen_above))
     return verdict + "; the model has no variation here, and the data shows none";
