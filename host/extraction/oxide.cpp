@@ -11,8 +11,8 @@ namespace waferfit {
 // A thin oxide's capacitance still rises at the supply, because the charge under it has a depth. There
 // |dC/dV| = (Cox - C)² / (2 Cox kT/q) (McNutt and Sah, 1975), which is solved for Cox at the curve's top.
 double oxide_thickness_of(const CapacitanceCurve& curve) {
-  constexpr double span = 0.1;  // volts, over which the slope is taken
-  constexpr double largest_rise = 1.35;
+  constexpr double span = 0.1;           // volts, over which the slope is taken
+  constexpr double largest_rise = 1.25;  // beyond it, the result is more extrapolation than measurement
   constexpr Extent plausible{3e-10, 1e-5};
   const std::string name = printable(curve.name);
   if (curve.farads.empty() || curve.volts.size() != curve.farads.size() || !(curve.area > 0.0))
