@@ -59,7 +59,7 @@ bool bends_at(const Vector& currents, Index k) {
 
 /// `bias` has the swept terminal at 0 V.
 void check_sweep(const ModelCard& card, Bias bias, double Bias::* terminal, double last, double least_current,
-                 CardCheck& rising, CardCheck& smooth) {
+                 QualityCheck& rising, QualityCheck& smooth) {
   const Vector currents = sweep_currents(card, bias, terminal, last, steps_in_sweep);
   const auto at = [&](Index k) {
     bias.*terminal = last * static_cast<double>(k) / steps_in_sweep;
@@ -128,12 +128,12 @@ std::vector<double> series_of(const std::vector<Landmarks>& marks, double Landma
   return series;
 }
 
-CardCheck check_temperature(const ModelCard& card, const FittedRange& range) {
+QualityCheck check_temperature(const ModelCard& card, const FittedRange& range) {
   const bool was_varied = range.temp.high - range.temp.low > one_temperature_span;
   const Extent celsius = was_varied ? range.temp : industrial_temperatures;
   const int steps = was_varied ? 3 : 1;
   std::vector<Landmarks> marks;
-  CardCheck check{"temperature"};
+  QualityCheck check{"temperature"};
   for (int k = 0; k <= steps; ++k) {
     const double temperature = std::lerp(celsius.low, celsius.high, static_cast<double>(k) / steps);
     marks.push_back(landmarks_of(card, supply_of(range), temperature));
@@ -167,11 +167,11 @@ std::string fault_along(const std::vector<const ModelCard*>& line, const std::ve
 
 }  // namespace
 
-std::vector<CardCheck> check_behaviour(const ModelCard& card, const FittedRange& range) {
+std::vector<QualityCheck> check_behaviour(const ModelCard& card, const FittedRange& range) {
   const double supply = sign_of(card.type) * supply_of(range);
-  CardCheck gm{"gm"};
-  CardCheck gds{"gds"};
-  CardCheck smooth{"smooth"};
+  QualityCheck gm{"gm"};
+  QualityCheck gds{"gds"};
+  QualityCheck smooth{"smooth"};
   for (const double celsius : std::set{range.temp.low, range.temp.high}) {
     for (const double body : std::set{range.vbs.low, range.vbs.high}) {
       for (const double share : {0.05, 0.5, 1.0})
@@ -184,26 +184,26 @@ std::vector<CardCheck> check_behaviour(const ModelCard& card, const FittedRange&
                     std::max(clear_of_leakage * off, least_checked_current), gds, smooth);
     }
   }
-  std::vector<CardCheck> checks{gm, gds, smooth, check_temperature(card, range)};
+  std::vector<QualityCheck> checks{gm, gds, smooth, check_temperature(card, range)};
   const CardPlanner* planner = card.model->planner();
   if (const auto objections = planner != nullptr ? planner->objections(card, range.temp) : std::nullopt)
     checks.push_back({"parameters", join(*objections, "; ")});
   return checks;
 }
 
-std::vector<CardCheck> check_order(const std::vector<ModelCard>& cards, const FittedRange& range,
-                                   bool are_separate) {
+std::vector<QualityCheck> check_order(const std::vector<ModelCard>& cards, const FittedRange& range,
+                                      bool are_separate) {
   const double celsius = std::clamp(cards[0].tnom, range.temp.low, range.temp.high);
   const std::vector<Landmarks> marks = parallel_map(
       cards.size(), 1, [&](std::size_t k) { return landmarks_of(cards[k], supply_of(range), celsius); });
-  std::vector<CardCheck> checks;
+  std::vector<QualityCheck> checks;
   for (const bool is_length : {true, false}) {
     std::map<double, std::map<double, std::size_t>> lines;
     for (std::size_t k = 0; k < cards.size(); ++k)
       lines[is_length ? cards[k].w : cards[k].l][is_length ? cards[k].l : cards[k].w] = k;
     std::erase_if(lines, [](const auto& line) { return line.second.size() < 2; });
     if (lines.empty()) continue;
-    CardCheck& check = checks.emplace_back(CardCheck{is_length ? "length" : "width"});
+    QualityCheck& check = checks.emplace_back(QualityCheck{is_length ? "length" : "width"});
     for (const auto& [other, members] : lines) {
       std::vector<const ModelCard*> line;
       std::vector<Landmarks> own;
@@ -218,7 +218,7 @@ std::vector<CardCheck> check_order(const std::vector<ModelCard>& cards, const Fi
   return checks;
 }
 
-std::vector<CardCheck> check_scalable(const ModelCard& card, const FittedRange& range) {
+std::vector<QualityCheck> check_scalable(const ModelCard& card, const FittedRange& range) {
   const auto between = [](const Extent& extent, int step, int steps) {
     return round_to_digits(extent.low * std::pow(extent.high / extent.low, static_cast<double>(step) / steps),
                            4);
@@ -241,15 +241,15 @@ std::vector<CardCheck> check_scalable(const ModelCard& card, const FittedRange& 
   const std::vector<ModelCard> cards = at_sizes(few);
   const auto each =
       parallel_map(cards.size(), 1, [&](std::size_t k) { return check_behaviour(cards[k], range); });
-  std::vector<CardCheck> checks;
+  std::vector<QualityCheck> checks;
   for (std::size_t c = 0; c < each[0].size(); ++c) {
-    CardCheck& check = checks.emplace_back(CardCheck{each[0][c].name});
+    QualityCheck& check = checks.emplace_back(QualityCheck{each[0][c].name});
     for (std::size_t k = 0; k < cards.size() && check.fault.empty(); ++k) {
       if (!each[k][c].fault.empty())
         check.fault = fmt::format("{}, with W = {:g} and L = {:g}", each[k][c].fault, cards[k].w, cards[k].l);
     }
   }
-  for (const CardCheck& check : check_order(at_sizes(many), range, false)) checks.push_back(check);
+  for (const QualityCheck& check : check_order(at_sizes(many), range, false)) checks.push_back(check);
   return checks;
 }
 

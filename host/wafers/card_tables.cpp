@@ -74,7 +74,7 @@ FittedRange measured_range(const Nominal& nominal) {
 void add_check_table(const Nominals& nominals, WaferResult& result, Notices& notices) {
   Nominals separate = nominals;
   std::erase_if(separate, [](const Nominal* nominal) { return !nominal->fit.scalable_name.empty(); });
-  using Checked = std::pair<std::string, std::vector<CardCheck>>;
+  using Checked = std::pair<std::string, std::vector<QualityCheck>>;
   std::vector<Checked> all = parallel_map(separate.size(), 1, [&](std::size_t k) {
     const ModelCard& card = separate[k]->fit.card;
     return Checked{card.name, check_behaviour(card, measured_range(*separate[k]))};
@@ -97,7 +97,7 @@ void add_check_table(const Nominals& nominals, WaferResult& result, Notices& not
   TableBuilder table(words("card check passed fault"));
   Names faults;
   for (const auto& [card, checks] : all) {
-    for (const CardCheck& check : checks) {
+    for (const QualityCheck& check : checks) {
       table.row(card, check.name, check.fault.empty() ? "yes" : "no", check.fault);
       if (!check.fault.empty()) faults.push_back(fmt::format("{}: {}", card, check.fault));
     }

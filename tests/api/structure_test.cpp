@@ -64,7 +64,8 @@ TEST(Structure, OnlyItsOwnFolderKnowsEkv) {
       R"((\bekv::|\bParameter::|core/ekv|devices/ekv|\b(VTO|KP|UCRIT|LAMBDA|GAMMA|THETA|COX)\b))");
   for (const SourceFile& file : sources_under("host")) {
     // The self-test is of EKV's kernels, the first release's API is EKV's, and the help has examples.
-    if (file.name.starts_with("host/devices/ekv/") ||
+    // BSIM4's equations have a LAMBDA of their own.
+    if (file.name.starts_with("host/devices/ekv/") || file.name.ends_with(".vams") ||
         index_of(words("selftest released cli"), file.folder) >= 0)
       continue;
     EXPECT_EQ(matches(file, "", knowledge), Names{}) << file.name;

@@ -218,7 +218,7 @@ TEST_F(StagedCards, ChecksFindWhatIsWrongWithACard) {
     for (const auto& [name, value] : changes) card[name] = value;
     card.model->complete(card);
     Names names;
-    for (const CardCheck& check : check_scalable(
+    for (const QualityCheck& check : check_scalable(
              card, {{2e-6, 2e-6}, {0.35e-6, 10e-6}, {0.0, 3.3}, {0.0, 3.3}, {-2.0, 0.0}, {27.0, 27.0}})) {
       if (!check.fault.empty()) names.push_back(check.name);
     }
