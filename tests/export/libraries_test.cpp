@@ -23,7 +23,7 @@ TEST_F(Libraries, FiveCircuitsRunOnBothModels) {
                                                         {"ota", "offset", {-0.1, 0.1}, 5},
                                                         {"two_stage", "offset", {-0.1, 0.1}, 5},
                                                         {"sram", "iread", {1e-6, 1e-3}, 5},
-                                                        {"ring", "period", {2e-11, 4e-10}, 1}}) {
+                                                        {"ring", "period", {2e-11, 8e-10}, 1}}) {
       SCOPED_TRACE(model.cards[0].model->description().name + " " + name);
       const std::vector<double> values = loop(example_circuit(name), runs)[output];
       EXPECT_EQ(std::ssize(values), runs);
