@@ -151,7 +151,10 @@ Names DeviceModel::subcircuit_notes(const ModelCard& /*card*/, Simulator /*simul
 
 ModelCard DeviceModel::verilog_a_card(const ModelCard& card) const {
   if (!description_.source)
-    fail("{} has no Verilog-A for circuits; export it for ngspice without `verilog_a`, which VACASK includes with lang=ngspice", description_.title);
+    fail(
+        "{} has no Verilog-A for circuits; export it for ngspice without `verilog_a`, which VACASK includes "
+        "with lang=ngspice",
+        description_.title);
   return card;
 }
 

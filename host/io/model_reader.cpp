@@ -162,7 +162,8 @@ ModelCard card_from(const Node& node, const std::vector<DeviceModelPointer>& kno
     const Node library = node["library"];
     library.allow_only("path section device scale");
     card.origin = {library["path"].text(), library.has("section") ? library["section"].text() : "",
-                   library["device"].text(), library.number_or("scale", 1.0, std::numeric_limits<double>::min())};
+                   library["device"].text(),
+                   library.number_or("scale", 1.0, std::numeric_limits<double>::min())};
   }
   if (card.w > 0.0 || card.l > 0.0) check_size(card, card.w, card.l);
   return card;

@@ -18,7 +18,8 @@ Json card_json(const ModelCard& card) {
             {"l", card.l},       {"tnom", card.tnom},          {"values", values}};
   if (card.model != default_device_model()) json["device_model"] = card.model->description().name;
   if (card.origin) {
-    json["library"] = {{"path", card.origin->path}, {"device", card.origin->device}, {"scale", card.origin->scale}};
+    json["library"] = {
+        {"path", card.origin->path}, {"device", card.origin->device}, {"scale", card.origin->scale}};
     if (!card.origin->section.empty()) json["library"]["section"] = card.origin->section;
   }
   if (!card.fitted_on) return json;
@@ -44,9 +45,10 @@ Json sources_json(const StatisticalModel& model) {
 }
 
 int oldest_version_for(const StatisticalModel& model) {
-  return std::ranges::any_of(
-             model.cards,
-             [](const ModelCard& card) { return card.fitted_on || card.origin || card.model != default_device_model(); })
+  return std::ranges::any_of(model.cards,
+                             [](const ModelCard& card) {
+                               return card.fitted_on || card.origin || card.model != default_device_model();
+                             })
              ? 2
              : 1;
 }

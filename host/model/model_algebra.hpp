@@ -43,8 +43,10 @@ std::string_view unit_of(Monitor monitor);
 // What the types consist of, for support/bytes.hpp. A card's device model is not among it.
 
 template <class A>
-void archive(A& a, CardOrigin& o) {
+void archive(A& a, std::optional<CardOrigin>& origin) {
+  CardOrigin o = origin.value_or(CardOrigin{});
   a(o.path, o.section, o.device, o.scale);
+  if (o != origin.value_or(CardOrigin{})) origin = o;  // only in reading
 }
 template <class A>
 void archive(A& a, ModelCard& c) {

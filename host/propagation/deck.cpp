@@ -162,7 +162,8 @@ class DeckResponse final : public Response {
       return failed_with(known->second);
     lock.unlock();
     const std::string text = text_at(parameters);
-    const ProcessResult run = live_ ? pool_.run_in_live_process(for_live_process(text)) : pool_.run_alone(text);
+    const ProcessResult run =
+        live_ ? pool_.run_in_live_process(for_live_process(text)) : pool_.run_alone(text);
     Outcome outcome = outcome_of(run);
     if (live_ && !run.timed_out && !outcome.failure.empty()) outcome = outcome_of(pool_.run_alone(text));
     lock.lock();
@@ -176,8 +177,8 @@ class DeckResponse final : public Response {
 
   [[nodiscard]] Outcome outcome_of(const ProcessResult& run) const {
     if (run.timed_out)
-      return failed_with(
-          fmt::format("ngspice did not finish in {:g} s; raise `timeout` if the deck needs longer", timeout_));
+      return failed_with(fmt::format(
+          "ngspice did not finish in {:g} s; raise `timeout` if the deck needs longer", timeout_));
     Vector values(std::ssize(deck_.outputs));
     for (Index i = 0; i < values.size(); ++i) {
       const auto value = find_output(run.output, deck_.outputs[i]);

@@ -38,7 +38,8 @@ std::unique_ptr<Response> response_in_use(const StatisticalModel& model, const C
   const auto* deck = std::get_if<DeckOutputs>(&options.circuit->response);
   Names names = options.circuit->labels();
   const Index count = std::ssize(model.parameters);
-  if (deck == nullptr || std::ssize(names) < count || nominal_of(*options.circuit).head(count) != nominal_of(model))
+  if (deck == nullptr || std::ssize(names) < count ||
+      nominal_of(*options.circuit).head(count) != nominal_of(model))
     fail<UsageError>("`circuit` was not made of this model");
   names.resize(model.parameters.size());
   return make_deck_response(*deck, names, options.use.simulator);
@@ -154,7 +155,8 @@ Corners find_corners(const StatisticalModel& model, const CornerOptions& options
   auto set = std::make_unique<const CornerSet>(model, options, context, result);
   const Matrix outputs = set->response().attempt(set->values());
   // A deck that fails at tt is broken, and says why.
-  if (set->response().is_slow() && outputs.col(0).hasNaN()) std::ignore = set->response().evaluate(set->values());
+  if (set->response().is_slow() && outputs.col(0).hasNaN())
+    std::ignore = set->response().evaluate(set->values());
   for (Index k = 0; k < outputs.cols(); ++k) {
     if (!outputs.col(k).allFinite())
       result.diagnostics.push_back(

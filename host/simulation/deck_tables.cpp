@@ -95,7 +95,8 @@ void add_share_tables(const StatisticalModel& model, const Response& response, c
   const double allowed = std::log(tolerated_curvature) + 2.0 / std::sqrt(static_cast<double>(tally.samples));
   for (int i = 0; i < totals.size(); ++i) {
     if (std::abs(std::log(std::sqrt(totals(i)) / tally.sd(i))) > allowed)
-      notify(notices, "'{}' is far from linear: its slopes give σ = {:.3g}, not {:.3g}, so its shares are rough",
+      notify(notices,
+             "'{}' is far from linear: its slopes give σ = {:.3g}, not {:.3g}, so its shares are rough",
              outputs[i], std::sqrt(totals(i)), tally.sd(i));
   }
   report(result.diagnostics, Topic::simulation, notices);

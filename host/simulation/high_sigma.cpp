@@ -74,7 +74,8 @@ class TailSampler {
       const double distance = direction.dot(z) - local.constant(0) / slope.norm();
       const Vector step = distance * direction - z;
       // A simulator's few digits make the slopes too rough for a closer approach.
-      if (step.norm() < (response_.is_slow() ? 0.1 : 0.02)) return region_at(direction, distance, local.linear / slope.norm());
+      if (step.norm() < (response_.is_slow() ? 0.1 : 0.02))
+        return region_at(direction, distance, local.linear / slope.norm());
       if (step.dot(last_step) < 0.0) pace *= 0.6;
       z += pace * std::min(1.0, 2.0 / step.norm()) * step;
       last_step = step;
@@ -216,7 +217,8 @@ class TailSampler {
       } else {
         weights = (beyond > 0.0).select(weights, 0.0);
       }
-      sums.row(static_cast<Index>(begin / grain)).head(3) << weights.sum(), weights.squaredNorm(), weights.maxCoeff();
+      sums.row(static_cast<Index>(begin / grain)).head(3) << weights.sum(), weights.squaredNorm(),
+          weights.maxCoeff();
     });
     const auto count = static_cast<double>(problem_.samples);
     const double mean = sums.col(0).sum() / count;

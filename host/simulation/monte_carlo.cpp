@@ -83,8 +83,10 @@ class MonteCarlo {
     for (std::uint64_t first = 0; pilot.cols() == 0; first += size) {
       constexpr std::uint64_t patience = 64;
       if (first >= std::min(samples_, patience))
-        fail("ngspice failed on each of the first {}; check the deck's analyses and measurements away from "
-             "the nominal point", counted(failed.size(), "sample"));
+        fail(
+            "ngspice failed on each of the first {}; check the deck's analyses and measurements away from "
+            "the nominal point",
+            counted(failed.size(), "sample"));
       pilot = evaluate(first, size, failed);
     }
     std::vector<core::OutputAxis> axes;

@@ -47,8 +47,7 @@ Tally sample(Session& session, const Experiment& experiment, const SamplingOptio
   Notices notices;
   const std::uint64_t drawn = tally.samples + tally.failed.size();
   if (drawn != options.samples)
-    notify(notices, "a Hadamard design comes in powers of two, so {} were drawn",
-           counted(drawn, "sample"));
+    notify(notices, "a Hadamard design comes in powers of two, so {} were drawn", counted(drawn, "sample"));
   if (sampling.sampler == Sampler::hadamard)
     notify(notices,
            "a Hadamard design puts every factor at ±1σ: it gives means, σ and correlations, but its "

@@ -166,16 +166,14 @@ Simulation simulate(const StatisticalModel& model, const SimulationOptions& opti
 
   const std::uint64_t drawn = tally.samples + tally.failed.size();
   const Draws draws(design, sampling.seed, drawn, experiment.normals, experiment.choices);
-  const std::uint64_t plotted =
-      std::min(drawn, experiment.slow ? plotted_slow_samples : plotted_samples);
+  const std::uint64_t plotted = std::min(drawn, experiment.slow ? plotted_slow_samples : plotted_samples);
   std::vector<PointCheck> checks;
   for (const auto& [card, population] : populations)
     std::ranges::move(verify_card(prepared, card, tally, population, sampling.tolerance),
                       std::back_inserter(checks));
   add_statistics_tables(experiment.outputs, tally, result);
   if (options.against) result.verification = add_verification_tables(checks, result);
-  keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, drawn), context.sink,
-               result);
+  keep_samples(prepared, experiment, draws, std::min(options.samples_to_keep, drawn), context.sink, result);
   keep_cards(prepared, experiment, draws, std::min(options.cards_to_keep, tally.samples), context.sink,
              result);
   Matrix first_samples = experiment.evaluate(draws.draw(0, static_cast<Index>(plotted)));

@@ -79,7 +79,8 @@ void add_yield_table(const Names& outputs, const Tally& tally, Result& result) {
   for (int i = 0; i < std::ssize(outputs); ++i) {
     const core::OutputAxis& axis = tally.axes()[i];
     if (std::isfinite(axis.lower_limit) || std::isfinite(axis.upper_limit))
-      add(outputs[i], axis.lower_limit, axis.upper_limit, tally.outside(i) + static_cast<double>(tally.failed.size()));
+      add(outputs[i], axis.lower_limit, axis.upper_limit,
+          tally.outside(i) + static_cast<double>(tally.failed.size()));
   }
   if (table.rows() == 0) return;
   add("all", infinity, infinity, samples - tally.passed());

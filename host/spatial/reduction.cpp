@@ -1,4 +1,3 @@
-#include "model/origin_bytes.hpp"
 #include "spatial/reduction.hpp"
 
 #include <malloc.h>

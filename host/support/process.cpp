@@ -80,8 +80,8 @@ Child spawn(Names arguments, const std::filesystem::path& directory, Names envir
   posix_spawnattr_init(&attributes);
   posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETPGROUP);
   pid_t child = 0;
-  const int error = posix_spawnp(&child, program.c_str(), &actions, &attributes, null_terminated(arguments).data(),
-                       null_terminated(environment).data());
+  const int error = posix_spawnp(&child, program.c_str(), &actions, &attributes,
+                                 null_terminated(arguments).data(), null_terminated(environment).data());
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&actions);
   for (const auto& ends : pipes) close(ends[1]);
@@ -148,7 +148,8 @@ Conversation::Conversation(const Names& arguments, const std::filesystem::path& 
   close(ends[1]);
 }
 
-ProcessResult Conversation::ask(std::string_view commands, std::string_view last_words, double timeout_seconds) {
+ProcessResult Conversation::ask(std::string_view commands, std::string_view last_words,
+                                double timeout_seconds) {
   ProcessResult result;
   std::array<pollfd, 2> streams{{{output_, POLLIN, 0}, {errors_, POLLIN, 0}}};
   const Stopwatch watch;

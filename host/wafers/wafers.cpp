@@ -1,6 +1,5 @@
 // The analyses that start from measurements. Each goes some way along the main job.
 
-#include "model/origin_bytes.hpp"
 #include "waferfit/wafers.hpp"
 
 #include "simulation/sampling_steps.hpp"

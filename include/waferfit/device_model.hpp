@@ -226,8 +226,8 @@ class DeviceModel : public std::enable_shared_from_this<DeviceModel> {
   [[nodiscard]] virtual std::string card_ending() const { return {}; }
   /// The inside of a subcircuit with the pins d, g, s and b and the parameters w and l, in metres. A device
   /// that `.option scale` acts on takes w/wf_unit and l/wf_unit. Parallel devices are `m` in ngspice and
-  /// `mult` elsewhere. `values` has a number or a parameter's name for each parameter; in ngspice a name comes
-  /// in braces. By default, an Error.
+  /// `mult` elsewhere. `values` has a number or a parameter's name for each parameter; in ngspice a name
+  /// comes in braces. By default, an Error.
   [[nodiscard]] virtual std::string subcircuit_body(const ModelCard& card, const std::string& name,
                                                     Simulator simulator,
                                                     const std::vector<std::string>& values) const;

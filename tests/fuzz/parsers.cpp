@@ -84,10 +84,17 @@ void parse_library(const Path& path) {
   for (const std::string& device : library.devices()) static_cast<void>(library.flatten(device, 1e-6, 1e-6));
 }
 
-const std::map<std::string_view, void (*)(const Path&)> parsers{
-    {"verilog_a", parse_verilog_a}, {"library", parse_library}, {"csv", parse_measurements},      {"mdm", parse_measurements}, {"easyexpert", parse_measurements},
-    {"workbook", parse_measurements}, {"table", parse_table},      {"cards", parse_cards},
-    {"model", parse_model},           {"config", parse_config},    {"deck", parse_deck}};
+const std::map<std::string_view, void (*)(const Path&)> parsers{{"verilog_a", parse_verilog_a},
+                                                                {"library", parse_library},
+                                                                {"csv", parse_measurements},
+                                                                {"mdm", parse_measurements},
+                                                                {"easyexpert", parse_measurements},
+                                                                {"workbook", parse_measurements},
+                                                                {"table", parse_table},
+                                                                {"cards", parse_cards},
+                                                                {"model", parse_model},
+                                                                {"config", parse_config},
+                                                                {"deck", parse_deck}};
 
 }  // namespace
 

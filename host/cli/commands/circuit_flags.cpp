@@ -7,7 +7,8 @@ namespace waferfit::cli {
 
 void CircuitFlags::add(Command& command) {
   command.section("Your own circuit");
-  command.path("--circuit", "DECK", path, "An ngspice deck, in which '.lib models.lib mc' stands for the model");
+  command.path("--circuit", "DECK", path,
+               "An ngspice deck, in which '.lib models.lib mc' stands for the model");
   command.list("--outputs", "NAMES", outputs, "What it prints as 'NAME = VALUE'");
 }
 

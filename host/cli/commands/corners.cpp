@@ -1,8 +1,8 @@
 // `corners`, and `export`, which takes the same flags so that any corner can go into a library.
 
+#include "cli/commands/circuit_flags.hpp"
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
-#include "cli/commands/circuit_flags.hpp"
 #include "devices/simulator_text.hpp"
 #include "export/relocation.hpp"
 
@@ -131,14 +131,17 @@ void add_export(Commands& commands) {
       for (const std::filesystem::path& file : files_of_deck(*deck)) shell.folder.protect(file);
     }
     const ExportOptions options{one_of<Simulator>(simulator_names(), format, "--format"),
-                                flags.resolve(shell, model), runs, flags.model.path.filename(), verilog_a, parse_sizes(sizes)};
+                                flags.resolve(shell, model),
+                                runs,
+                                flags.model.path.filename(),
+                                verilog_a,
+                                parse_sizes(sizes)};
     Library library = export_library(model, options, shell.context());
     if (is_beside_deck(model, command.shared.output)) library.files.erase(".spiceinit");
     shell.write(library);
     for (const auto& [name, text] : library.files) shell.folder.write(name, text);
     TextTable shown{{"sections", join(library.sections, " ")}};
-    if (!library.subcircuits.empty())
-      shown.push_back({"subcircuits", join_some(library.subcircuits, 4)});
+    if (!library.subcircuits.empty()) shown.push_back({"subcircuits", join_some(library.subcircuits, 4)});
     shell.show(shown);
   };
 }

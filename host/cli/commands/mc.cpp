@@ -37,9 +37,9 @@ void check_combination(const Command& command) {
                                       {"--high-sigma", "--write-samples"},
                                       {"--high-sigma", "--write-cards"},
                                       {"--circuit", "--instances"},
-{"--circuit", "--against"},
-{"--circuit", "--write-cards"},
-{"--instances", "--against"},
+                                      {"--circuit", "--against"},
+                                      {"--circuit", "--write-cards"},
+                                      {"--instances", "--against"},
                                       {"--instances", "--write-cards"}}) {
     if (command.given(first) && command.given(second))
       fail<UsageError>("{} and {} do not go together", first, second);

@@ -13,9 +13,10 @@ std::string bsim4_transistor(const ModelCard& card, const std::string& name, Sim
   assert(simulator != Simulator::vacask);
   const bool dotted = simulator == Simulator::ngspice || simulator == Simulator::xyce;
   Names of_model{"version=" + (dotted ? dotted_version : fmt::format("{}", card["version"]))};
-  Names of_instance{setting_text(simulator, "w", "w/wf_unit"), setting_text(simulator, "l", "l/wf_unit"),
-                    setting_text(simulator, "m",
-                                 copies_parameter(simulator) + (card["m"] == 1.0 ? "" : fmt::format("*{}", card["m"])))};
+  Names of_instance{
+      setting_text(simulator, "w", "w/wf_unit"), setting_text(simulator, "l", "l/wf_unit"),
+      setting_text(simulator, "m",
+                   copies_parameter(simulator) + (card["m"] == 1.0 ? "" : fmt::format("*{}", card["m"])))};
   // A card's bin would refuse the sizes around it.
   static const Names left_out = words("version m lmin lmax wmin wmax");
   for (const ParameterId p : stated_parameters(card)) {
@@ -33,9 +34,10 @@ std::string bsim4_transistor(const ModelCard& card, const std::string& name, Sim
 
 Names bsim4_notes(const ModelCard& card) {
   if (card.origin) return {"BSIM4, with the capacitances and noise of the foundry's card."};
-  return {fmt::format("BSIM4. Capacitances and noise were not fitted. They rest on TOXE={:g}, which is assumed "
-                      "unless you gave it, and on defaults for what the card does not state.",
-                      card["toxe"])};
+  return {
+      fmt::format("BSIM4. Capacitances and noise were not fitted. They rest on TOXE={:g}, which is assumed "
+                  "unless you gave it, and on defaults for what the card does not state.",
+                  card["toxe"])};
 }
 
 }  // namespace waferfit

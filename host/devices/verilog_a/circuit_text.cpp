@@ -23,16 +23,17 @@ std::string ModuleModel::subcircuit_body(const ModelCard& card, const std::strin
   const auto add = [&](int declared, const std::string& value) {
     if (declared < 0) return;
     const ParameterDeclaration& parameter = module.parameters[declared];
-    (parameter.of_instance ? of_instance : of_model).push_back(setting_text(simulator, spelt(parameter.name), value));
+    (parameter.of_instance ? of_instance : of_model)
+        .push_back(setting_text(simulator, spelt(parameter.name), value));
   };
   add(binding_.polarity, fmt::format("{}", sign_of(card.type)));
   add(binding_.width, "w");
   add(binding_.length, "l");
   for (const ParameterId p : stated_parameters(card)) add(binding_.declared_as[p], values[p]);
   // A module's own M may scale only a part of it, so it is the simulator that multiplies.
-  const char* multiplier = simulator == Simulator::vacask                  ? "$mfactor"
+  const char* multiplier = simulator == Simulator::vacask                 ? "$mfactor"
                            : simulator == Simulator::ngspice && find("m") ? "_mfactor"
-                                                                           : "m";
+                                                                          : "m";
   of_instance.push_back(setting_text(simulator, multiplier, copies_parameter(simulator)));
   const char* pins = module.ports < 4 ? "d g s" : "d g s b";
   const std::string model = fmt::format("model {}_card {}", name, spelt(module.name));
