@@ -21,6 +21,7 @@ inline StatisticalModel bsim4_cmos_model() {
   }
   for (const char* label : {"n.VTH0", "n.U0", "p.VTH0", "p.U0"}) model.ensure_parameter(label);
   for (Factor& factor : model.factors) {
+    factor.loadings.resize(model.parameters.size());  // ensure_parameter has lengthened them
     for (const Index gain : {1, 3}) factor.loadings[gain] *= model.parameters[gain].nominal / before(gain);
   }
   return model;
