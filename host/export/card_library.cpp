@@ -98,9 +98,10 @@ class CardSubcircuits {
     const std::string in_micrometres =
         fmt::format("(l>{} || w>{})", longest_plausible_channel, widest_plausible_channel);
     const std::string scale = "(wf_scale==1 ? 1e-6 : wf_scale)";
+    // In this order: ngspice lets an argument see the new values of those before it.
+    give("wf_unit", fmt::format("{} ? {} : wf_scale", in_micrometres, scale));
     give("w", fmt::format("w*(w>{} && {} ? {} : 1)", longest_plausible_channel, in_micrometres, scale));
     give("l", fmt::format("l*(l>{} ? {} : 1)", longest_plausible_channel, scale));
-    give("wf_unit", fmt::format("{} ? {} : wf_scale", in_micrometres, scale));
     // Netlists for foundries' libraries give the same number twice, for the current and for the mismatch.
     give(copies_, copies_ != "m" ? "mult" : (card_.origin ? "m==mult ? m : m*mult" : "m*mult"));
   }
