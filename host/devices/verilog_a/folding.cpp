@@ -217,10 +217,11 @@ class Folder {
   Term choose(const Expression& condition, const std::function<Term()>& yes,
               const std::function<Term()>& no) {
     const Term holds = evaluate(condition);
-    std::array<std::optional<Term>, 2> sides;
-    variables_.branch(holds, [&] { sides[0] = yes(); }, [&] { sides[1] = no(); });
-    return sides[0] && sides[1] ? select(holds, *sides[0], *sides[1])
-                                : sides[0].value_or(sides[1].value_or(holds));
+    Term if_yes;
+    Term if_no;
+    variables_.branch(holds, [&] { if_yes = yes(); }, [&] { if_no = no(); });
+    if (if_yes.graph == nullptr) return if_no;
+    return if_no.graph == nullptr ? if_yes : select(holds, if_yes, if_no);
   }
 
   Term call_in_context(std::string_view name, const Expression& use) {
