@@ -1,5 +1,4 @@
 #include "spatial/reduction.hpp"
-#include "model/origin_bytes.hpp"
 
 #include <malloc.h>
 

@@ -1,7 +1,6 @@
 // The analyses that start from measurements. Each goes some way along the main job.
 
 #include "waferfit/wafers.hpp"
-#include "model/origin_bytes.hpp"
 
 #include "devices/built_in.hpp"
 #include "simulation/sampling_steps.hpp"
