@@ -70,6 +70,10 @@ Result evaluate_cards(const std::vector<ModelCard>& cards, const Table& points) 
             "right",
             l);
       const std::size_t card = card_for_row(table, row, cards, w, l, bias);
+      if (const auto type = find_polarity(table.text_or_empty(row, table.find("type")));
+          type && *type != cards[card].type)
+        fail("the row is of type {}, but card '{}' is {}", name_of(*type), cards[card].name,
+             name_of(cards[card].type));
       for (const std::string& axis : axes_outside(cards[card], w, l, bias)) extrapolated[card].insert(axis);
       const auto [sized, fresh] = sized_cards.try_emplace({card, w, l});
       if (fresh) sized->second = card_at_size(cards[card], w, l);

@@ -24,6 +24,12 @@ ParameterList free_by_default(const DeviceModel& model, const std::vector<ModelC
   for (ParameterId p = 0; free.empty() && p < std::ssize(card.values); ++p) {
     if (!model.info(p).of_instance && model.why_fixed(card, p).empty()) free.push_back(p);
   }
+  if (free.empty())
+    fail(
+        "no parameter of {} has an effect on its drain current. Its first ports must be drain, gate and "
+        "source, "
+        "and a quotient of integers, such as 1/2, is an integer",
+        model.description().title);
   return free;
 }
 
@@ -45,8 +51,7 @@ void select_free_if_unknown(const DeviceSource& devices, const WaferOptions& opt
   }
   if (!free.empty()) resolved.fit.free = free;
   Notices notices;
-  notify(notices,
-         "{} were selected to vary, as they explain most of how the devices differ; `free` names others",
+  notify(notices, "selected to vary: {}, for explaining most of how the devices differ; `free` names others",
          join(names_of(model, resolved.fit.free)));
   report(diagnostics, Topic::devices, notices);
 }

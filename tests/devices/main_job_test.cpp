@@ -23,7 +23,7 @@ TEST_F(CompiledModel, AUsersOwnFileGivesThePlantedCardAndItsVaryingParameters) {
   Names varying;
   for (const ModelParameter& p : model.parameters) varying.push_back(p.name);
   EXPECT_THAT(varying, ::testing::UnorderedElementsAre("VT", "KP", "SWING"));
-  EXPECT_THAT(warnings("model"), HasSubstr("were selected"));
+  EXPECT_THAT(warnings("model"), HasSubstr("selected to vary"));
   for (const auto& [name, planted] : {std::pair("vt", 0.9), std::pair("power", 2.4), std::pair("rc", 400.0)})
     EXPECT_NEAR(model.cards.at(0)[name], planted, 0.05 * planted) << name;
   // It needs no other file, and is written again as it was.
@@ -113,6 +113,16 @@ TEST_F(CompiledModel, AWeakParameterIsNotThrownBeyondTheModelsOwnClip) {
     waferfit extract s/wafer.csv "${{psp[@]}}" --free vfbo,uo,thesato,nsubo -o out)",
                    psp_source().string(), ihp_library().string()));
   EXPECT_THAT(csv("out/devices.csv").numbers("rms"), ::testing::Each(::testing::Lt(0.004)));
+}
+
+TEST_F(CompiledModel, OrdinarySlipsAreNamed) {
+  write("points.csv", "type,w,l,vg,vd\npmos,5u,1u,-1.5,-1.5\n");
+  EXPECT_THAT(refused("waferfit eval --device-model bsim4 points.csv"), HasSubstr("of type pmos"));
+  must(R"(film=$SOURCE/examples/verilog_a/thin_film.va && sed -i s/pmos/nmos/ points.csv
+    sed 's/power = 2.2/power = 0.5/' "$film" >range.va && sed 's|<+ kp|<+ 1 / 2 * kp|' "$film" >half.va
+    waferfit synth --dies 1 --rows 1 -o s)");
+  EXPECT_THAT(must("waferfit eval --device-model range.va points.csv 2>&1").output, HasSubstr("POWER = 0.5"));
+  EXPECT_THAT(refused("waferfit run s/wafer.csv --device-model half.va"), HasSubstr("integer"));
 }
 
 TEST_F(CompiledModel, CardsInModuleFormAreRead) {

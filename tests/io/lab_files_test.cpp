@@ -158,10 +158,18 @@ TEST_F(LabFiles, ARefusalShowsTheHeaderAndTheFirstRow) {
 
 TEST_F(LabFiles, ALongTableTakesSettingsAboveAndRefusesThemBelow) {
   std::string text = "Vd = 1\ndut,vg,id\n";
-  for (int row = 0; row < 40000; ++row) text += fmt::format("d{},{},1e-6\n", row / 100, row % 100);
+  for (int row = 0; row < 40000; ++row) text += fmt::format("d{},{},{}e-9\n", row / 100, row % 100, 1 + row);
   const Measurements read = measurements(text, sized());
-  EXPECT_EQ(read.devices.back().bias->back().vd, 1.0);
+  EXPECT_EQ(read.devices.back().bias->at(0).vd, 1.0);
   EXPECT_THAT(complaint(text + "# Temp = 85\n", sized()), HasSubstr("data.csv:40003"));
+}
+
+TEST_F(LabFiles, AUnitMakesASettingOfAValueAmongOthers) {
+  for (const std::string ending : {"Vb=-1V, 85C", "Vb -1V, Temp 85C"}) {
+    const Measurements read =
+        measurements("# W=20um, L=0.5um, Vd=0.05V, " + ending + "\nvg,id\n1,1u\n2,3u\n", {});
+    EXPECT_EQ(read.devices.at(0).bias->at(0), (Bias{1.0, 0.05, 0.0, -1.0, 85.0})) << ending;
+  }
 }
 
 TEST_F(LabFiles, RandomTitlesAndFootersChangeNothing) {

@@ -144,11 +144,13 @@ double worst_slope_error(const ModelCard& card, std::span<const Bias> biases, co
       };
       return (8.0 * across(1.0) - across(2.0)) / (12.0 * step(0));  // of the fourth order
     };
-    // The short step suffers from rounding, and the long one may straddle a seam between a model's regions.
+    // Short steps lose a weak effect in rounding, and long ones may straddle a seam between a model's
+    // regions.
     const Vector differences = differences_by(1e-4);
     const Vector errors = (exact.slopes.col(j) - differences)
                               .cwiseAbs()
                               .cwiseMin((exact.slopes.col(j) - differences_by(1e-6)).cwiseAbs())
+                              .cwiseMin((exact.slopes.col(j) - differences_by(1e-2)).cwiseAbs())
                               .cwiseProduct(weights);
     const double error =
         errors.cwiseAbs().maxCoeff() / differences.cwiseProduct(weights).cwiseAbs().maxCoeff();

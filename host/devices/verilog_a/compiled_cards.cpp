@@ -152,6 +152,18 @@ Names CompiledCards::warnings(const ModelCard& card, double celsius) const {
   Names warnings;
   for (const std::string& text : compile(card, {}, false, celsius)->warnings)
     notify(warnings, "the device model says \"{}\"", text);
+  // The language checks only given values, and models mark "not given" with 0 or a huge number.
+  constexpr double least_mark = 1e9;
+  constexpr double beyond_margin = 1e-5;  // by which fits keep inside a range
+  for (ParameterId p = 0; card.model->description().source && p < std::ssize(card.values); ++p) {
+    const ParameterInfo& about = info(card, p);
+    const bool is_mark = card[p] == 0.0 || std::abs(card[p]) >= least_mark;
+    const bool is_outside = std::abs(card[p] - std::clamp(card[p], about.fit.low, about.fit.high)) >
+                            beyond_margin * about.typical;
+    if (!is_stated(card, p) && !is_mark && is_outside && card[p] == about.fallback)
+      notify(warnings, "the default {} = {:g} is outside its own range, so it cannot be fitted", about.name,
+             card[p]);
+  }
   for (const auto& [parameter, name] : {std::pair(binding_.width, 'W'), std::pair(binding_.length, 'L')}) {
     if (parameter < 0)
       notify(warnings, "{} has no parameter {}, so the devices' {} has no effect on it",

@@ -141,9 +141,19 @@ class SettingsReader {
 
   void read_line(std::string_view line) {
     tokens_ = tokens_of(line, dialect_.decimal_comma);
+    // Among other settings, a value with its unit needs no '=', and a temperature no name.
+    const bool among_settings = index_of(tokens_, link_token) >= 0;
     Names phrase;
     for (next_ = 0; next_ < tokens_.size();) {
       const std::size_t phrase_end = next_;
+      const std::string& token = tokens_[next_];
+      const bool ends_cell = next_ + 1 == tokens_.size() || tokens_[next_ + 1] == cell_token;
+      const bool is_quantity = among_settings && ends_cell && looks_numeric(token) && is_letter(token.back());
+      if (is_quantity && phrase.empty() && token.back() == 'C' &&
+          parse_number(token, Dimension::temperature)) {
+        set(Role::temp, {tokens_[next_++]});
+        continue;
+      }
       if (is_word(tokens_[next_]) && (phrase.empty() || !looks_numeric(tokens_[next_]))) {
         phrase.push_back(tokens_[next_++]);
         continue;
@@ -153,7 +163,7 @@ class SettingsReader {
       // Without '=' or ':', only a line that holds little else is a setting.
       const bool alone = phrase_end == phrase.size() && tokens_.size() <= next_ + 3;
       const auto key = key_of(phrase, linked);
-      if (key && (linked || alone || next_ > phrase_end))
+      if (key && (linked || alone || is_quantity || next_ > phrase_end))
         read_value(*key, phrase, linked || (next_ > phrase_end && tokens_.size() == 3));
       phrase.clear();
     }
