@@ -93,7 +93,7 @@ StatisticalModel reference_model(const Csv& table, const ModelCard& card, std::v
 TEST_P(EveryBackend, AVerilogAModelMeetsItsClosedFormAndFailsPointByPoint) {
   const ModelCard model = degenerated_card();
   // The second point takes the root of a negative number, and the third's node is too far off to be reached.
-  const std::vector<Bias> biases{{0.9, 1.0}, {0.9, 1.0, 0.0, 2.0}, {1000.0, 1.0}, {3.0, 1.0}};
+  const std::vector<Bias> biases{{0.9, 1.0}, {0.9, 1.0, 0.0, 2.0}, {1e30, 1.0}, {3.0, 1.0}};
   constexpr int devices = 40;
   for (const bool single : {false, true}) {
     const std::vector<double> rows = currents_and_slopes(model, {"VT"}, biases, devices, single, *engine);

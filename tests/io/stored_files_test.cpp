@@ -45,7 +45,8 @@ TEST_F(StoredFiles, Version1CardsAndConfigurationOpenWhole) {
 TEST_F(StoredFiles, Version2ModelsAndCardsOpenWhole) {
   const Path version2 = source_folder / "tests/fixtures/version2";
   const StatisticalModel model = read_model(version2 / "wafer_model.json");
-  EXPECT_EQ(Json::parse(format_model(model)), read_json(version2 / "wafer_model.json"));
+  for (const char* name : {"wafer_model.json", "bsim4_model.json", "verilog_a_model.json"})
+    EXPECT_EQ(Json::parse(format_model(read_model(version2 / name))), read_json(version2 / name)) << name;
   EXPECT_EQ(model.cards.at(1).fitted_on.value_or(FittedRange{}).vgs, (Extent{-1.0, -0.1}));
   EXPECT_EQ(format_cards(read_cards(version2 / "cards.lib").cards), read_text(version2 / "cards.lib"));
   EXPECT_THAT(card_complaint("* waferfit fitted on: w=1u\n.model n nmos\n"), HasSubstr("cards.lib:2"));

@@ -59,8 +59,10 @@ TEST_P(WithinDie, IsInTheMismatchSectionOfTheNativeFormats) {
                               format, name))
           .output;
     };
-    EXPECT_THAT(section("mc_mismatch"), AllOf(HasSubstr("inside"), Not(HasSubstr("p_only"))));
-    EXPECT_THAT(section("mc_process"), AllOf(HasSubstr("p_only"), Not(HasSubstr("inside"))));
+    // The pattern's 1 mV is the only term behind the switch for mismatch.
+    EXPECT_THAT(section("mc_mismatch"), AllOf(HasSubstr("0.001*mc_mismatch*"), HasSubstr(" mc_mismatch=1"),
+                                              HasSubstr(" mc_process=0")));
+    EXPECT_THAT(section("mc_process"), AllOf(HasSubstr(" mc_mismatch=0"), HasSubstr(" mc_process=1")));
   }
 }
 
