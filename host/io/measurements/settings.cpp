@@ -148,13 +148,14 @@ class SettingsReader {
       const std::size_t phrase_end = next_;
       const std::string& token = tokens_[next_];
       const bool ends_cell = next_ + 1 == tokens_.size() || tokens_[next_ + 1] == cell_token;
-      const bool is_quantity = among_settings && ends_cell && looks_numeric(token) && is_letter(token.back());
-      if (is_quantity && phrase.empty() && token.back() == 'C' &&
-          parse_number(token, Dimension::temperature)) {
+      const bool is_celsius = token.back() == 'C' && parse_number(token, Dimension::temperature);
+      const bool is_quantity =
+          among_settings && ends_cell && is_letter(token.back()) && (is_celsius || looks_numeric(token));
+      if (is_quantity && is_celsius && phrase.empty()) {
         set(Role::temp, {tokens_[next_++]});
         continue;
       }
-      if (is_word(tokens_[next_]) && (phrase.empty() || !looks_numeric(tokens_[next_]))) {
+      if (is_word(token) && (phrase.empty() || !(is_quantity || looks_numeric(token)))) {
         phrase.push_back(tokens_[next_++]);
         continue;
       }
