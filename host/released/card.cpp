@@ -19,7 +19,8 @@ double drain_current(const Card& card, double w, double l, const Bias& bias) {
 CardFile read_cards(const std::filesystem::path& path) {
   CardFile file;
   Diagnostics diagnostics;
-  for (const ModelCard& card : read_model_cards(path, diagnostics, {}, ekv_model())) file.cards.push_back(to_ekv_card(card));
+  for (const ModelCard& card : read_model_cards(path, diagnostics, {}, ekv_model()))
+    file.cards.push_back(to_ekv_card(card));
   for (const Diagnostic& diagnostic : diagnostics) file.warnings.push_back(diagnostic.message);
   return file;
 }

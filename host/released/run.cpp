@@ -20,7 +20,8 @@ RunSummary run(const std::vector<std::filesystem::path>& data, const std::filesy
   // As the command does, the default holds what the data cannot tell.
   if (options.fit.free == FitOptions{}.free) wafer.free.clear();
   Diagnostics of_cards;
-  if (!options.card.empty()) wafer.cards = read_model_cards(writer.input(options.card), of_cards, {}, ekv_model());
+  if (!options.card.empty())
+    wafer.cards = read_model_cards(writer.input(options.card), of_cards, {}, ekv_model());
   writer.warn(of_cards);
   const DeviceSource devices = DeviceSource::from_files(data, options.read);
   for (const std::filesystem::path& file : devices.files()) writer.input(file);
