@@ -205,13 +205,13 @@ TEST_F(Libraries, EkvsCapacitancesAreThoseOfTheOfficialVerilogA) {
                        saves, frequency);
     const auto in_vacask = [&](const std::string& head) {
       std::vector<double> currents;
-      for (const std::string& value : vacask("capacitances\n" + head + sim, "c.raw"))
+      for (const std::string& value : vacask(fmt::format("capacitances\n{}{}", head, sim), "c.raw"))
         currents.push_back(std::stod(split(value, ',').at(1)));
       currents.erase(currents.begin());  // the frequency
       return currents;
     };
     const std::vector<double> reference =
-        in_vacask(official + "model n ekv_va w=10u l=1u " + settings + "\n");
+        in_vacask(fmt::format("{}model n ekv_va w=10u l=1u {}\n", official, settings));
     ASSERT_EQ(std::ssize(reference), 3 * k);
     // Those under a thousandth of the whole oxide's are compared absolutely.
     const double least = 1e-3 * 2.0 * std::numbers::pi * frequency * card["COX"] * card.w * card.l;

@@ -1,19 +1,17 @@
 #include "extraction/bounded_solver.hpp"
 
-#include <random>
-
 #include "support/harness.hpp"
+#include "support/random.hpp"
 
 namespace waferfit::test {
 namespace {
 
 // The step is optimal if it is feasible and no feasible point near it is lower, since the problem is convex.
 TEST(BoundedSolver, AStepIsTheLowestPointWithinItsLimits) {
-  std::mt19937 random(18);
-  std::normal_distribution<double> normal;
+  RandomStream random(18, 0);
   const auto draw = [&](Index rows, Index columns) {
     Matrix values(rows, columns);
-    for (Index k = 0; k < values.size(); ++k) values(k) = normal(random);
+    for (Index k = 0; k < values.size(); ++k) values(k) = random.normal();
     return values;
   };
   int limited = 0;

@@ -1,10 +1,9 @@
 // Cards by stages, on a planted 3.3 V process with a 7 nm oxide. Its currents and the cards' are ngspice's.
 
-#include <random>
-
 #include "extraction/card_checks.hpp"
 #include "model/cards.hpp"
 #include "support/harness.hpp"
+#include "support/random.hpp"
 
 namespace waferfit::test {
 namespace {
@@ -60,15 +59,14 @@ class StagedCards : public InFolder {
   }
 
   void measure(const std::vector<Measurement>& devices) const {
-    std::mt19937 random(18);
-    std::normal_distribution<double> noise(0.0, planted_noise);
+    RandomStream random(18, 0);
     std::string text = "w,l,temp,vg,vd,vb,id\n";
     const std::vector<Bias> all = biases();
     for (const Measurement& device : devices) {
       const std::vector<double> currents = ngspice("planted.lib", "planted", device);
       for (std::size_t k = 0; k < all.size(); ++k)
         text += fmt::format("{},{},{},{:.3f},{:.3f},{},{}\n", device.w, device.l, device.celsius, all[k].vg,
-                            all[k].vd, all[k].vb, currents[k] + noise(random));
+                            all[k].vd, all[k].vb, currents[k] + planted_noise * random.normal());
     }
     write("data.csv", text);
   }
@@ -199,7 +197,7 @@ vgs = [0, 1.5]
 TEST_F(StagedCards, TheOxideIsWhatACapacitanceCurveTendsTo) {
   // 1/C = 1/Cox + 2 kT/q / (Cox |V - Vfb|), for 7 nm on two devices of 100 µm by 100 µm.
   std::string text = "vg,c [pF],w,l,m\n";
-  for (double vg = 0.0; vg > -1.0; vg -= 0.05)
+  for (const double vg : to_std(Vector::LinSpaced(20, 0.0, -0.95)))
     text += fmt::format("{},{},100u,100u,2\n", vg, 98.66 / (1.0 + 0.0517 / std::abs(vg - 0.1)));
   EXPECT_NEAR(oxide_thickness_of(read_capacitance_curve(write("cv.csv", text))), 7e-9, 0.02e-9);
   measure({{2e-6, 0.5e-6}});

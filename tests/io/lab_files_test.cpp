@@ -102,10 +102,11 @@ TEST_F(LabFiles, SettingsHoldAboveAndBelowInAnySpelling) {
 }
 
 TEST_F(LabFiles, SteppedVoltagesInHeadingsSettingsAndBlocks) {
+  const char* in_words =
+      "# Drain voltage [V]\tDrain current (Vg = 1) [uA]\tGate current (Vg = 1) "
+      "[A]\tDrain current (Vg = 2.0) [uA]\n.5\t1\t0\t3\n1\t2\t0\t4\n";
   for (const char* text : {"vd,vg=1_meas,vg=1_sim,vg=2_meas,vg=2_sim\n.5,1u,9u,3u,9u\n1,2u,9u,4u,9u\n",
-                           "# Drain voltage [V]\tDrain current (Vg = 1) [uA]\tGate current (Vg = 1) "
-                           "[A]\tDrain current (Vg = 2.0) [uA]\n.5\t1\t0\t3\n1\t2\t0\t4\n",
-                           "Vd (Vg=1),Id (Vg=1),Vd (Vg=2),Id (Vg=2)\n.5,1u,1,4u\n1,2u,.5,3u\n",
+                           in_words, "Vd (Vg=1),Id (Vg=1),Vd (Vg=2),Id (Vg=2)\n.5,1u,1,4u\n1,2u,.5,3u\n",
                            "vd,id(vg=1,vb=0),id(vg=2,vb=0)\n.5,1u,3u\n1,2u,4u\n",
                            "Vg start: 1\nVg stop: 2\nVg step: 1\n.5 1u 3u\n1 2u 4u\n",
                            "Vg = 1, 2 V\nVd,Id1 (uA),Id2 (uA)\n.5,1,3\n1,2,4\n",

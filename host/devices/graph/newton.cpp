@@ -1,5 +1,6 @@
 #include "devices/graph/newton.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 

@@ -1,5 +1,7 @@
 #include "io/measurements/file_names.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <cmath>
 #include <utility>
