@@ -159,6 +159,7 @@ bool is_model(const Statement& statement) {
 /// A file of plain cards is read by this file's own rules, which keep waferfit's comments. A file with cards
 /// of the default model is one, whatever else it holds, unless they have expressions.
 bool is_library(const std::vector<Statement>& statements, const DeviceModelPointer& chosen) {
+  const Names bin_limits = words("lmin lmax wmin wmax");
   bool has_default_cards = false;
   bool has_structure = false;
   for (const Statement& statement : statements) {
@@ -168,7 +169,7 @@ bool is_library(const std::vector<Statement>& statements, const DeviceModelPoint
     if (!is_model(statement)) continue;
     has_default_cards |= model_for(tokens[2].text, level_of(tokens), chosen) == default_device_model();
     for (const Token& token : tokens) {
-      has_structure |= index_of(words("lmin lmax wmin wmax"), token.text) >= 0;
+      has_structure |= index_of(bin_limits, token.text) >= 0;
       if ((token.text[0] == '{' || token.text[0] == '\'') && !spice_number(token.text)) return true;
     }
   }

@@ -2,8 +2,6 @@
 
 #include "cli/commands/commands.hpp"
 #include "cli/commands/shared_flags.hpp"
-#include "model/cards.hpp"
-#include "text/numbers.hpp"
 
 namespace waferfit::cli {
 namespace {
